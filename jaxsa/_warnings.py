@@ -1,0 +1,16 @@
+"""The one class of warning that jaxsa gives."""
+
+import sys
+import warnings
+
+
+class SensitivityWarning(UserWarning):
+    """A result was computed, but it may not answer the question that was asked."""
+
+
+def warn(message: str) -> None:
+    """Warn at the caller's own line, however deep in the library the cause was found."""
+    frame, level = sys._getframe(), 1
+    while frame.f_back and frame.f_globals.get("__name__", "").partition(".")[0] == "jaxsa":
+        frame, level = frame.f_back, level + 1
+    warnings.warn(message, SensitivityWarning, stacklevel=level)

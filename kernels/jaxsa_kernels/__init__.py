@@ -1,0 +1,1 @@
+"""The numerics of jaxsa: pure, traceable functions from arrays to arrays."""
