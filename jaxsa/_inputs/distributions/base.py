@@ -1,0 +1,274 @@
+"""What every distribution has in common."""
+
+from collections.abc import Iterator
+from typing import Any, NamedTuple, Self
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax.tree_util import GetAttrKey, Partial
+
+from jaxsa._inputs.distributions.parameters import Rule, as_numbers, enforce, finite, show
+from jaxsa_kernels.arrays import Array, is_traced, namespace
+
+
+class FourMoments(NamedTuple):
+    """The kurtosis is 3 for a normal. A moment that does not exist is infinite or NaN."""
+
+    mean: Array
+    std: Array
+    skewness: Array
+    kurtosis: Array
+
+
+class Distribution:
+    """The law of one input or, with array parameters, of an array of independent inputs.
+
+    A distribution is an immutable pytree of its parameters. Its methods broadcast. They compute
+    in NumPy float64 on concrete values, and in JAX, differentiably, under a trace.
+    """
+
+    # A family supplies `_rules`, `_support`, `_inverse`, `_tails`, `_density` and `_moments`.
+    # They see only NumPy floats or tracers, and may leave their results unbroadcast.
+
+    _names: tuple[str, ...]
+    _static: Any = None
+    """Whatever is part of the pytree's structure rather than a leaf."""
+
+    def __init_subclass__(cls) -> None:
+        jax.tree_util.register_pytree_with_keys(cls, cls._flatten, cls._unflatten)
+
+    def ppf(self, u: Any) -> Array:
+        """The quantile: the smallest x with `cdf(x) >= u`. NaN outside [0, 1]."""
+        law, u, xp = self._prepare("u", u)
+        with np.errstate(all="ignore"):
+            inside = (u > 0) & (u < 1)
+            p = xp.where(inside, u, 0.5)
+            low, high = law._support()
+            ends = xp.where(u == 0, low, xp.where(u == 1, high, np.nan))
+            return law._finish(xp.where(inside, law._ppf(p, 1 - p), ends), u)
+
+    def cdf(self, x: Any) -> Array:
+        """The probability of a value at or below x."""
+        law, x, _ = self._prepare("x", x)
+        with np.errstate(all="ignore"):
+            return law._finish(law._split(x)[0], x)
+
+    def pdf(self, x: Any) -> Array:
+        """The density at x or, for a discrete distribution, the probability of x."""
+        law, x, _ = self._prepare("x", x)
+        with np.errstate(all="ignore"):
+            return law._finish(law._pdf(x), x)
+
+    def moments(self) -> FourMoments:
+        """The mean, standard deviation, skewness and kurtosis (3 for a normal)."""
+        law = self._normalized()
+        with np.errstate(all="ignore"):
+            return FourMoments(*(law._finish(moment) for moment in law._moments()))
+
+    @property
+    def batch_shape(self) -> tuple[int, ...]:
+        """The shape of the array of inputs that the parameters describe."""
+        return np.broadcast_shapes(*self._shapes().values())
+
+    @property
+    def is_discrete(self) -> bool:
+        return False
+
+    @property
+    def is_integer(self) -> bool:
+        """Whether the model should receive integers. Quantiles are floats all the same."""
+        return False
+
+    def support(self) -> tuple[Array, Array]:
+        """The least and greatest value, each of `batch_shape`."""
+        law = self._normalized()
+        with np.errstate(all="ignore"):
+            low, high = law._support()
+            return law._finish(low), law._finish(high)
+
+    def atoms(self) -> tuple[Array, Array] | None:
+        """Rising values and their probabilities, each of shape `(k, *batch_shape)`.
+
+        Values may repeat and probabilities may be zero. None unless the distribution is discrete
+        and its values can be listed.
+        """
+        with np.errstate(all="ignore"):
+            return self._normalized()._atoms()
+
+    def is_valid(self) -> Array:
+        """Whether the parameters are acceptable: in doubt only if they were traced."""
+        with np.errstate(all="ignore"):
+            return self._normalized()._valid()
+
+    def quantile(self) -> Partial:
+        """`ppf` for u strictly inside (0, 1), prepared once to be run many times on a device."""
+        law = self._normalized()
+        with np.errstate(all="ignore"):
+            inverse, validity = law._inverse(), law._validity()
+        function = Partial(_from_unit, inverse, validity)
+        return jax.tree.map(lambda leaf: namespace(leaf).asarray(leaf), function)
+
+    def _rules(self) -> Iterator[Rule]:
+        """What finite parameters must satisfy."""
+        yield from ()
+
+    def _support(self) -> tuple[Array, Array]:
+        return -np.inf, np.inf
+
+    def _inverse(self) -> Partial:
+        """The quantile as a function of the probabilities `p` below it and `q` above it."""
+        raise NotImplementedError
+
+    def _tails(self, x: Array) -> tuple[Array, Array]:
+        """P(X <= x) and P(X > x), each accurate when small, for x in the support."""
+        raise NotImplementedError
+
+    def _density(self, x: Array) -> Array:
+        """`pdf` for x in the support."""
+        raise NotImplementedError
+
+    def _moments(self) -> tuple[Array, Array, Array, Array]:
+        raise NotImplementedError
+
+    def _atoms(self) -> tuple[Array, Array] | None:
+        return None
+
+    @property
+    def _is_tabulated(self) -> bool:
+        """Whether `_inverse` is only good over the probabilities that sampling reaches."""
+        return False
+
+    def _ppf(self, p: Array, q: Array) -> Array:
+        """The most exact quantile there is, for p and q above zero."""
+        return evaluate(self._inverse(), p, q)
+
+    def _split(self, x: Array) -> tuple[Array, Array]:
+        """`_tails` for any x."""
+        xp = namespace(self, x)
+        low, high = self._support()
+        under = (x < low) | (x == -np.inf)
+        if not (self.is_discrete or self._is_tabulated):
+            under = x <= low
+        outside = under | (x >= high)
+        below, above = self._tails(xp.where(outside, self._interior(), x))
+        return (
+            xp.where(outside, xp.where(under, 0.0, 1.0), below),
+            xp.where(outside, xp.where(under, 1.0, 0.0), above),
+        )
+
+    def _pdf(self, x: Array) -> Array:
+        """`_density` for any x."""
+        xp = namespace(self, x)
+        low, high = self._support()
+        outside = (x < low) | (x > high) | xp.isinf(x)
+        return xp.where(outside, 0.0, self._density(xp.where(outside, self._interior(), x)))
+
+    def _interior(self) -> Array:
+        """A stand-in for points outside the support, whose NaN derivatives would spread."""
+        return self._moments()[0]
+
+    def _define(self, **parameters: Any) -> None:
+        """Stores numeric parameters, and checks those that are concrete."""
+        owner = type(self).__name__
+        self._store(**{name: as_numbers(owner, name, value) for name, value in parameters.items()})
+
+    def _store(self, static: Any = None, **parameters: Any) -> None:
+        owner = type(self).__name__
+        vars(self).update(parameters, _names=tuple(parameters), _static=static)
+        shapes = self._shapes()
+        try:
+            np.broadcast_shapes(*shapes.values())
+        except ValueError:
+            found = ", ".join(f"{name} has shape {shape}" for name, shape in shapes.items())
+            raise ValueError(
+                f"{owner}: the parameters do not broadcast: {found}. Give each one shape, or a "
+                "scalar."
+            ) from None
+        with np.errstate(all="ignore"):
+            for rule in self._all_rules():
+                enforce(owner, rule, parameters)
+
+    def _parameters(self) -> dict[str, Any]:
+        return {name: vars(self)[name] for name in self._names}
+
+    def _shapes(self) -> dict[str, tuple[int, ...]]:
+        return {name: np.shape(value) for name, value in self._parameters().items()}
+
+    def _all_rules(self) -> Iterator[Rule]:
+        for name, value in self._parameters().items():
+            if value is not None and not isinstance(value, tuple | Distribution):
+                yield finite(name, value)
+        yield from self._rules()
+
+    def _parts(self) -> tuple["Distribution", ...]:
+        return ()
+
+    def _valid(self) -> Array:
+        valid = np.True_
+        for holds in [*(r.holds for r in self._all_rules()), *(p._valid() for p in self._parts())]:
+            valid = namespace(holds).all(holds) & valid
+        return valid
+
+    def _validity(self) -> Array:
+        """One or NaN: as a factor, it spoils derivatives along with values."""
+        valid = self._valid()
+        return namespace(valid).where(valid, 1.0, np.nan)
+
+    def _normalized(self) -> Self:
+        """Undoes what unflattening may have let in: concrete JAX arrays, and integers."""
+        return jax.tree.map(_as_float, self)
+
+    def _prepare(self, name: str, value: Any) -> tuple[Self, Array, Any]:
+        law, value = self._normalized(), _as_float(as_numbers(type(self).__name__, name, value))
+        xp = namespace(law, value)
+        return law, xp.asarray(value), xp
+
+    def _finish(self, result: Array, argument: Array = 0.0) -> Array:
+        xp = namespace(self, result, argument)
+        result = xp.where(xp.isnan(argument), np.nan, result) * self._validity()
+        return result + np.zeros(self.batch_shape, result.dtype)
+
+    def _flatten(self) -> tuple[list[tuple[GetAttrKey, Any]], Any]:
+        children = [(GetAttrKey(name), value) for name, value in self._parameters().items()]
+        return children, (self._names, self._static)
+
+    @classmethod
+    def _unflatten(cls, structure: Any, children: Any) -> Self:
+        self = object.__new__(cls)
+        names, static = structure
+        vars(self).update(zip(names, children, strict=True), _names=names, _static=static)
+        return self
+
+    def __setattr__(self, name: str, value: Any) -> None:
+        raise AttributeError(f"{type(self).__name__} is immutable. Make a new one instead.")
+
+    def __delattr__(self, name: str) -> None:
+        self.__setattr__(name, None)
+
+    def __repr__(self) -> str:
+        given = (f"{k}={show(v)}" for k, v in self._parameters().items() if v is not None)
+        return f"{type(self).__name__}({', '.join(given)})"
+
+
+def evaluate(inverse: Partial, p: Array, q: Array) -> Array:
+    """Calls `inverse` wholly in NumPy or wholly in JAX."""
+    if is_traced(inverse, p, q):
+        inverse, p, q = jax.tree.map(jnp.asarray, (inverse, p, q))
+    return inverse(p, q)
+
+
+def _as_float(leaf: Any) -> Array:
+    if not is_traced(leaf):
+        return np.asarray(leaf, np.float64)[()]
+    return leaf if jnp.issubdtype(leaf.dtype, jnp.floating) else leaf.astype(float)
+
+
+def _from_unit(inverse: Partial, validity: Array, u: Array) -> Array:
+    xp = namespace(inverse, validity, u)
+    u = xp.asarray(u)
+
+    def cast(leaf: Array) -> Array:
+        return xp.asarray(leaf, u.dtype if jnp.issubdtype(leaf.dtype, jnp.floating) else None)
+
+    return (jax.tree.map(cast, inverse)(u, 1 - u) * cast(validity)).astype(u.dtype)
