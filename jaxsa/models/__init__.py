@@ -1,0 +1,7 @@
+"""Test models, each with its inputs and its exact variance-based indices."""
+
+from jaxsa.models._benchmark import Benchmark
+from jaxsa.models._closed_form import g_function, ishigami
+from jaxsa.models._physical import borehole, oscillator
+
+__all__ = ["Benchmark", "borehole", "g_function", "ishigami", "oscillator"]
