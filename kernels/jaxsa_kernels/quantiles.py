@@ -44,29 +44,31 @@ def triangular(low: Array, mode: Array, high: Array, p: Array, q: Array) -> Arra
 
 
 def normal(mean: Array, std: Array, p: Array, q: Array) -> Array:
+    """z = (p - q) r f(1 / r), with r² = 8 - log 4pq, and one polynomial f per range of r."""
     xp = namespace(p)
-    slope, offset, coefficients = _normal_fit(28 if p.dtype == np.float64 else 12)
-    radius = xp.sqrt(_NORMAL_SHIFT - xp.log(4 * p * q))
-    ratio = horner(coefficients, slope / xp.sqrt(radius) + offset)
-    return mean + std * ((p - q) * radius * ratio)
+    square = 8 - xp.log(4 * p * q)
+    reciprocal = 1 / xp.sqrt(square)
 
+    def ratio(low: int, high: int, degree: int) -> Array:
+        slope, offset, coefficients = _normal_fit(low, high, degree)
+        return horner(coefficients, slope * reciprocal + offset)
 
-_NORMAL_SHIFT = 3.0
+    near, far = (24, 16) if p.dtype == np.float64 else (12, 6)
+    ratios = xp.where(square < 24, ratio(8, 24, near), ratio(24, 716, far))
+    return mean + std * ((p - q) * square * reciprocal * ratios)
 
 
 @functools.cache
-def _normal_fit(degree: int) -> tuple[float, float, list[float]]:
-    """Fits z / ((p - q) r), with r² = shift - log 4pq, as one polynomial in r^(-1/2)."""
+def _normal_fit(low: int, high: int, degree: int) -> tuple[float, float, list[float]]:
     from statistics import NormalDist
 
-    def ratio(s: np.ndarray) -> np.ndarray:
-        log_product = _NORMAL_SHIFT - s**-4
+    def ratio(reciprocal: np.ndarray) -> np.ndarray:
+        log_product = 8 - reciprocal**-2
         gap = np.sqrt(-np.expm1(log_product))
         tails = np.exp(log_product) / (2 + 2 * gap)
-        return np.array([-NormalDist().inv_cdf(p) for p in tails]) * s**2 / gap
+        return np.array([-NormalDist().inv_cdf(p) for p in tails]) * reciprocal / gap
 
-    domain = [712**-0.25, _NORMAL_SHIFT**-0.25]
-    fit = np.polynomial.Chebyshev.interpolate(ratio, degree, domain)
+    fit = np.polynomial.Chebyshev.interpolate(ratio, degree, [high**-0.5, low**-0.5])
     offset, slope = fit.mapparms()
     return float(slope), float(offset), np.polynomial.chebyshev.cheb2poly(fit.coef).tolist()
 

@@ -1,5 +1,6 @@
 """What every distribution has in common."""
 
+import functools
 from collections.abc import Iterator
 from typing import Any, NamedTuple, Self
 
@@ -9,6 +10,7 @@ import numpy as np
 from jax.tree_util import GetAttrKey, Partial
 
 from jaxsa._inputs.distributions.parameters import Rule, as_numbers, enforce, finite, show
+from jaxsa_kernels import moments, tables
 from jaxsa_kernels.arrays import Array, is_traced, namespace
 
 
@@ -105,7 +107,7 @@ class Distribution:
         """`ppf` for u strictly inside (0, 1), prepared once to be run many times on a device."""
         law = self._normalized()
         with np.errstate(all="ignore"):
-            inverse, validity = law._inverse(), law._validity()
+            inverse, validity = law._sampler(), law._validity()
         function = Partial(_from_unit, inverse, validity)
         return jax.tree.map(lambda leaf: namespace(leaf).asarray(leaf), function)
 
@@ -136,11 +138,41 @@ class Distribution:
 
     @property
     def _is_tabulated(self) -> bool:
-        """Whether `_inverse` is only good over the probabilities that sampling reaches."""
-        return False
+        """Whether `_inverse` is slow, and the distribution may hide kinks, gaps and atoms."""
+        return any(part._is_tabulated for part in self._parts()) and not self.is_discrete
+
+    @property
+    def _least_mass(self) -> float:
+        """The smallest share of the distribution that `_inverse` can resolve."""
+        return max((part._least_mass for part in self._parts()), default=1e-280)
+
+    def _sampler(self) -> Partial:
+        """The fastest accurate stand-in for `_inverse`."""
+        table = self._table() if self._is_tabulated and namespace(self) is np else None
+        return self._inverse() if table is None else Partial(tables.adaptive, table)
+
+    def _table(self) -> tables.Adaptive | None:
+        leaves, structure = jax.tree.flatten(self)
+        return _cached_table(structure, tuple((leaf.shape, leaf.tobytes()) for leaf in leaves))
+
+    def _integrated_moments(self) -> tuple[Array, Array, Array, Array]:
+        """`_moments` from the quantile alone."""
+        reach = 150.0 if self._least_mass < 1e-100 else 23.0
+        if namespace(self) is jnp and not jax.config.jax_enable_x64:
+            reach = min(reach, 40.0) if self._least_mass < 1e-100 else 13.0
+        knots = np.sinh(np.linspace(-1, 1, 301) * np.arcsinh(reach))
+        knots = np.multiply.outer(knots, np.ones(self.batch_shape))
+        table = self._table() if self._is_tabulated and namespace(self) is np else None
+        if table is not None:
+            breaks = np.moveaxis(table.knots, -1, 0)
+            breaks = np.clip(
+                breaks[(np.abs(breaks) < reach).reshape(len(breaks), -1).any(1)], -reach, reach
+            )
+            knots = np.sort(np.concatenate([knots, breaks]), axis=0)
+        return moments.of_quantile(self._ppf, knots)
 
     def _ppf(self, p: Array, q: Array) -> Array:
-        """The most exact quantile there is, for p and q above zero."""
+        """The quantile, for p and q above zero."""
         return evaluate(self._inverse(), p, q)
 
     def _split(self, x: Array) -> tuple[Array, Array]:
@@ -253,9 +285,16 @@ class Distribution:
 
 def evaluate(inverse: Partial, p: Array, q: Array) -> Array:
     """Calls `inverse` wholly in NumPy or wholly in JAX."""
-    if is_traced(inverse, p, q):
+    if namespace(inverse, p, q) is jnp:
         inverse, p, q = jax.tree.map(jnp.asarray, (inverse, p, q))
     return inverse(p, q)
+
+
+@functools.lru_cache(maxsize=128)
+def _cached_table(structure: Any, leaves: tuple[Any, ...]) -> tables.Adaptive | None:
+    law = structure.unflatten(np.frombuffer(data).reshape(shape)[()] for shape, data in leaves)
+    with np.errstate(all="ignore"):
+        return tables.tabulate(law._inverse(), law.batch_shape)
 
 
 def _as_float(leaf: Any) -> Array:

@@ -1,0 +1,132 @@
+"""Turns what a user gives as an input into a `Distribution`."""
+
+import reprlib
+import sys
+from typing import Any
+
+import numpy as np
+
+from jaxsa._inputs.distributions.base import Distribution
+from jaxsa._inputs.distributions.bounded import LogUniform, Triangular, Uniform
+from jaxsa._inputs.distributions.discrete import Discrete, Integer
+from jaxsa._inputs.distributions.foreign import Foreign, ForeignDiscrete, Source, method
+from jaxsa._inputs.distributions.gamma_beta import Beta, Gamma
+from jaxsa._inputs.distributions.normal import LogNormal, Normal
+from jaxsa._inputs.distributions.parameters import show
+from jaxsa._inputs.distributions.skewed import Exponential, Gumbel, Weibull
+
+
+def looks_like_distribution(leaf: Any) -> bool:
+    """Whether `as_distribution` would convert or refuse the leaf, rather than return None."""
+    if method(leaf, "ppf") is not None:
+        return True
+    return _is_scipy(leaf) and any(hasattr(leaf, name) for name in ("rvs", "logpdf"))
+
+
+def as_distribution(leaf: Any) -> Distribution | None:
+    """The distribution that a leaf of the inputs stands for, or None if it is a constant."""
+    if isinstance(leaf, Distribution):
+        return leaf
+    if not looks_like_distribution(leaf):
+        return None
+    if isinstance(leaf, type):
+        raise TypeError(
+            f"{leaf.__name__} is a class, not a distribution. Call it with its parameters, as in "
+            "Normal(0, 1)."
+        )
+    if method(leaf, "ppf") is None:
+        raise TypeError(
+            f"SciPy's {type(leaf).__name__} has no quantile function, as it is not univariate or "
+            "is only a density. Give one distribution for each input."
+        )
+    if _is_scipy(leaf):
+        return _from_scipy(leaf)
+    return Foreign(Source(leaf, reprlib.repr(leaf), from_scipy=False))
+
+
+def as_part(owner: str, name: str, part: Any) -> Distribution:
+    """`as_distribution` for the part of another distribution, which may not be a constant."""
+    distribution = as_distribution(part)
+    if distribution is None:
+        raise TypeError(
+            f"{owner}: {name} must be a distribution, but found {reprlib.repr(part)}. For a fixed "
+            "value, use Discrete([value])."
+        )
+    return distribution
+
+
+def _is_scipy(leaf: Any) -> bool:
+    return any(str(kind.__module__).startswith("scipy.stats") for kind in type(leaf).__mro__)
+
+
+def _from_scipy(leaf: Any) -> Distribution:
+    stats = sys.modules["scipy.stats"]
+    family = getattr(leaf, "dist", leaf)
+    if not isinstance(family, stats.rv_continuous | stats.rv_discrete):
+        if isinstance(leaf, stats.Normal):
+            return Normal(leaf.mean(), leaf.standard_deviation())
+        if isinstance(leaf, stats.Uniform):
+            return Uniform(*leaf.support())
+        discrete = any(kind.__name__ == "DiscreteDistribution" for kind in type(leaf).__mro__)
+        return (ForeignDiscrete if discrete else Foreign)(Source(leaf, repr(leaf), True))
+
+    name = family.name
+    built_in = type(getattr(stats, name, None)) is type(family)
+    if family is leaf and (built_in or family.numargs):
+        raise TypeError(
+            f"SciPy's {name} is a family, not a distribution. Freeze it by calling it with its "
+            "parameters, as in scipy.stats.norm(0, 1)."
+        )
+    names = [*(family.shapes or "").replace(",", " ").split(), "loc", "scale"]
+    given = dict(zip(names, getattr(leaf, "args", ()), strict=False)) | getattr(leaf, "kwds", {})
+    if hasattr(family, "xk"):
+        return Discrete(family.xk + given.get("loc", 0), family.pk)
+    arguments = ", ".join(f"{key}={show(np.asarray(value))}" for key, value in given.items())
+    label = f"scipy.stats.{name}({arguments})"
+    if built_in:
+        *shapes, loc, scale = (np.asarray(({"loc": 0, "scale": 1} | given)[key]) for key in names)
+        try:
+            exact = _same_family(name, shapes, loc, scale)
+        except ValueError as error:
+            # Valid parameters beyond the range of the exact family are left to a table.
+            if not np.isfinite(leaf.median()).all():
+                raise ValueError(f"{label} has invalid parameters. {error}") from None
+        else:
+            if exact is not None:
+                return exact
+    kind = ForeignDiscrete if isinstance(family, stats.rv_discrete) else Foreign
+    return kind(Source(leaf, label, from_scipy=True))
+
+
+def _same_family(name: str, shapes: list[Any], loc: Any, scale: Any) -> Distribution | None:
+    from jaxsa._inputs.distributions.truncated import Truncated  # It converts its own part.
+
+    unshifted = loc.shape == () and loc == 0
+    match name, *shapes:
+        case ["norm"]:
+            return Normal(loc, scale)
+        case ["uniform"]:
+            return Uniform(loc, loc + scale)
+        case ["expon"]:
+            return Exponential(scale=scale, loc=loc)
+        case ["gumbel_r"]:
+            return Gumbel(loc=loc, scale=scale)
+        case ["loguniform" | "reciprocal", a, b] if unshifted:
+            return LogUniform(a * scale, b * scale)
+        case ["lognorm", s] if unshifted and np.all(scale > 0):
+            return LogNormal(log_mean=np.log(scale), log_std=s)
+        case ["triang", c]:
+            return Triangular(low=loc, mode=loc + c * scale, high=loc + scale)
+        case ["beta", a, b]:
+            return Beta(a, b, loc, loc + scale)
+        case ["gamma" | "erlang", a]:
+            return Gamma(shape=a, scale=scale, loc=loc)
+        case ["chi2", df]:
+            return Gamma(shape=df / 2, scale=2 * scale, loc=loc)
+        case ["weibull_min", c]:
+            return Weibull(shape=c, scale=scale, loc=loc)
+        case ["truncnorm", a, b]:
+            return Truncated(Normal(loc, scale), loc + a * scale, loc + b * scale)
+        case ["randint", low, high]:
+            return Integer(low + loc, high - 1 + loc)
+    return None
