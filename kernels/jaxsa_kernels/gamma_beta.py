@@ -14,7 +14,7 @@ import numpy as np
 
 from jaxsa_kernels import tables
 from jaxsa_kernels.arrays import Array, namespace
-from jaxsa_kernels.special import implicit, repeat
+from jaxsa_kernels.special import implicit, log, repeat
 
 MIN_SHAPE = 1e-3
 """The rule reaches no further. Half of such a gamma already lies below the least float64."""
@@ -120,7 +120,7 @@ def tabulate(a: Array, b: Array | None) -> Table:
 
 def _look_up(table: Table, p: Array, q: Array) -> Array:
     xp = namespace(table, p)
-    position = _position(table, xp.log(p / q))
+    position = _position(table, log(p / q))
     start = xp.clip(xp.floor(position), -_PIECES // 2, _PIECES // 2 - 1)
     index = start.astype(np.int32) + _PIECES // 2
     return tables.piece(table.coefficients, index, 2 * (position - start) - 1)

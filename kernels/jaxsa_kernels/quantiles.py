@@ -11,6 +11,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from jaxsa_kernels.arrays import Array, namespace
+from jaxsa_kernels.special import log
 
 
 def horner(coefficients: Sequence[Array], x: Array) -> Array:
@@ -46,7 +47,7 @@ def triangular(low: Array, mode: Array, high: Array, p: Array, q: Array) -> Arra
 def normal(mean: Array, std: Array, p: Array, q: Array) -> Array:
     """z = (p - q) r f(1 / r), with r² = 8 - log 4pq, and one polynomial f per range of r."""
     xp = namespace(p)
-    square = 8 - xp.log(4 * p * q)
+    square = 8 - log(4 * p * q)
     reciprocal = 1 / xp.sqrt(square)
 
     def ratio(low: int, high: int, degree: int) -> Array:
@@ -83,17 +84,17 @@ def exponential(scale: Array, loc: Array, p: Array, q: Array) -> Array:
 
 def weibull(shape: Array, scale: Array, loc: Array, p: Array, q: Array) -> Array:
     xp = namespace(shape, p)
-    return loc + scale * xp.exp(xp.log(_hazard(p, q)) / shape)
+    return loc + scale * xp.exp(log(_hazard(p, q)) / shape)
 
 
 def gumbel(loc: Array, scale: Array, p: Array, q: Array) -> Array:
-    return loc - scale * namespace(p).log(_hazard(q, p))
+    return loc - scale * log(_hazard(q, p))
 
 
 def _hazard(p: Array, q: Array) -> Array:
     """-log q, by its series in p where q has rounded p's digits away."""
     xp = namespace(p)
-    return xp.where(p < 1 / 64, p * horner([1 / k for k in range(1, 9)], p), -xp.log(q))
+    return xp.where(p < 1 / 64, p * horner([1 / k for k in range(1, 9)], p), -log(q))
 
 
 def integer(low: Array, count: Array, p: Array, q: Array) -> Array:

@@ -8,6 +8,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
+from jaxsa_kernels import elementary
 from jaxsa_kernels.arrays import Array, namespace
 
 
@@ -15,6 +16,14 @@ def special(*trees: Any) -> Any:
     """`jax.scipy.special` or `scipy.special`, to go with `namespace`."""
     name = "scipy.special" if namespace(*trees) is np else "jax.scipy.special"
     return importlib.import_module(name)
+
+
+def log(x: Array) -> Array:
+    """The logarithm, in the form that is fastest where it runs."""
+    xp = namespace(x)
+    if xp is np or x.dtype != np.float64:
+        return xp.log(x)
+    return jax.lax.platform_dependent(x, cpu=elementary.log, default=jnp.log)
 
 
 def repeat(count: int, step: Callable[[Any], Any], state: Any) -> Any:

@@ -13,6 +13,7 @@ import numpy as np
 
 from jaxsa_kernels.arrays import Array, namespace
 from jaxsa_kernels.quantiles import horner
+from jaxsa_kernels.special import log
 
 ORDER = 8
 """Coefficients per piece."""
@@ -62,7 +63,7 @@ def fit(values: Array) -> Array:
     first = values[..., :1]
     # Differences make a constant exact. The sum is written out to keep float32 matrix products,
     # which may be of low precision, away.
-    coefficients = ((values - first)[..., None, :] * _from_nodes()).sum(-1)
+    coefficients = ((values - first)[..., None, :] * _from_nodes().astype(values.dtype)).sum(-1)
     return coefficients + first * (np.arange(ORDER) == 0)
 
 
@@ -92,7 +93,7 @@ _MIN_PIECES, _MAX_PIECES = 2**9, 2**14
 
 def adaptive(table: Adaptive, p: Array, q: Array) -> Array:
     xp = namespace(table, p)
-    t = xp.clip(xp.log(p / q), -REACH, REACH)
+    t = xp.clip(log(p / q), -REACH, REACH)
     index = xp.maximum(count_below(table.knots, t) - 1, 0)
     local = (t - pick(table.knots, index)) * pick(table.slopes, index) - 1
     return piece(table.coefficients, index, xp.where(local > 1, 1, local))

@@ -196,7 +196,7 @@ class Foreign(Distribution):
         if not self._static.from_scipy:
             return self._integrated_moments()
         if hasattr(original, "stats"):
-            mean, variance, skewness, excess = original.stats("mvsk")
+            mean, variance, skewness, excess = original.stats(moments="mvsk")
             return mean, np.sqrt(variance), skewness, excess + 3
         return (
             original.mean(),
