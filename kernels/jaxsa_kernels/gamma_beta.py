@@ -22,9 +22,9 @@ MIN_SHAPE = 1e-3
 _PIECES = 128
 _REACH = 720.0
 
-_tau = np.arange(-20, 70) / 6
+_tau = np.arange(-27, 94) / 8
 _OFFSETS = np.exp(_tau - np.exp(-_tau))
-_WEIGHTS = _OFFSETS * (1 + np.exp(-_tau)) / 6
+_WEIGHTS = _OFFSETS * (1 + np.exp(-_tau)) / 8
 
 
 def _fixed(x: Array) -> Array:
@@ -50,8 +50,8 @@ def _log_outward(a: Array, b: Array | None, d: Array, sign: Array) -> Array:
     """The logarithm of the density's integral from d to sign × infinity."""
     xp = namespace(a, b, d)
     spread, start = _spread(a, b), _log_density(a, b, d)
-    fall = start - _log_density(a, b, d + sign * spread / 8)
-    scale = _fixed(spread / (1 + 8 * xp.abs(fall)))
+    fall = _fixed(start) - _log_density(*_fixed((a, b, d + sign * spread / 8)))
+    scale = spread / (1 + 8 * xp.abs(fall))
     column = (-1,) + (1,) * xp.ndim(scale)
     drops = _log_density(a, b, d + sign * scale * _OFFSETS.reshape(column)) - start
     # The floor spares NumPy the slow path of an underflowing exponential.
@@ -59,10 +59,16 @@ def _log_outward(a: Array, b: Array | None, d: Array, sign: Array) -> Array:
     return start + xp.log(scale * terms.sum(0))
 
 
-def log_tails(a: Array, b: Array | None, d: Array) -> tuple[Array, Array, Array]:
+def log_total(a: Array, b: Array | None) -> Array:
+    """The logarithm of the density's whole integral."""
+    xp = namespace(a, b)
+    signs = np.reshape([-1.0, 1.0], (2,) + (1,) * xp.ndim(_spread(a, b)))
+    return xp.logaddexp(*_log_outward(a, b, 0.0, signs))
+
+
+def log_tails(a: Array, b: Array | None, total: Array, d: Array) -> tuple[Array, Array, Array]:
     """The logarithms of the probability below d, the probability above it, and the density."""
     xp = namespace(a, b, d)
-    total = xp.logaddexp(_log_outward(a, b, 0.0, -1.0), _log_outward(a, b, 0.0, 1.0))
     near = _log_outward(a, b, d, xp.where(d < 0, -1.0, 1.0)) - total
     far = xp.log1p(-xp.exp(near))
     return xp.where(d < 0, near, far), xp.where(d < 0, far, near), _log_density(a, b, d) - total
@@ -100,20 +106,23 @@ def tabulate(a: Array, b: Array | None) -> Table:
     frame = Table(xp.log(small_b / small_a), focus, base, slope, None)
     positions = np.arange(-_PIECES // 2, _PIECES // 2)[:, None] + (tables.NODES + 1) / 2
     t = frame.centre + np.sign(positions) * ((base + np.abs(positions) / slope) ** 8 - focus)
+    total = log_total(a, b)
+    fixed_a, fixed_b, fixed_total = _fixed((a, b, total))
 
     def logit(d: Array) -> Array:
-        below, above, _ = log_tails(a, b, d)
+        below, above, _ = log_tails(a, b, total, d)
         return below - above
 
     def newton(d: Array) -> Array:
-        below, above, density = log_tails(*_fixed((a, b)), d)
+        below, above, density = log_tails(fixed_a, fixed_b, fixed_total, d)
         return d - (below - above - t) * xp.exp(below + above - density)
 
     spread = _spread(a, b)
     lowest = -900 / a - 50 * spread
     highest = xp.log1p(900 / (a + 1) + 50 * spread) if b is None else 900 / b + 50 * spread + 30
     grid = _fixed(xp.linspace(xp.arcsinh(lowest / spread), xp.arcsinh(highest / spread), 256))
-    coarse = _position(frame, _fixed(logit(spread * xp.sinh(grid))))
+    below, above, _ = log_tails(fixed_a, fixed_b, fixed_total, spread * xp.sinh(grid))
+    coarse = _position(frame, below - above)
     d = repeat(3, newton, spread * xp.sinh(xp.interp(positions, coarse, grid)))
     return frame._replace(coefficients=tables.fit(implicit(lambda d: logit(d) - t, d)))
 

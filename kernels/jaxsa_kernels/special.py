@@ -58,9 +58,8 @@ def bisect(rising: Callable[[Array], Array], low: Array, high: Array) -> Array:
         left, right = ends
         middle = (left >> 1) + (right >> 1) + (left & right & 1)
         reached = rising(unrank(middle)) >= 0
-        return xp.where(reached, left, xp.minimum(middle + 1, right)), xp.where(
-            reached, middle, right
-        )
+        left = xp.where(reached, left, xp.minimum(middle + 1, right))
+        return left, xp.where(reached, middle, right)
 
     return unrank(repeat(whole.bits, halve, (rank(low), rank(high)))[1])
 

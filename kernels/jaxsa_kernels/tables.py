@@ -74,8 +74,8 @@ def _from_nodes() -> np.ndarray:
 
 def piece(coefficients: Array, index: Array, local: Array) -> Array:
     """Piece `index` of `coefficients[..., piece, order]`, at `local` in [-1, 1]."""
-    rows = coefficients.reshape(*coefficients.shape[:-2], -1)
-    return horner([pick(rows, index * ORDER + k) for k in range(ORDER)], local)
+    # With one index for all coefficients, XLA computes that index only once.
+    return horner([pick(coefficients[..., k], index) for k in range(ORDER)], local)
 
 
 class Adaptive(NamedTuple):

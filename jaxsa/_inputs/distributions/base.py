@@ -158,7 +158,7 @@ class Distribution:
     def _integrated_moments(self) -> tuple[Array, Array, Array, Array]:
         """`_moments` from the quantile alone."""
         reach = 150.0 if self._least_mass < 1e-100 else 23.0
-        if namespace(self) is jnp and not jax.config.jax_enable_x64:
+        if namespace(self) is jnp and not in_float64():
             reach = min(reach, 40.0) if self._least_mass < 1e-100 else 13.0
         knots = np.sinh(np.linspace(-1, 1, 301) * np.arcsinh(reach))
         knots = np.multiply.outer(knots, np.ones(self.batch_shape))
@@ -281,6 +281,10 @@ class Distribution:
     def __repr__(self) -> str:
         given = (f"{k}={show(v)}" for k, v in self._parameters().items() if v is not None)
         return f"{type(self).__name__}({', '.join(given)})"
+
+
+def in_float64() -> bool:
+    return jax.dtypes.canonicalize_dtype(float) == np.float64
 
 
 def evaluate(inverse: Partial, p: Array, q: Array) -> Array:

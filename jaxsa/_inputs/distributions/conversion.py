@@ -102,7 +102,8 @@ def _same_family(name: str, shapes: list[Any], loc: Any, scale: Any) -> Distribu
     from jaxsa._inputs.distributions.truncated import Truncated  # It converts its own part.
 
     unshifted = loc.shape == () and loc == 0
-    match name, *shapes:
+    family: list[Any] = [name, *shapes]
+    match family:
         case ["norm"]:
             return Normal(loc, scale)
         case ["uniform"]:

@@ -3,12 +3,11 @@
 from collections.abc import Iterator
 from typing import Any
 
-import jax
 import jax.numpy as jnp
 import numpy as np
 from jax.tree_util import Partial
 
-from jaxsa._inputs.distributions.base import Distribution
+from jaxsa._inputs.distributions.base import Distribution, in_float64
 from jaxsa._inputs.distributions.parameters import Rule, as_vector, weight_rules
 from jaxsa_kernels import moments, quantiles, tables
 from jaxsa_kernels.arrays import Array, is_traced, namespace
@@ -24,9 +23,8 @@ def step_inverse(values: Array, weights: Array) -> Partial:
 
 def atom_range(values: Array, weights: Array) -> tuple[Array, Array]:
     xp = namespace(values, weights)
-    return xp.where(weights > 0, values, np.inf).min(0), xp.where(weights > 0, values, -np.inf).max(
-        0
-    )
+    taken = weights > 0
+    return xp.where(taken, values, np.inf).min(0), xp.where(taken, values, -np.inf).max(0)
 
 
 def widen(atoms: tuple[Array, Array], batch: tuple[int, ...]) -> tuple[Array, Array]:
@@ -41,7 +39,7 @@ def check_resolved(law: Distribution) -> None:
     """Refuses to sample integers that the precision in use would round."""
     if law.is_integer and not is_traced(law):
         largest = max(np.abs(end).max() for end in law._support())
-        if largest > 2**24 and not jax.config.jax_enable_x64:
+        if largest > 2**24 and not in_float64():
             raise ValueError(
                 f"{law!r} has integers beyond 2**24, which float32 rounds. Switch to float64 "
                 'with jax.config.update("jax_enable_x64", True).'

@@ -141,9 +141,8 @@ class Foreign(Distribution):
         except (ArithmeticError, ValueError):
             return -np.inf, np.inf
         xp = namespace(low)
-        return xp.where(low <= self.median, low, -np.inf), xp.where(
-            high >= self.median, high, np.inf
-        )
+        low = xp.where(low <= self.median, low, -np.inf)
+        return low, xp.where(high >= self.median, high, np.inf)
 
     def _inverse(self) -> Partial:
         return Partial(_invert, self)

@@ -35,7 +35,7 @@ class Moments(Distribution):
     def _moments(self) -> tuple[Array, Array, Array, Array]:
         return self.mean, self.std, self.skewness, self.kurtosis
 
-    def _refuse(self, *_: Any) -> NoReturn:
+    def _refuse(self, x: Array = None) -> NoReturn:
         raise TypeError(
             f"{self!r} has no quantiles, distribution function or density, so it cannot be "
             "sampled. Use it with a three-point rule, or give a full distribution such as Normal."

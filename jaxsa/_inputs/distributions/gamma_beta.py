@@ -112,7 +112,8 @@ def _shape_rules(name: str, value: Array) -> Iterator[Rule]:
 
 
 def _traced_tails(a: Array, b: Array | None, d: Array) -> tuple[Array, Array]:
-    below, above, _ = gamma_beta.log_tails(a, b, jnp.clip(d, -800, 30 if b is None else 800))
+    d = jnp.clip(d, -800, 30 if b is None else 800)
+    below, above, _ = gamma_beta.log_tails(a, b, gamma_beta.log_total(a, b), d)
     return jnp.exp(below), jnp.exp(above)
 
 
@@ -135,8 +136,17 @@ def _host_table(a: float, b: float | None = None) -> gamma_beta.Table:
 
 @jax.jit
 def _traced_tables(rows: Array) -> gamma_beta.Table:
-    # A table's quadrature is large, so make one at a time, and keep none of it for a gradient.
-    def one(row: Array) -> gamma_beta.Table:
-        return gamma_beta.tabulate(row[0], row[1] if len(row) == 2 else None)
+    # A table's quadrature is large, so make one at a time.
+    return jax.lax.map(_traced_table, rows)
 
-    return jax.lax.map(jax.checkpoint(one), rows)
+
+@jax.custom_jvp
+def _traced_table(row: Array) -> gamma_beta.Table:
+    return gamma_beta.tabulate(row[0], row[1] if len(row) == 2 else None)
+
+
+@_traced_table.defjvp
+def _traced_table_jvp(primals: tuple[Array], tangents: tuple[Array]) -> tuple[Any, Any]:
+    """By forward mode, so that a gradient neither stores nor transposes the quadrature."""
+    slopes, table = jax.jacfwd(lambda row: (_traced_table.fun(row),) * 2, has_aux=True)(*primals)
+    return table, jax.tree.map(lambda slope: (slope * tangents[0]).sum(-1), slopes)

@@ -3,11 +3,10 @@
 from collections.abc import Iterator
 from typing import Any
 
-import jax
 import numpy as np
 from jax.tree_util import Partial
 
-from jaxsa._inputs.distributions.base import Distribution
+from jaxsa._inputs.distributions.base import Distribution, in_float64
 from jaxsa._inputs.distributions.conversion import as_part
 from jaxsa._inputs.distributions.discrete import (
     Integer,
@@ -69,7 +68,8 @@ class Truncated(Distribution):
         yield Rule(
             mass > xp.maximum(least, blur),
             names,
-            "the distribution must have enough probability between low and high to resolve",
+            f"the range from low to high must hold over {least:g} of the probability, and be wide "
+            "enough to resolve",
             "Check the bounds and their units, or use Uniform for a very narrow range",
         )
 
@@ -114,7 +114,7 @@ class Truncated(Distribution):
 
     def _sampler(self) -> Partial:
         check_resolved(self)
-        if not (jax.config.jax_enable_x64 or self._is_tabulated or is_traced(self)):
+        if not (in_float64() or self._is_tabulated or is_traced(self)):
             below, above, mass = self._window()
             if np.any(mass < np.maximum(_LEAST_FLOAT32_MASS, 1e-3 * np.minimum(below, above))):
                 return self._table_sampler()
