@@ -1,0 +1,63 @@
+"""How a model is called, which follows from the form of its inputs."""
+
+import inspect
+from collections.abc import Callable
+from typing import Any
+
+from jaxsa._checks import listing, suggestion
+from jaxsa._inputs.tree import Inputs
+from jaxsa_kernels.arrays import Array
+
+_NAMED = (inspect.Parameter.POSITIONAL_OR_KEYWORD, inspect.Parameter.KEYWORD_ONLY)
+
+
+def on_vector(model: Callable[..., Any], inputs: Inputs) -> Callable[[Array], Any]:
+    """The model as a function of one flat vector of its uncertain inputs."""
+    if not callable(model):
+        raise TypeError(
+            f"The model must be a function, not {type(model).__name__}. The arguments are "
+            "(model, inputs), in that order."
+        )
+    if _takes_keywords(model, inputs):
+        return lambda x: model(**inputs._assemble(x))
+    return lambda x: model(inputs._assemble(x))
+
+
+def _takes_keywords(model: Callable[..., Any], inputs: Inputs) -> bool:
+    tree = inputs._structure.unflatten(inputs._leaves)
+    keys = list(tree) if isinstance(tree, dict) and all(isinstance(k, str) for k in tree) else []
+    try:
+        signature = inspect.signature(model)
+    except (TypeError, ValueError):
+        return False
+    named = {name: p for name, p in signature.parameters.items() if p.kind in _NAMED}
+    if keys and _binds(signature, **dict.fromkeys(keys)):
+        return True
+    meant_as_keywords = len(named) > 1 and any(key in named for key in keys)
+    if _binds(signature, None) and not meant_as_keywords:
+        return False
+    if not keys:
+        raise TypeError(
+            f"The model takes {signature}, but inputs of this form arrive as one argument. Pass "
+            "a dict whose keys are the model's parameter names, or write the model on one argument."
+        )
+    missing = [name for name, p in named.items() if name not in keys and p.default is p.empty]
+    open_ended = any(p.kind is p.VAR_KEYWORD for p in signature.parameters.values())
+    if not open_ended and (unknown := [key for key in keys if key not in named]):
+        free = [name for name in named if name not in keys]
+        advice = suggestion(unknown[0], free) if free else "Remove it, or add it to the model."
+        raise TypeError(
+            f"inputs has the key {unknown[0]!r}, but the model takes {signature}. {advice}"
+        )
+    raise TypeError(
+        f"The model takes {signature}, but inputs lacks {listing([*map(repr, missing)])}. Give "
+        "each parameter a distribution or a constant."
+    )
+
+
+def _binds(signature: inspect.Signature, /, *arguments: Any, **keywords: Any) -> bool:
+    try:
+        signature.bind(*arguments, **keywords)
+    except TypeError:
+        return False
+    return True

@@ -1,0 +1,65 @@
+"""The map from points of the unit cube to values of the inputs."""
+
+import dataclasses
+import math
+from collections.abc import Sequence
+from typing import Any, Self
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+
+from jaxsa._inputs.distributions import Distribution
+from jaxsa_kernels.arrays import Array, namespace
+
+
+@jax.tree_util.register_dataclass
+@dataclasses.dataclass(frozen=True)
+class Transform:
+    """Every input's quantile function, with those of one form stacked to compile only once."""
+
+    quantiles: tuple[Any, ...]
+    columns: tuple[tuple[int, ...], ...] = dataclasses.field(metadata={"static": True})
+    shapes: tuple[tuple[int, ...], ...] = dataclasses.field(metadata={"static": True})
+
+    @classmethod
+    def of(cls, distributions: Sequence[Distribution]) -> Self:
+        families: dict[Any, tuple[list[Any], list[int]]] = {}
+        start = 0
+        for distribution in distributions:
+            quantile, shape = distribution.quantile(), distribution.batch_shape
+            if 0 in shape:
+                continue
+            leaves, structure = jax.tree.flatten(quantile)
+            form = (shape, structure, *((leaf.shape, leaf.dtype.kind) for leaf in leaves))
+            members, columns = families.setdefault(form, ([], []))
+            members.append(quantile)
+            columns.extend(range(start, start := start + math.prod(shape)))
+        return cls(
+            tuple(
+                jax.tree.map(lambda *leaves: namespace(leaves).stack(leaves), *members)
+                for members, _ in families.values()
+            ),
+            tuple(tuple(columns) for _, columns in families.values()),
+            tuple(form[0] for form in families),
+        )
+
+    def __call__(self, unit: Array) -> Array:
+        """The inputs' values at `unit`, both of shape `(samples, d, rows)`."""
+        over_rows = jax.vmap(lambda quantile, u: quantile(u), (None, -1), -1)
+        apply = jax.vmap(jax.vmap(over_rows), (None, 0))
+        samples, _, rows = unit.shape
+        parts = [
+            apply(quantile, _take(unit, columns).reshape(samples, -1, *shape, rows))
+            for quantile, columns, shape in zip(
+                self.quantiles, self.columns, self.shapes, strict=True
+            )
+        ]
+        values = jnp.concatenate([part.reshape(samples, -1, rows) for part in parts], axis=1)
+        return _take(values, np.argsort(np.concatenate(self.columns)))
+
+
+def _take(table: Array, columns: Sequence[int] | np.ndarray) -> Array:
+    if np.all(np.diff(columns) == 1):
+        return table[:, columns[0] : columns[-1] + 1]
+    return table[:, np.asarray(columns)]

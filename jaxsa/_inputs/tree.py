@@ -1,0 +1,231 @@
+"""`Inputs`: a tree of distributions and constants, checked and named."""
+
+import dataclasses
+import math
+from collections import defaultdict
+from collections.abc import Iterable, Mapping, Set
+from typing import Any, Self
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import lax
+
+from jaxsa._checks import key_words, whole_number
+from jaxsa._inputs.distributions import Distribution, as_distribution, looks_like_distribution
+from jaxsa._inputs.transform import Transform
+from jaxsa_kernels import sequences
+from jaxsa_kernels.arrays import Array, namespace
+
+MAX_INPUTS = 10_000
+MAX_ROWS = 2**sequences.INDEX_BITS
+MAX_TABLE = 2**30
+"""The most numbers in a table of points that is held in memory."""
+
+
+@jax.tree_util.register_pytree_node_class
+class Inputs:
+    """The uncertain inputs of a model, in the checked form that every method works on.
+
+    Args:
+        tree: A list, a dict or any other pytree of distributions. Other leaves are constants.
+
+    Example:
+        >>> import jaxsa
+        >>> pump = {"flow": jaxsa.Uniform(1, 2), "head": jaxsa.Normal([10, 12], 1), "stages": 2}
+        >>> inputs = jaxsa.Inputs({"pump": pump})
+        >>> inputs.names
+        ('pump.flow', 'pump.head[0]', 'pump.head[1]')
+        >>> inputs.sample(8).shape
+        (8, 3)
+    """
+
+    names: tuple[str, ...]
+    """One name for each scalar input, in the order of every result and every table of points."""
+    _structure: Any
+
+    def __init__(self, tree: Any) -> None:
+        if isinstance(tree, Inputs):
+            vars(self).update(vars(tree))
+            return
+        found, self._structure = jax.tree.flatten_with_path(
+            _in_order(tree), is_leaf=looks_like_distribution
+        )
+        paths = [path for path, _ in found]
+        self._leaves = [_checked(path, leaf) for path, leaf in found]
+        self._uncertain = tuple(
+            index for index, leaf in enumerate(self._leaves) if isinstance(leaf, Distribution)
+        )
+        self._is_vector = _is_vector(tree, paths, self._leaves)
+        self._check_size()
+        if self._is_vector:
+            sizes = [math.prod(getattr(leaf, "batch_shape", ())) for leaf in self._leaves]
+            starts = np.cumsum([1, *sizes])
+            names = [f"x{j}" for i in self._uncertain for j in range(starts[i], starts[i + 1])]
+        else:
+            names = [
+                _name(paths[i]) + (str(list(index)) if index else "")
+                for i in self._uncertain
+                for index in np.ndindex(self._leaves[i].batch_shape)
+            ]
+        self.names = tuple(names)
+        if len(set(names)) < len(names):
+            twice = next(name for name in names if names.count(name) > 1)
+            raise ValueError(f"Two inputs are both named {twice!r}. Rename one of them.")
+
+    def sample(self, n: int, *, seed: Any = 0) -> jax.Array:
+        """`n` scrambled Sobol' points of the inputs, as an `(n, d)` array."""
+        n = whole_number("n", n, 1, MAX_TABLE // len(self))
+        sequence = sequences.scrambled(len(self), key_words(seed))
+        bits = sequences.first_chunk(sequence, 1 << (n - 1).bit_length())[:, :n]
+        return _sample(self._transform(), bits)
+
+    def __len__(self) -> int:
+        return len(self.names)
+
+    def __repr__(self) -> str:
+        return f"Inputs({self._structure.unflatten(self._leaves)!r})"
+
+    @property
+    def _distributions(self) -> list[Distribution]:
+        return [self._leaves[index] for index in self._uncertain]
+
+    def _transform(self) -> Transform:
+        return Transform.of(self._distributions)
+
+    def _is_valid(self) -> Array:
+        """False if a traced parameter is out of range. Concrete ones have raised already."""
+        valid = [distribution.is_valid() for distribution in self._distributions]
+        xp = namespace(valid)
+        return xp.all(xp.stack(valid))
+
+    def _assemble(self, x: Array) -> Any:
+        """The tree that a model receives, for values `x` of shape `(d, ...)`."""
+        xp = namespace(x)
+        leaves, start, rows = list(self._leaves), 0, x.shape[1:]
+        if self._is_vector and len(self._uncertain) == len(leaves):
+            return x
+        for index, distribution in zip(self._uncertain, self._distributions, strict=True):
+            shape = distribution.batch_shape
+            stop = start + math.prod(shape)
+            part = x[start:stop] if xp is np else lax.slice_in_dim(x, start, stop)
+            leaves[index] = part.reshape(shape + rows)[()]
+            if distribution.is_integer and not self._is_vector:
+                leaves[index] = leaves[index].astype(int)
+            start = stop
+        if self._is_vector:
+            return xp.concatenate([leaf * xp.ones((1, *rows), x.dtype) for leaf in leaves])
+        return self._structure.unflatten(leaves)
+
+    def _check_size(self) -> None:
+        size = sum(math.prod(distribution.batch_shape) for distribution in self._distributions)
+        if size == 0:
+            raise ValueError(
+                "inputs holds no distribution, so nothing is uncertain. Give each uncertain "
+                "input one, such as jaxsa.Uniform(0, 1); numbers, and pairs of them, are constants."
+            )
+        if size > MAX_INPUTS:
+            raise ValueError(
+                f"There are {size:,} inputs, and the limit is {MAX_INPUTS:,}. Make some constant."
+            )
+
+    def tree_flatten(self) -> tuple[list[Any], Any]:
+        """Distributions and arrays are data. Other constants, such as text, are structure."""
+        data = {i: x for i, x in enumerate(self._leaves) if isinstance(x, _DATA)}
+        # The type tells 1, 1.0 and True apart, which `jit` would take for one structure.
+        fixed = tuple(None if i in data else (type(x), x) for i, x in enumerate(self._leaves))
+        rest = tuple(item for item in vars(self).items() if item[0] != "_leaves")
+        return list(data.values()), (fixed, rest)
+
+    @classmethod
+    def tree_unflatten(cls, structure: Any, children: Any) -> Self:
+        self, (fixed, rest), data = object.__new__(cls), structure, iter(children)
+        vars(self).update(rest, _leaves=[next(data) if x is None else x[1] for x in fixed])
+        return self
+
+
+_DATA = Distribution | jax.Array | np.ndarray
+
+
+@jax.jit
+def _sample(transform: Transform, bits: Array) -> jax.Array:
+    return transform(sequences.to_unit(bits, jnp.result_type(float))[None])[0].T
+
+
+def _checked(path: Any, leaf: Any) -> Any:
+    try:
+        distribution = as_distribution(leaf)
+    except (TypeError, ValueError) as error:
+        raise type(error)(f"Input {_name(path)!r}: {error}") from None
+    if distribution is None and any(map(looks_like_distribution, _contents(leaf))):
+        raise TypeError(
+            f"Input {_name(path)!r} holds distributions, but JAX cannot look inside a "
+            f"{type(leaf).__name__}. Use a dict, a list or a NamedTuple, or register the class as "
+            "a pytree."
+        )
+    return leaf if distribution is None else distribution
+
+
+def _contents(leaf: Any) -> Iterable[Any]:
+    """What a container holds that is no pytree, and would so pass for a constant."""
+    if dataclasses.is_dataclass(leaf):
+        return [getattr(leaf, field.name, None) for field in dataclasses.fields(leaf)]
+    if isinstance(leaf, np.ndarray):
+        return leaf.flat if leaf.dtype == object else ()
+    if isinstance(leaf, Mapping):
+        return leaf.values()
+    return leaf if isinstance(leaf, list | tuple | Set) else ()
+
+
+@jax.tree_util.register_pytree_with_keys_class
+class _Ordered:
+    """A dict that flattens in its user's order, and unflattens to a dict in that order.
+
+    JAX would sort the keys, and a model that reads `values()` would get its inputs permuted.
+    """
+
+    def __init__(self, given: dict[Any, Any]) -> None:
+        self.given = given
+
+    def tree_flatten_with_keys(self) -> tuple[list[Any], Any]:
+        children = [(jax.tree_util.DictKey(k), _in_order(v)) for k, v in self.given.items()]
+        return children, (tuple(self.given), getattr(self.given, "default_factory", None))
+
+    @classmethod
+    def tree_unflatten(cls, structure: Any, children: Any) -> dict[Any, Any]:
+        keys, default = structure
+        items = zip(keys, children, strict=True)
+        return dict(items) if default is None else defaultdict(default, items)
+
+
+def _in_order(tree: Any) -> Any:
+    def is_dict(node: Any) -> bool:
+        return type(node) in (dict, defaultdict)
+
+    return jax.tree.map(
+        lambda node: _Ordered(node) if is_dict(node) else node,
+        tree,
+        is_leaf=lambda node: is_dict(node) or looks_like_distribution(node),
+    )
+
+
+def _name(path: Any) -> str:
+    name = "".join(
+        f"[{key.idx}]" if hasattr(key, "idx") else "." + jax.tree_util.keystr((key,), simple=True)
+        for key in path
+    )
+    return name[1:] if name.startswith(".") else "x" + name
+
+
+def _is_vector(tree: Any, paths: list[Any], leaves: list[Any]) -> bool:
+    """Whether the model receives one 1-D array."""
+    if looks_like_distribution(tree):
+        return len(leaves[0].batch_shape) == 1
+
+    def fits(leaf: Any) -> bool:
+        if isinstance(leaf, Distribution):
+            return len(leaf.batch_shape) <= 1
+        return isinstance(leaf, int | float) or getattr(leaf, "shape", None) == ()
+
+    flat = type(tree) in (list, tuple) and len(tree) == len(leaves)
+    return flat and all(map(fits, leaves)) and all(len(path) == 1 for path in paths)
