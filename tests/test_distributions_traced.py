@@ -21,7 +21,7 @@ FAMILIES = {
     "lognormal": (lambda m, s: jaxsa.LogNormal(mean=m, std=s), [2, 1]),
     "triangular": (lambda a, c, b: jaxsa.Triangular(low=a, mode=c, high=b), [0, 1, 4]),
     "beta": (jaxsa.Beta, [0.8, 3, 0, 2]),
-    "gamma": (lambda k, s, x: jaxsa.Gamma(shape=k, scale=s, loc=x), [2.5, 2, 1]),
+    "gamma": (lambda s, x: jaxsa.Gamma(shape=2.5, scale=s, loc=x), [2, 1]),
     "exponential": (lambda s, x: jaxsa.Exponential(scale=s, loc=x), [2, 1]),
     "weibull": (lambda k, s: jaxsa.Weibull(shape=k, scale=s), [1.5, 2]),
     "gumbel": (lambda m, s: jaxsa.Gumbel(mean=m, std=s), [4, 1]),
@@ -80,11 +80,14 @@ def test_integrated_moments_are_differentiable():
     assert_traces(mean, mean, [5])
 
 
-def test_traced_gamma_is_accurate_in_float32(float32):
-    shapes = np.array([0.3, 2, 50], np.float32)
-    draw = jax.vmap(lambda k: jaxsa.Gamma(shape=k, scale=1).quantile()(jnp.asarray(UNIT)))
-    x = np.asarray(quick_jit(draw)(shapes), float)
-    assert_allclose(stats.gamma.cdf(x, shapes[:, None]), [UNIT] * 3, atol=1e-5)
+def test_gamma_is_accurate_and_differentiable_in_float32(float32):
+    shapes = np.array([0.3, 2, 50])
+    draw = jax.value_and_grad(lambda k, u: jaxsa.Gamma(shape=k, scale=1).quantile()(u))
+    k, u = np.repeat(shapes, 3), np.tile([0.02, 0.5, 0.999], 3)
+    x, slopes = quick_jit(jax.vmap(draw))(k, u)
+    assert_allclose(stats.gamma.cdf(np.asarray(x, float), k), u, atol=1e-5)
+    rise = stats.gamma.ppf(u, k + 1e-5) - stats.gamma.ppf(u, k - 1e-5)
+    assert_allclose(slopes, rise / 2e-5, rtol=1e-3)
 
 
 def test_bad_traced_parameters_give_nan():

@@ -7,6 +7,7 @@ rule. That gives both tails in logarithms, differentiable in the shapes, which J
 beta function is not.
 """
 
+import math
 from typing import NamedTuple
 
 import jax
@@ -143,7 +144,7 @@ def gamma(table: Table, knee: Array, loc: Array, p: Array, q: Array) -> Array:
 def beta(table: Table, knee: Array, low: Array, high: Array, p: Array, q: Array) -> Array:
     """`knee` is log((a + 1) / (b + 1))."""
     xp = namespace(table, knee, p)
-    logit = _look_up(table, p, q) + knee
-    odds = xp.exp(xp.where(logit < 0, logit, -logit))
-    inset = (high - low) * odds / (1 + odds)
-    return xp.where(logit < 0, low + inset, high - inset)
+    # The look-up has a single use, or XLA would repeat it for each.
+    odds = xp.exp(xp.minimum(_look_up(table, p, q) + knee, math.log(np.finfo(p.dtype).max) - 2))
+    inset = (high - low) * (xp.where(odds < 1, odds, 1) / (1 + odds))
+    return xp.where(odds < 1, low + inset, high - inset)
