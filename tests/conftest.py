@@ -3,6 +3,8 @@ import pytest
 from hypothesis import settings
 
 jax.config.update("jax_enable_x64", True)
+# Compiling takes most of the suite's time. Tests of the tuned code ask for `optimised`.
+jax.config.update("jax_disable_most_optimizations", True)
 
 settings.register_profile("quick", max_examples=25, derandomize=True, deadline=None, database=None)
 settings.load_profile("quick")
@@ -12,3 +14,10 @@ settings.load_profile("quick")
 def float32():
     with jax.enable_x64(False):
         yield
+
+
+@pytest.fixture
+def optimised():
+    jax.config.update("jax_disable_most_optimizations", False)
+    yield
+    jax.config.update("jax_disable_most_optimizations", True)

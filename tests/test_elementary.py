@@ -4,6 +4,8 @@ import pytest
 
 from jaxsa_kernels import elementary
 
+pytestmark = pytest.mark.usefixtures("optimised")
+
 SIZE = 20_000
 WAVES = [(elementary.sin, np.sin), (elementary.cos, np.cos)]
 

@@ -79,11 +79,11 @@ def test_constants_keep_their_place_in_a_vector():
 
 
 def test_rows_of_values_are_assembled_at_once():
-    x = np.arange(6.0).reshape(3, 2)
+    x = np.arange(6.0).reshape(2, 3)
     given = Inputs({"w": Normal(np.zeros(2), 1), "a": U})._assemble(x)
-    np.testing.assert_array_equal(given["w"], x[:2])
-    np.testing.assert_array_equal(given["a"], x[2])
-    np.testing.assert_array_equal(Inputs([U, 9, U, U])._assemble(x), np.insert(x, 1, 9, axis=0))
+    np.testing.assert_array_equal(given["w"], x[:, :2])
+    np.testing.assert_array_equal(given["a"], x[:, 2])
+    np.testing.assert_array_equal(Inputs([U, 9, U, U])._assemble(x), np.insert(x, 1, 9, axis=1))
 
 
 def test_an_integer_input_can_index():

@@ -1,0 +1,1 @@
+"""What is uncertain: distributions, trees of them, and groups."""

@@ -100,21 +100,25 @@ class Inputs:
         return xp.all(xp.stack(valid))
 
     def _assemble(self, x: Array) -> Any:
-        """The tree that a model receives, for values `x` of shape `(d, ...)`."""
+        """The tree that a model receives, for values `x` of shape `(..., d)`."""
         xp = namespace(x)
-        leaves, start, rows = list(self._leaves), 0, x.shape[1:]
+        leaves, start, rows = list(self._leaves), 0, x.shape[:-1]
         if self._is_vector and len(self._uncertain) == len(leaves):
             return x
         for index, distribution in zip(self._uncertain, self._distributions, strict=True):
             shape = distribution.batch_shape
             stop = start + math.prod(shape)
-            part = x[start:stop] if xp is np else lax.slice_in_dim(x, start, stop)
-            leaves[index] = part.reshape(shape + rows)[()]
+            part = x[..., start:stop] if xp is np else lax.slice_in_dim(x, start, stop, axis=-1)
+            leaves[index] = part.reshape(rows + shape)[()]
             if distribution.is_integer and not self._is_vector:
                 leaves[index] = leaves[index].astype(int)
             start = stop
         if self._is_vector:
-            return xp.concatenate([leaf * xp.ones((1, *rows), x.dtype) for leaf in leaves])
+            # Each leaf is a constant, or holds one input or a vector of them.
+            parts = [
+                leaf * xp.ones(rows, x.dtype) if xp.ndim(leaf) == 0 else leaf for leaf in leaves
+            ]
+            return xp.concatenate([xp.reshape(part, (*rows, -1)) for part in parts], axis=-1)
         return self._structure.unflatten(leaves)
 
     def _check_size(self) -> None:

@@ -22,3 +22,17 @@ def is_traced(*trees: Any) -> bool:
 def namespace(*trees: Any) -> Any:
     """`jax.numpy` if any leaf is a JAX array or a tracer, else `numpy`."""
     return jnp if any(isinstance(leaf, jax.Array) for leaf in jax.tree.leaves(trees)) else np
+
+
+def ratio(numerator: Array, denominator: Array) -> Array:
+    """The quotient, or NaN where the denominator is not positive, with finite gradients."""
+    xp = namespace(numerator, denominator)
+    defined = denominator > 0
+    return xp.where(defined, numerator / xp.where(defined, denominator, 1), np.nan)
+
+
+def contract(subscripts: str, *operands: Array) -> Array:
+    """`einsum` in full precision, which a GPU would otherwise trade for speed."""
+    if namespace(operands) is np:
+        return np.einsum(subscripts, *operands, optimize=True)
+    return jnp.einsum(subscripts, *operands, precision="highest")

@@ -1,0 +1,64 @@
+"""What to tell the user about runs that gave no number."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from jaxsa._checks import listing
+from jaxsa._execution.plan import Plan, table_at
+
+_FALSE_ALARMS = 1e-3
+_REFERENCE_ROWS = 4096
+
+DROP = 'Mend the model, narrow the inputs, or pass on_failure="drop" to leave such runs out.'
+TOO_FEW = "Too few are left to analyse. Mend the model, or narrow the inputs."
+NO_DROP = "This method needs every run, so mend the model or narrow the inputs."
+
+
+def describe_run(names: Sequence[str], x: np.ndarray) -> str:
+    return listing([f"{name}={float(value)!r}" for name, value in zip(names, x, strict=True)], 50)
+
+
+def failure_error(
+    names: Sequence[str], x: np.ndarray, n_failed: int, n_runs: int, remedy: str
+) -> ValueError:
+    return ValueError(
+        f"{n_failed:,} of {n_runs:,} runs failed: they gave NaN or infinity. One had "
+        f"{describe_run(names, x)}. {remedy}"
+    )
+
+
+def failed_points(plan: Plan, examples: np.ndarray) -> np.ndarray:
+    """The inputs `(runs, d)` of runs given as (row, run)."""
+    rows, runs = examples.T
+    return np.take_along_axis(table_at(plan, rows), plan.choice(runs).T[None], axis=0)[0].T
+
+
+def dependence_warnings(
+    names: Sequence[str], failed: np.ndarray, reference: np.ndarray
+) -> list[str]:
+    """Names the inputs whose values in failed runs are unlike those in runs at large.
+
+    Each gets the two-sample Kolmogorov–Smirnov test, which is conservative where values tie.
+    """
+    size = len(failed) * len(reference) / (len(failed) + len(reference))
+    limit = np.sqrt(np.log(2 * len(names) / _FALSE_ALARMS) / (2 * size))
+    suspects = []
+    for name, *samples in zip(names, np.sort(failed.T), np.sort(reference.T), strict=True):
+        at = np.concatenate(samples)
+        first, second = (np.searchsorted(x, at, "right") / len(x) for x in samples)
+        if np.abs(first - second).max() > limit:
+            suspects.append(name)
+    if not suspects:
+        return []
+    return [
+        f"Whether a run fails depends on {listing(suspects)}. The result describes only the "
+        "inputs for which the model works, which is another question. Mend the model, or narrow "
+        "the inputs."
+    ]
+
+
+def reference_points(plan: Plan, n: int) -> np.ndarray:
+    """The inputs of the first run of the first rows, whether it failed or not."""
+    rows = np.arange(min(n, _REFERENCE_ROWS))
+    return failed_points(plan, np.stack([rows, 0 * rows], axis=1))

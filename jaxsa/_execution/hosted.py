@@ -1,0 +1,69 @@
+"""Sums outputs that arrive on the host: from a black box, or from runs made elsewhere."""
+
+from collections.abc import Iterator
+from typing import Any, Protocol
+
+import numpy as np
+
+from jaxsa._execution.plan import input_count, unit_at
+from jaxsa._execution.totals import Frame, Tally, spans
+from jaxsa._outputs import Outputs
+
+_NUMBERS_AT_ONCE = 2**21
+
+
+class Source(Protocol):
+    """Gives the outputs of a plan's runs."""
+
+    outputs: Outputs | None
+    """Unknown until a run has succeeded."""
+    dtype: Any
+    """The least precise floating-point type that an output came in."""
+
+    def rows(self, plan: Any, start: int, stop: int) -> np.ndarray:
+        """The outputs `(runs, outputs)` of these rows, in order, with NaN for a failed run."""
+
+
+class Hosted:
+    def __init__(self, source: Source, plan: Any) -> None:
+        self.frame: Frame | None = None
+        self._source, self._plan = source, plan
+
+    @property
+    def outputs(self) -> Outputs | None:
+        return self._source.outputs
+
+    @property
+    def dtype(self) -> Any:
+        return self._source.dtype
+
+    def tallies(self, start: int, stop: int, block: int) -> Iterator[tuple[int, Tally]]:
+        """The end and the tally of one span of rows after another, each within a block."""
+        for y in self.values(start, stop):
+            succeeded = np.isfinite(y).all(axis=1)
+            if self.frame is None and succeeded.all(axis=0).any():
+                self.frame = Frame.of(y.swapaxes(0, 1)[:, succeeded])
+            for low, high in spans(start, start + y.shape[-1], block):
+                yield high, self._tally(y[..., low - start : high - start], np.arange(low, high))
+            start += y.shape[-1]
+
+    def values(self, start: int, stop: int) -> Iterator[np.ndarray]:
+        """The outputs `(runs, outputs, rows)` of one span of rows after another."""
+        runs, d = self._plan.runs_per_row, input_count(self._plan)
+        while start < stop:
+            width = d + (self.outputs.size if self.outputs else 1024)
+            end = min(stop, start + max(1, _NUMBERS_AT_ONCE // (runs * width)))
+            y = self._source.rows(self._plan, start, end)
+            yield np.ascontiguousarray(np.moveaxis(y.reshape(end - start, runs, -1), 0, -1))
+            start = end
+
+    def _tally(self, y: np.ndarray, rows: np.ndarray) -> Tally:
+        failed = ~np.isfinite(y).all(axis=1)
+        dropped = failed.any(axis=0)
+        centre, scale = self.frame or (np.zeros(1), np.ones(1))
+        with np.errstate(all="ignore"):
+            scaled = np.where(dropped, 0, (y - centre[:, None]) / scale[:, None])
+            terms = self._plan.terms(scaled, unit_at(self._plan, rows))
+            sums = {key: value.sum(axis=-1) for key, value in terms.items()}
+        examples = np.stack([rows, failed.argmax(axis=0)], axis=1)[dropped]
+        return Tally(sums, int(dropped.sum()), int(failed.sum()), examples)

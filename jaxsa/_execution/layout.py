@@ -1,0 +1,83 @@
+"""How work is cut up. It follows from the model and the plan, never from n or from timing.
+
+So a larger sample needs no new compilation, and the same call always adds in the same order.
+"""
+
+import math
+from typing import Any, NamedTuple
+
+from jax.extend import core
+
+from jaxsa._execution.plan import Plan, input_count
+from jaxsa._execution.program import Graph
+
+_ASSUMED_ITERATIONS = 32
+_MOST_SHARED = 2**14
+"""Sharing keeps an entry for each input of each run, as a constant of the compiled code."""
+
+
+class Budget(NamedTuple):
+    """Limits for one kind of device."""
+
+    rows: int
+    """In a chunk."""
+    numbers: int
+    """In a chunk's widest array: about a CPU's cache, or a small part of a GPU's memory."""
+    most_numbers: int
+    """In that array, where the fewest rows that vectorise well need more."""
+    operations: int
+    """In a task, which cannot be interrupted."""
+
+
+_CPU = Budget(rows=2**9, numbers=2**16, most_numbers=2**21, operations=2**26)
+_ACCELERATOR = Budget(rows=2**18, numbers=2**24, most_numbers=2**26, operations=2**36)
+
+
+class Layout(NamedTuple):
+    chunk: int
+    """The rows that are computed at once."""
+    task: int
+    """The most rows in one call of the compiled code."""
+    shared: bool
+    """Whether a row's runs are computed together, or one after another."""
+    on_cpu: bool
+
+
+def choose_layout(graph: Graph, plan: Plan, platform: str) -> Layout:
+    on_cpu = platform == "cpu"
+    budget = _CPU if on_cpu else _ACCELERATOR
+    runs, d, outputs = plan.runs_per_row, input_count(plan), graph.outputs.size
+    steps = list(graph.varying_steps())
+    widest = max([d, *(graph.size(slot) for step in steps for slot in step.results)])
+    cost = d + 4 * outputs
+    for step in steps:
+        types = [[graph.types[slot] for slot in slots] for slots in (step.operands, step.results)]
+        cost += _cost(step.primitive.name, step.parameters, *types)
+
+    shared = runs * d <= _MOST_SHARED and 8 * runs * widest <= budget.most_numbers
+    # Most wide values are fused away or shared between runs. The outputs never are.
+    width = max(runs * outputs, runs * widest // 8 if shared else 0, widest)
+    chunk = min(budget.rows, budget.numbers // width, budget.operations // (4 * runs * cost))
+    chunk = _power_of_two(max(chunk, min(16, budget.most_numbers // width)))
+    # Each lane of a chunk adds its terms one by one, so a long task would lose digits in float32.
+    chunks = min(_power_of_two(budget.operations // (runs * cost * chunk)), 2**10)
+    return Layout(chunk, chunk * chunks, shared, on_cpu)
+
+
+def _power_of_two(limit: int) -> int:
+    return 1 << max(limit.bit_length() - 1, 0)
+
+
+def _cost(name: str, parameters: dict[str, Any], operands: list[Any], results: list[Any]) -> int:
+    """A rough count of the operations in one step of one run."""
+    size = max((math.prod(getattr(aval, "shape", ())) for aval in results), default=1)
+    if name == "dot_general":
+        (contracted, _), _ = parameters["dimension_numbers"]
+        return size * (1 + math.prod(operands[0].shape[axis] for axis in contracted) // 4)
+    inner = sum(
+        _cost(e.primitive.name, e.params, *([x.aval for x in xs] for xs in (e.invars, e.outvars)))
+        for jaxpr in core.jaxprs_in_params(parameters)
+        for e in jaxpr.eqns
+    )
+    repeats = _ASSUMED_ITERATIONS if name == "while" else parameters.get("length", 1)
+    return size + repeats * inner

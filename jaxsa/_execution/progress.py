@@ -1,0 +1,49 @@
+"""A progress bar that appears only once a study turns out to be long."""
+
+import sys
+import time
+from typing import Any, Self
+
+_PATIENCE = 1.0
+
+
+class Progress:
+    """Counts runs. `show` is True, False, or None for long runs in a terminal."""
+
+    def __init__(self, show: bool | None) -> None:
+        if show is not None and not isinstance(show, bool):
+            raise TypeError(f"progress must be True, False or None, not {show!r}.")
+        self._wanted = show or (show is None and sys.stderr is not None and sys.stderr.isatty())
+        self._patience = 0.0 if show else _PATIENCE
+        self._due = time.monotonic() + self._patience
+        self._bar: Any = None
+        self._total = 0
+
+    def towards(self, total: int) -> Self:
+        self._total = total
+        return self
+
+    def update(self, done: int) -> None:
+        if self._bar is None and self._wanted and time.monotonic() >= self._due:
+            from rich import console, progress
+
+            self._bar = progress.Progress(
+                progress.TextColumn("{task.completed:,} of {task.total:,} runs"),
+                progress.BarColumn(),
+                progress.TimeRemainingColumn(),
+                console=console.Console(stderr=True),
+                transient=self._patience > 0,
+                redirect_stdout=False,
+            )
+            self._task = self._bar.add_task("", total=self._total, completed=done)
+            self._bar.start()
+        if self._bar is not None:
+            self._bar.update(self._task, completed=done)
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        if self._bar is not None:
+            self._bar.stop()
+            self._bar = None

@@ -1,0 +1,141 @@
+"""Sums over the rows of a design, kept apart by block so that they also give intervals."""
+
+import dataclasses
+from collections.abc import Callable, Hashable, Iterator
+from typing import NamedTuple, Self
+
+import jax
+import numpy as np
+
+from jaxsa_kernels.arrays import Array, is_traced, namespace, ratio
+
+BLOCKS = 16
+MOST_EXAMPLES = 2048
+
+Terms = dict[str, Array]
+Span = tuple[int, int]
+
+
+class Frame(NamedTuple):
+    """What is taken from each output, and what it is then divided by, before it is summed.
+
+    Sums of squares then lose no digits to a large mean, and neither overflow nor underflow.
+    """
+
+    centre: Array
+    scale: Array
+
+    @classmethod
+    def of(cls, y: Array) -> Self:
+        """From a few runs `(outputs, runs)`. A constant output gets exactly its own value."""
+        xp = namespace(y)
+        finite = xp.isfinite(y)
+        some = xp.max(xp.where(finite, y, -np.inf), axis=1, keepdims=True)
+        some = xp.where(xp.isfinite(some), some, 0)
+        rest = xp.where(finite, y, some) - some
+        centre = some[:, 0] + (rest / xp.maximum(finite.sum(1, keepdims=True), 1)).sum(1)
+        scale = xp.where(rest.min(1) < 0, -rest.min(1), abs(centre))
+        return cls(centre, xp.where(scale > np.finfo(y.dtype).tiny, scale, 1))
+
+    def restore(self, mean: Array, variance: Array) -> Terms:
+        """The moments of the outputs themselves, from those of the scaled ones."""
+        return {"mean": self.centre + self.scale * mean, "variance": self.scale**2 * variance}
+
+
+class Tally(NamedTuple):
+    """What one span of rows adds."""
+
+    sums: Terms
+    """Each of shape `(..., outputs)`."""
+    n_dropped: Array = 0
+    """Rows."""
+    n_failed: Array = 0
+    """Runs."""
+    examples: Array = np.zeros((0, 2), int)
+    """The row and the run of some of the failures, at most one from a row."""
+
+
+def block_size(n: int) -> int:
+    """A power of two, so that each block is a balanced part of the sequence."""
+    return 1 << (-(-n // BLOCKS) - 1).bit_length()
+
+
+def spans(start: int, stop: int, size: int) -> Iterator[Span]:
+    """The rows, cut at every multiple of `size`."""
+    while start < stop:
+        yield start, (start := min(stop, (start // size + 1) * size))
+
+
+class Totals(NamedTuple):
+    """The sums over the rows so far."""
+
+    frame: Frame
+    sums: Terms
+    """Each of shape `(blocks, ..., outputs)`."""
+    kept: Array
+    """For each block, the rows that count."""
+    n_failed: Array
+
+    def estimate(self, formula: Callable[..., Terms], *options: Hashable) -> tuple[Terms, Terms]:
+        """`formula(means, frame, *options)` on all rows, and without each block in turn.
+
+        It sees means of shape `(..., 1 + blocks, outputs)`, and must keep the last two axes.
+        """
+        with np.errstate(all="ignore"):
+            return (_traced_estimate if is_traced(self) else _estimate)(self, formula, options)
+
+
+def _estimate(totals: Totals, formula: Callable[..., Terms], options: tuple) -> tuple[Terms, Terms]:
+    xp = namespace(totals)
+
+    def whole_and_parts(by_block: Array) -> Array:
+        whole = by_block.sum(axis=0, keepdims=True)
+        return xp.moveaxis(xp.concatenate([whole, whole - by_block]), 0, -2)
+
+    weights = ratio(1.0, whole_and_parts(totals.kept[:, None]))
+    means = {key: whole_and_parts(sums) * weights for key, sums in totals.sums.items()}
+    found = formula(means, totals.frame, *options)
+    return (
+        {key: value[..., 0, :] for key, value in found.items()},
+        {key: value[..., 1:, :] for key, value in found.items()},
+    )
+
+
+_traced_estimate = jax.jit(_estimate, static_argnums=(1, 2))
+
+
+@dataclasses.dataclass
+class Ledger:
+    """Adds up tallies on the host, in float64 and in the order of their rows."""
+
+    n: int = 0
+    block: int = 1
+    sums: list[Terms] = dataclasses.field(default_factory=list)
+    kept: list[int] = dataclasses.field(default_factory=list)
+    n_failed: int = 0
+    examples: np.ndarray = dataclasses.field(default_factory=lambda: np.zeros((0, 2), int))
+
+    def widen(self, block: int) -> None:
+        """Merges neighbours into larger blocks."""
+        step = block // self.block
+        starts = range(0, len(self.sums), step)
+        self.sums = [_added(*self.sums[start : start + step]) for start in starts]
+        self.kept = [sum(self.kept[start : start + step]) for start in starts]
+        self.block = block
+
+    def add(self, stop: int, tally: Tally) -> None:
+        """Takes the next rows, up to `stop`, which lie in one block."""
+        last = self.n // self.block
+        self.sums[last:] = [_added(*self.sums[last:], tally.sums)]
+        self.kept[last:] = [sum(self.kept[last:]) + stop - self.n - tally.n_dropped]
+        self.n, self.n_failed = stop, self.n_failed + tally.n_failed
+        if tally.n_failed:
+            self.examples = np.concatenate([self.examples, tally.examples])[:MOST_EXAMPLES]
+
+    def totals(self, frame: Frame) -> Totals:
+        sums = {key: np.stack([block[key] for block in self.sums]) for key in self.sums[0]}
+        return Totals(frame, sums, np.array(self.kept), self.n_failed)
+
+
+def _added(first: Terms, *others: Terms) -> Terms:
+    return {key: sum((other[key] for other in others), value) for key, value in first.items()}

@@ -1,0 +1,57 @@
+"""Runs a JAX model inside `jit`, `vmap` or `grad`, where all work must be one JAX program."""
+
+import functools
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import lax
+
+from jaxsa._execution.chunks import Job, collect_rows, sum_rows
+from jaxsa._execution.layout import choose_layout
+from jaxsa._execution.plan import Plan
+from jaxsa._execution.program import Program
+from jaxsa._execution.totals import Frame, Terms, Totals, block_size
+from jaxsa_kernels.arrays import Array
+
+
+def traced_totals(program: Program, plan: Plan, n: int, valid: Array, drops: bool) -> Totals:
+    return _sum_blocks(_job(program, plan, block_size(n)), valid, n, drops)
+
+
+def traced_values(program: Program, plan: Plan, n: int) -> Array:
+    """The outputs `(runs, outputs, n)`."""
+    return _collect(_job(program, plan, 1 << (n - 1).bit_length()), n)
+
+
+def _job(program: Program, plan: Plan, most_rows: int) -> Job:
+    layout = choose_layout(program.graph, plan, jax.default_backend())
+    return Job.of(program, plan, layout._replace(chunk=min(layout.chunk, most_rows)))
+
+
+@functools.partial(jax.jit, static_argnums=(2, 3))
+def _sum_blocks(job: Job, valid: Array, n: int, drops: bool) -> Totals:
+    block = block_size(n)
+    # No estimate depends on the frame, so neither does its derivative.
+    pilot = lax.stop_gradient(job).run(jnp.int32(0))[2]
+    frame = Frame.of(pilot.swapaxes(0, 1).reshape(pilot.shape[1], -1))
+
+    def one(span: Array) -> tuple[Terms, Array, Array]:
+        lanes = sum_rows(job, frame, span, careful=True, chunks=block // job.layout.chunk)
+        assert lanes.failures is not None
+        kept = span[1] - span[0] - lanes.failures.n_dropped.sum()
+        return lanes.sums, kept, lanes.failures.n_failed.sum()
+
+    starts = np.arange(0, n, block, dtype=np.int32)
+    spans = np.stack([starts, np.minimum(starts + block, n)], axis=1)
+    sums, kept, n_failed = lax.map(jax.checkpoint(one, prevent_cse=False), spans)
+    # Under a trace nothing can raise, so a fault turns every value and derivative to NaN.
+    factor = jnp.where(valid & (drops | (n_failed.sum() == 0)), 1.0, jnp.nan)
+    return Totals(frame, {key: x * factor for key, x in sums.items()}, kept, n_failed.sum())
+
+
+@functools.partial(jax.jit, static_argnums=1)
+def _collect(job: Job, n: int) -> Array:
+    chunks = -(-n // job.layout.chunk)
+    y = collect_rows(job, 0, chunks, chunks=chunks)
+    return jnp.moveaxis(y, 0, 2).reshape(*y.shape[1:3], -1)[..., :n]

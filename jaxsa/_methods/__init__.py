@@ -1,0 +1,1 @@
+"""One file for each method: its points, its formula and its result."""

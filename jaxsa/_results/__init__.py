@@ -1,0 +1,1 @@
+"""What methods return, and its forms: tables, data frames and plots."""

@@ -1,0 +1,132 @@
+"""A result as lines and tables, for a terminal or a notebook."""
+
+import html
+import io
+from collections.abc import Callable, Iterable, Iterator
+from typing import TYPE_CHECKING, NamedTuple
+
+import numpy as np
+
+if TYPE_CHECKING:
+    from jaxsa._results.result import Result
+
+MOST_OUTPUTS = 4
+MOST_INPUTS = 50
+MOST_PAIRS = 10
+_IN_HEADING = ("n", "estimator", "method", "option", "levels", "fraction", "degree")
+
+
+class Table(NamedTuple):
+    header: list[str]
+    rows: list[list[str]]
+    caption: str = ""
+
+
+Block = str | Table
+
+
+def heading(result: "Result") -> str:
+    facts = [
+        f"{name} = {value:,}" if isinstance(value, int) else f"{name} = {value}"
+        for name, value in result._info.settings
+        if name in _IN_HEADING and value is not None
+    ]
+    facts.append(f"{result.n_runs:,} runs")
+    if result.n_failed:
+        facts.append(f"{int(result.n_failed):,} failed")
+    return f"{result._info.title}: {', '.join(facts)}"
+
+
+def by_output(result: "Result", blocks: Callable[[int], Iterable[Block]]) -> Iterator[Block]:
+    outputs = result._info.outputs
+    for output, label in enumerate(outputs.labels()[:MOST_OUTPUTS]):
+        if not outputs.is_scalar:
+            yield f"Output {label}"
+        yield from blocks(output)
+    if outputs.size > MOST_OUTPUTS:
+        yield f"to_pandas() has all {outputs.size:,} outputs."
+
+
+def by_input(result: "Result", output: int) -> Table:
+    """Every field that has one number for each input. A long table keeps the largest."""
+    fields = [name for name, field in result._present().items() if field.axes == ("input",)]
+    shown, caption = np.arange(len(result.names)), ""
+    if len(shown) > MOST_INPUTS:
+        key = "total_order" if "total_order" in fields else fields[-1]
+        caption = f"The {MOST_INPUTS} largest of {len(shown):,}. to_pandas() has them all."
+        shown = np.argsort(-result._values[key][:, output], kind="stable")[:MOST_INPUTS]
+    columns = [("input", [result.names[i] for i in shown])]
+    for name in fields:
+        columns += _columns(result, name, (shown, output))
+    return _table(columns, caption)
+
+
+def by_pair(result: "Result", field: str, output: int) -> Table:
+    first, second = np.triu_indices(len(result.names), 1)
+    order = np.argsort(-result._values[field][first, second, output], kind="stable")
+    caption = f"The {MOST_PAIRS} largest of {len(order):,} pairs." * (len(order) > MOST_PAIRS)
+    first, second = first[order[:MOST_PAIRS]], second[order[:MOST_PAIRS]]
+    labels = [f"{result.names[i]} × {result.names[j]}" for i, j in zip(first, second, strict=True)]
+    return _table([("pair", labels), *_columns(result, field, (first, second, output))], caption)
+
+
+def scalars(result: "Result", output: int) -> str:
+    """Every field that has one number for each output."""
+    return ", ".join(
+        f"{name.replace('_', ' ')} {result._values[name][output]:.6g}"
+        for name, field in result._present().items()
+        if not field.axes
+    )
+
+
+def _columns(result: "Result", field: str, place: tuple) -> list[tuple[str, list[str]]]:
+    values, bounds = result._values[field][place], result._bounds(field)
+    largest = np.abs(values[np.isfinite(values)]).max(initial=0)
+    in_output_units = field in result._in_output_units
+    form = "{:.4g}" if largest >= 100 or (in_output_units and largest < 0.1) else "{:.4f}"
+    columns = [(field.replace("_", " "), [form.format(value) for value in values])]
+    if bounds is not None and result.confidence is not None:
+        ends = zip(bounds[0][place], bounds[1][place], strict=True)
+        cells = [f"[{form}, {form}]".format(*pair) for pair in ends]
+        columns.append((f"{100 * result.confidence:g}% interval", cells))
+    return columns
+
+
+def _table(columns: list[tuple[str, list[str]]], caption: str) -> Table:
+    header, cells = zip(*columns, strict=True)
+    return Table(list(header), [list(row) for row in zip(*cells, strict=True)], caption)
+
+
+def as_text(blocks: Iterable[Block]) -> str:
+    from rich import box, console, table, text
+
+    page = io.StringIO()
+    writer = console.Console(file=page, width=1000, color_system=None, force_jupyter=False)
+    for block in blocks:
+        if isinstance(block, str):
+            writer.print(text.Text(block), soft_wrap=True)
+            continue
+        grid = table.Table(box=box.SIMPLE_HEAD, pad_edge=False)
+        for place, title in enumerate(block.header):
+            grid.add_column(text.Text(title), justify="right" if place else "left")
+        for row in block.rows:
+            grid.add_row(*map(text.Text, row))  # As Text, so that `w[0]` is not read as markup.
+        writer.print(grid)
+        if block.caption:
+            writer.print(text.Text(block.caption))
+    lines = "\n".join(line.rstrip() for line in page.getvalue().splitlines())
+    return lines.replace("\n\n\n", "\n\n").rstrip()
+
+
+def as_html(blocks: Iterable[Block]) -> str:
+    def cells(tag: str, row: list[str]) -> str:
+        return "<tr>" + "".join(f"<{tag}>{html.escape(cell)}</{tag}>" for cell in row) + "</tr>"
+
+    pieces = []
+    for block in blocks:
+        if isinstance(block, Table):
+            head, body = cells("th", block.header), "".join(cells("td", r) for r in block.rows)
+            pieces.append(f"<table><thead>{head}</thead><tbody>{body}</tbody></table>")
+        if line := block.caption if isinstance(block, Table) else block:
+            pieces.append(f"<p>{html.escape(line)}</p>")
+    return "<div>" + "\n".join(pieces) + "</div>"

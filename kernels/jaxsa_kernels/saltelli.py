@@ -1,0 +1,142 @@
+"""Estimators of Sobol' indices from runs on two samples, A and B, and their mixtures.
+
+AB_i is A with group i from B, and BA_i is the reverse. Every estimator is written in sums of
+d_i = f(AB_i) − f(A), so that a small index is never the difference of two large sums, and that of
+an unused input is exactly zero.
+"""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from jaxsa_kernels.arrays import Array, contract, namespace, ratio
+
+Terms = dict[str, Array]
+
+
+def terms(y: Array, groups: int, *, with_a: bool) -> Terms:
+    """What to sum over the last axis of `y`, whose runs are A, B, each AB_i, and any BA_i.
+
+    A and B ride along as the first two rows of d, as f(A) and f(B) − f(A).
+    """
+    xp = namespace(y)
+    a, b = y[0], y[1]
+    d = y[: groups + 2] - xp.where((np.arange(groups + 2) > 0)[:, None, None], a, 0)
+    summands = {"d": d, "dd": d * d, "db": d * b}
+    if with_a:
+        summands["da"] = d * a
+    if len(y) > groups + 2:
+        summands["de"] = contract("ipn,jpn->ijp", d[2:], y[groups + 2 :] - b)[..., None]
+    return summands
+
+
+class Moments(NamedTuple):
+    """Means of products of a, b and d, once the mean of A and B together is taken from f."""
+
+    mean: Array
+    a: Array
+    aa: Array
+    bb: Array
+    ab: Array
+    d: Array
+    dd: Array
+    da: Array
+    db: Array
+
+    @property
+    def variance(self) -> Array:
+        return (self.aa + self.bb) / 2
+
+    @property
+    def c(self) -> Array:
+        """The mean of c = f(AB_i)."""
+        return self.a + self.d
+
+    @property
+    def cc(self) -> Array:
+        return self.aa + 2 * self.da + self.dd
+
+    @property
+    def ac(self) -> Array:
+        return self.aa + self.da
+
+    @property
+    def bc(self) -> Array:
+        return self.ab + self.db
+
+
+def _moments(means: Terms) -> Moments:
+    d, dd, db = means["d"], means["dd"], means["db"]
+    mean = d[0] + d[1] / 2
+    a, d = d[0] - mean, d[2:]
+    return Moments(
+        mean=mean,
+        a=a,
+        aa=dd[0] - mean * (mean + 2 * a),
+        bb=db[0] + db[1] - mean * (mean - 2 * a),
+        ab=db[0] - mean * mean,
+        d=d,
+        dd=dd[2:],
+        da=means["da"][2:] - mean * d if "da" in means else None,
+        db=db[2:] - mean * d,
+    )
+
+
+def _saltelli(m: Moments) -> tuple[Array, Array]:
+    """Saltelli et al. 2010, Table 2 (b), with Jansen's total, (f)."""
+    return ratio(m.db, m.variance), ratio(m.dd / 2, m.variance)
+
+
+def _jansen(m: Moments) -> tuple[Array, Array]:
+    """Jansen 1999: half the mean squared difference of two runs."""
+    return 1 - ratio((m.bb - 2 * m.bc + m.cc) / 2, m.variance), ratio(m.dd / 2, m.variance)
+
+
+def _janon(m: Moments) -> tuple[Array, Array]:
+    """Janon et al. 2014: each pair of runs pools its own mean and variance."""
+
+    def share(x: Array, xx: Array, xc: Array) -> Array:
+        square = ((x + m.c) / 2) ** 2
+        return ratio(xc - square, (xx + m.cc) / 2 - square)
+
+    return share(-m.a, m.bb, m.bc), 1 - share(m.a, m.aa, m.ac)
+
+
+def _martinez(m: Moments) -> tuple[Array, Array]:
+    """Martinez 2011: the correlation coefficient of each pair of runs."""
+
+    def share(x: Array, xx: Array, xc: Array) -> Array:
+        product = (xx - x * x) * (m.cc - m.c**2)
+        xp = namespace(product)
+        return (xc - x * m.c) * ratio(1, product) * xp.sqrt(xp.where(product > 0, product, 1))
+
+    return share(-m.a, m.bb, m.bc), 1 - share(m.a, m.aa, m.ac)
+
+
+def _sobol(m: Moments) -> tuple[Array, Array]:
+    """Sobol' 1993, Homma and Saltelli 1996 (Awad 2017, eq. 12), on the centred output."""
+    return ratio(m.bc, m.variance), 1 - ratio(m.ac, m.variance)
+
+
+ESTIMATORS: dict[str, Callable[[Moments], tuple[Array, Array]]] = {
+    "saltelli": _saltelli,
+    "jansen": _jansen,
+    "janon": _janon,
+    "martinez": _martinez,
+    "sobol": _sobol,
+}
+
+
+def indices(means: Terms, estimator: str) -> Terms:
+    """The mean, the variance and the indices, from the means of `terms`."""
+    m = _moments(means)
+    first, total = ESTIMATORS[estimator](m)
+    found = {"mean": m.mean, "variance": m.variance, "first_order": first, "total_order": total}
+    if "de" in means:
+        # With e_j = f(BA_j) − f(B), E[d_i·e_j] is the closed variance of the pair (Awad 2017,
+        # eq. 13) less both main effects: the interaction itself.
+        pairs = (means["de"] + means["de"].swapaxes(0, 1)) / 2
+        apart = ~np.eye(len(pairs), dtype=bool).reshape(pairs.shape[:2] + (1,) * (pairs.ndim - 2))
+        found["second_order"] = ratio(pairs * apart, m.variance)
+    return found

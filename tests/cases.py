@@ -1,0 +1,48 @@
+"""Small models whose indices follow from a line of algebra, and helpers for testing them."""
+
+import contextlib
+
+import jax
+import numpy as np
+
+import jaxsa
+
+UNIT = {name: jaxsa.Uniform(0, 1) for name in ("x1", "x2", "x3")}
+LINEAR_INDICES = [0.2, 0.8, 0.0]
+
+
+def linear(x1, x2, x3):
+    return x1 + 2 * x2
+
+
+def close(found, expected, atol):
+    np.testing.assert_allclose(found, expected, rtol=0, atol=atol)
+
+
+class Counter:
+    """A black box that keeps the inputs of every run."""
+
+    def __init__(self, function):
+        self.runs = []
+        self.model = jaxsa.BlackBox(self)
+        self._function = function
+
+    def __call__(self, x):
+        self.runs.append(tuple(x))
+        return self._function(x)
+
+
+@contextlib.contextmanager
+def compilations():
+    """A list that gains an entry for each program that XLA compiles."""
+    found = []
+
+    def listen(event, duration, **details):
+        if event.endswith("backend_compile_duration"):
+            found.append(details)
+
+    jax.monitoring.register_event_duration_secs_listener(listen)
+    try:
+        yield found
+    finally:
+        jax.monitoring.unregister_event_duration_listener(listen)
