@@ -39,7 +39,7 @@ def docstring_examples():
 
 
 @pytest.fixture(autouse=True)
-def new_session(tmp_path, monkeypatch):
+def as_a_reader(tmp_path, monkeypatch):
     """Start as a reader does, in an empty folder and with JAX's default precision."""
     monkeypatch.chdir(tmp_path)
     matplotlib.use("Agg")

@@ -50,7 +50,7 @@ class Job:
                 return evaluate_rows(self.program, select(table, plan.choice(run[None]))[0], on_cpu)
 
             y = lax.map(jax.checkpoint(one), runs)
-        return rows, unit, lax.optimization_barrier(y)
+        return rows, unit, y
 
 
 class Failures(NamedTuple):
@@ -69,7 +69,7 @@ class Lanes(NamedTuple):
     sums: Terms
     failures: Failures | None
     pilot: Array
-    """The outputs of the first run of each row, in the latest chunk."""
+    """The outputs of the first run of each row, in the latest chunk, if the frame is neutral."""
 
 
 def sum_rows(
@@ -83,19 +83,22 @@ def sum_rows(
         chunks: How many chunks the span touches at most. Reverse-mode derivatives need it.
     """
     size, (start, stop) = job.layout.chunk, span
+    places = size.bit_length() - 1
     inverse_scale = 1 / frame.scale
 
     def step(index: Array) -> Lanes:
-        rows, unit, y = job.run((start // size + index).astype(jnp.int32) * size)
+        rows, unit, y = job.run(((start >> places) + index) << places)
         keep, failures = (rows >= start) & (rows < stop), None
         if careful:
+            y = lax.optimization_barrier(y)
             failed = ~jnp.isfinite(y).all(axis=1) & keep
             dropped = failed.any(axis=0)
             keep &= ~dropped
             found = (dropped, failed.sum(axis=0), rows, failed.argmax(axis=0))
             failures = Failures(*(part.astype(jnp.int32) for part in found))
         scaled = jnp.where(keep, (y - frame.centre[:, None]) * inverse_scale[:, None], 0)
-        return Lanes(job.plan.terms(scaled, unit), failures, y[0])
+        scaled = lax.optimization_barrier(scaled)
+        return Lanes(job.plan.terms(scaled, unit), failures, (y if careful else scaled)[0])
 
     # Recomputing a chunk in the backward pass keeps a gradient's memory flat in n.
     traced_once = jax.jit(step if chunks is None else jax.checkpoint(step, prevent_cse=False))
@@ -112,7 +115,7 @@ def sum_rows(
 
     shapes = traced_once.eval_shape(np.int32(0))
     zeros = jax.tree.map(lambda like: jnp.zeros(like.shape, like.dtype), shapes)
-    count = (stop - 1) // size - start // size + 1 if chunks is None else chunks
+    count = ((stop - 1) >> places) - (start >> places) + 1 if chunks is None else chunks
     lanes = lax.fori_loop(0, count, add, zeros)
     return lanes._replace(sums={key: value.sum(axis=-1) for key, value in lanes.sums.items()})
 

@@ -22,10 +22,14 @@ from jaxsa._execution.program import Program
 from jaxsa._execution.totals import Frame, Span, Tally, spans
 
 _CPU_OPTIONS: dict[str, Any] = {
+    # JAX 0.10 would remove the barriers before it fuses, and run three times as long.
+    "xla_disable_hlo_passes": "cse_barrier_expander",
     "xla_cpu_prefer_vector_width": 512,
     "xla_llvm_disable_expensive_passes": True,
 }
 _MOST_COLLECTED = 2**18
+_TOO_SMALL = 16
+"""Threads cost more than they save on this fraction of one task."""
 T = TypeVar("T")
 
 
@@ -45,7 +49,8 @@ class Compiled:
         frame = Frame(*(part.astype(self._float) for part in self.frame))
         call = self._summing(frame)
         tasks = spans(start, stop, min(block, self._layout.task))
-        for end, tally in self._map(lambda span: (span[1], _tally(call(span))), tasks):
+        each = map if stop - start <= self._layout.task // _TOO_SMALL else self._map
+        for end, tally in each(lambda span: (span[1], _tally(call(span))), tasks):
             if not (self._careful or all(np.isfinite(x).all() for x in tally.sums.values())):
                 self._careful = True
                 break

@@ -20,7 +20,8 @@ from jaxsa._execution.operations import ELEMENTWISE, REARRANGEMENTS, REDUCTIONS,
 from jaxsa._execution.program import Program, Step
 from jaxsa_kernels.arrays import Array
 
-_LONGEST_UNROLLED = 32
+_UNROLLED = 32
+_FOLDED = 5
 
 
 @dataclasses.dataclass(frozen=True)
@@ -36,12 +37,18 @@ class _Shared:
         flat = choice.reshape(len(choice), -1)
         return cls(table, flat[:, 0] if flat.size and (flat == flat[:, :1]).all() else choice)
 
+    def unstack(self, axis: int) -> list["_Shared"]:
+        tables = jnp.unstack(self.table, axis=axis + 1)
+        if self.choice.ndim == 1:
+            return [_Shared(table, self.choice) for table in tables]
+        return list(map(_Shared.of, tables, np.unstack(self.choice, axis=axis + 1)))
+
     def pick(self, runs: np.ndarray | slice = slice(None)) -> Array:
         """The value in the given runs, of shape `(len(runs), *shape, rows)`."""
         choice = self.choice[runs]
         if choice.ndim == 1 and np.array_equal(choice, np.arange(len(self.table))):
             return self.table
-        if choice.ndim == 1 and len(self.table) > 2:
+        if choice.ndim == 1:
             return self.table.at[choice].get(mode="promise_in_bounds")
         return select(self.table, choice)
 
@@ -128,6 +135,11 @@ def _share(step: Step, operands: list[Any], shape: tuple[int, ...], on_cpu: bool
         moved = zip(*(REARRANGEMENTS[name](c, step.parameters) for c in first.choice), strict=True)
         return [_Shared.of(table, np.stack(c)) for table, c in zip(tables, moved, strict=True)]
 
+    axes = step.parameters.get("axes", ())
+    if name in REDUCTIONS and len(axes) == 1 and 0 < first.table.shape[axes[0] + 1] <= _UNROLLED:
+        # XLA's own reduction does not vectorise across the rows, and would need every run's copy.
+        return [_fold(REDUCTIONS[name], first.unstack(axes[0]))]
+
     in_step = all(
         len(x.table) == len(first.table) and np.array_equal(x.choice, first.choice) for x in shared
     )
@@ -135,8 +147,7 @@ def _share(step: Step, operands: list[Any], shape: tuple[int, ...], on_cpu: bool
         tables = [x.table if isinstance(x, _Shared) else x for x in operands]
         choice = first.choice
     else:
-        signatures = np.hstack([x.choice.reshape(len(x.choice), -1) for x in shared])
-        runs, choice = _distinct(signatures)
+        runs, choice = _distinct(shared)
         tables = [x.pick(runs) if isinstance(x, _Shared) else x for x in operands]
 
     varies = [isinstance(operand, _Shared) for operand in operands]
@@ -147,15 +158,14 @@ def _share(step: Step, operands: list[Any], shape: tuple[int, ...], on_cpu: bool
             for x, v in zip(tables, varies, strict=True)
         ]
         results = apply(step, aligned, on_cpu)
-    elif name in REDUCTIONS:
-        results = [_reduce(step, tables[0])]
     else:
         results = _batched(step, [0 if v else None for v in varies])(*tables)
     return [_Shared(table, choice) for table in results]
 
 
-def _distinct(signatures: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """The first run with each signature, and every run's place among those."""
+def _distinct(values: list[_Shared]) -> tuple[np.ndarray, np.ndarray]:
+    """The first run with each combination of the values, and every run's place among those."""
+    signatures = np.hstack([x.choice.reshape(len(x.choice), -1) for x in values])
     place: dict[bytes, int] = {}
     choice = np.array([place.setdefault(row.tobytes(), len(place)) for row in signatures])
     return np.unique(choice, return_index=True)[1], choice
@@ -173,11 +183,11 @@ def _batched(step: Step, axes: list[int | None]) -> Callable[..., list[Array]]:
     return jax.vmap(jax.vmap(step.bind, last, -1), tuple(axes))
 
 
-def _reduce(step: Step, table: Array) -> Array:
-    """A short reduction is written out, since XLA's own does not vectorise across the rows."""
-    axes = step.parameters["axes"]
-    if len(axes) == 1 and 0 < table.shape[axes[0] + 1] <= _LONGEST_UNROLLED:
-        return functools.reduce(
-            REDUCTIONS[step.primitive.name], jnp.unstack(table, axis=axes[0] + 1)
-        )
-    return _batched(step, [0])(table)[0]
+def _fold(combine: Callable[[Array, Array], Array], values: list[_Shared]) -> _Shared:
+    """Combines a few at a time, since a few have fewer distinct results than all of them."""
+    if len(values) > 2 * _FOLDED:
+        starts = range(0, len(values), _FOLDED)
+        values = [_fold(combine, values[start : start + _FOLDED]) for start in starts]
+    runs, choice = _distinct(values)
+    table = functools.reduce(combine, [value.pick(runs) for value in values])
+    return _Shared(lax.optimization_barrier(table), choice)

@@ -5,8 +5,9 @@ from typing import Any
 import numpy as np
 
 from jaxsa._checks import listing
+from jaxsa._inputs.distributions import Distribution
 from jaxsa._inputs.tree import Inputs
-from jaxsa_kernels.arrays import is_traced
+from jaxsa_kernels.arrays import Array, is_traced
 
 _STEPS = 100
 """Rounding adds about 1 / (12·steps²) to the variance, and much more if it is amplified."""
@@ -32,15 +33,20 @@ def resolution_warning(what: str, dtype: Any) -> str:
 
 def input_warnings(inputs: Inputs, dtype: Any) -> list[str]:
     """At most one warning, which names the inputs that `dtype` is too coarse for."""
-    coarse = []
-    for distribution in inputs._distributions:
-        shape = distribution.batch_shape
-        if is_traced(distribution):
-            coarse.append(np.zeros(shape, bool).ravel())
-            continue
-        low, high = distribution.ppf(np.reshape([0.16, 0.84], (2,) + (1,) * len(shape)))
-        if is_traced(low):  # A user's own `ppf`, staged by an enclosing jit.
-            low = high = np.zeros(shape)
-        coarse.append(np.ravel(unresolved((low + high) / 2, (high - low) / 2, dtype)))
-    names = [inputs.names[i] for i in np.flatnonzero(np.concatenate(coarse))]
+    ranges = np.hstack([_middle_range(distribution) for distribution in inputs._distributions])
+    coarse = unresolved(ranges.mean(axis=0), (ranges[1] - ranges[0]) / 2, dtype)
+    names = [inputs.names[i] for i in np.flatnonzero(coarse)]
     return [resolution_warning(f"input {listing(names)}", dtype)] if names else []
+
+
+def _middle_range(distribution: Distribution) -> np.ndarray:
+    """The quantiles `(2, inputs)` one standard deviation from the middle, or zeros if traced."""
+    shape = distribution.batch_shape
+
+    def find() -> Array:
+        return distribution.ppf(np.reshape([0.16, 0.84], (2,) + (1,) * len(shape)))
+
+    # A user's own `ppf` may be staged by an enclosing jit, though its parameters are not.
+    if is_traced(distribution) or is_traced(ends := distribution._remembered("range", find)):
+        ends = np.zeros((2, *shape))
+    return np.reshape(ends, (2, -1))

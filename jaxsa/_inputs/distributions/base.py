@@ -1,8 +1,8 @@
 """What every distribution has in common."""
 
 import functools
-from collections.abc import Iterator
-from typing import Any, NamedTuple, Self
+from collections.abc import Callable, Hashable, Iterator
+from typing import Any, NamedTuple, Self, TypeVar
 
 import jax
 import jax.numpy as jnp
@@ -12,6 +12,8 @@ from jax.tree_util import GetAttrKey, Partial
 from jaxsa._inputs.distributions.parameters import Rule, as_numbers, enforce, finite, show
 from jaxsa_kernels import moments, tables
 from jaxsa_kernels.arrays import Array, is_traced, namespace
+
+T = TypeVar("T")
 
 
 class FourMoments(NamedTuple):
@@ -68,7 +70,7 @@ class Distribution:
         with np.errstate(all="ignore"):
             return FourMoments(*(law._finish(moment) for moment in law._moments()))
 
-    @property
+    @functools.cached_property
     def batch_shape(self) -> tuple[int, ...]:
         """The shape of the array of inputs that the parameters describe."""
         return np.broadcast_shapes(*self._shapes().values())
@@ -105,11 +107,25 @@ class Distribution:
 
     def quantile(self) -> Partial:
         """`ppf` for u strictly inside (0, 1), prepared once to be run many times on a device."""
-        law = self._normalized()
-        with np.errstate(all="ignore"):
-            inverse, validity = law._sampler(), law._validity()
-        function = Partial(_from_unit, inverse, validity)
-        return jax.tree.map(lambda leaf: namespace(leaf).asarray(leaf), function)
+
+        def prepare() -> Partial:
+            law = self._normalized()
+            with np.errstate(all="ignore"):
+                inverse, validity = law._sampler(), law._validity()
+            function = Partial(_from_unit, inverse, validity)
+            return jax.tree.map(lambda leaf: namespace(leaf).asarray(leaf), function)
+
+        return self._remembered("quantile", prepare)
+
+    def _remembered(self, key: Hashable, compute: Callable[[], T]) -> T:
+        """`compute()`, which depends on this distribution alone, kept if it is all in NumPy."""
+        memory = vars(self).setdefault("_memory", {})
+        if key not in memory:
+            value = compute()
+            if namespace(value) is not np:
+                return value
+            memory[key] = value
+        return memory[key]
 
     def _rules(self) -> Iterator[Rule]:
         """What finite parameters must satisfy."""
