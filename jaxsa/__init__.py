@@ -1,6 +1,8 @@
 """Global sensitivity analysis for models written in JAX."""
 
+from jaxsa import design, from_data
 from jaxsa._execution.black_box import BlackBox
+from jaxsa._files.archive import load
 from jaxsa._inputs.distributions import (
     Beta,
     Discrete,
@@ -20,7 +22,10 @@ from jaxsa._inputs.distributions import (
     Weibull,
 )
 from jaxsa._inputs.tree import Inputs
+from jaxsa._methods.correlation_ratio import correlation_ratio
+from jaxsa._methods.factorial import factorial
 from jaxsa._methods.sobol import sobol
+from jaxsa._methods.urq import propagate, urq
 from jaxsa._warnings import SensitivityWarning
 
 __all__ = [
@@ -43,5 +48,12 @@ __all__ = [
     "Truncated",
     "Uniform",
     "Weibull",
+    "correlation_ratio",
+    "design",
+    "factorial",
+    "from_data",
+    "load",
+    "propagate",
     "sobol",
+    "urq",
 ]

@@ -5,9 +5,11 @@ import math
 from collections.abc import Mapping
 from typing import Any, Self
 
+import jax
+import jax.numpy as jnp
 import numpy as np
 
-from jaxsa._checks import suggestion
+from jaxsa._checks import listing, suggestion
 from jaxsa_kernels.arrays import Array, namespace
 
 
@@ -45,6 +47,12 @@ class Outputs:
             for index in np.ndindex(shape)
         ]
 
+    def describe(self, chosen: np.ndarray) -> str:
+        """Words for some of the flat outputs."""
+        if self.is_scalar:
+            return "the output"
+        return "output " + listing(list(np.array(self.labels())[chosen]))
+
     def select(self, key: str) -> tuple[Self, slice]:
         """The layout of one output of a dict, and its place on the flat axis."""
         if self.keys is None:
@@ -65,6 +73,13 @@ class Outputs:
             return flat.reshape(flat.shape[:-1] + self.shapes[0])
         parts = {key: self.select(key) for key in self.keys}
         return {key: one.unflatten(flat[..., place]) for key, (one, place) in parts.items()}
+
+
+def stacked(parts: list[Array]) -> tuple[np.ndarray, np.dtype]:
+    """The parts from `split` side by side in float64, and their least precise floating type."""
+    floats = [part.dtype for part in parts if jnp.issubdtype(part.dtype, jnp.floating)]
+    coarsest = min([np.dtype(np.float64), *floats], key=lambda dtype: dtype.itemsize)
+    return np.concatenate(jax.device_get(parts), -1, dtype=np.float64), coarsest
 
 
 def _as_array(part: Any) -> Array:

@@ -11,7 +11,11 @@ from cases import LINEAR_INDICES, UNIT, Counter, close, linear
 
 import jaxsa
 
-METHODS = {"sobol": functools.partial(jaxsa.sobol, n=4096)}
+METHODS = {
+    "sobol": functools.partial(jaxsa.sobol, n=4096),
+    "factorial": jaxsa.factorial,
+    "urq": jaxsa.urq,
+}
 TOLERANCE = 0.005
 
 

@@ -4,14 +4,12 @@ import dataclasses
 from collections.abc import Callable
 from typing import Any
 
-import jax
-import jax.numpy as jnp
 import numpy as np
 
 from jaxsa._execution.failures import failure_error
 from jaxsa._execution.plan import Plan, points_at
 from jaxsa._execution.progress import Progress
-from jaxsa._outputs import Outputs
+from jaxsa._outputs import Outputs, stacked
 
 
 @dataclasses.dataclass(frozen=True)
@@ -72,6 +70,6 @@ class Simulator:
                 "keys and shapes from every run."
             )
         self.outputs = outputs
-        floats = [part.dtype for part in parts if jnp.issubdtype(part.dtype, jnp.floating)]
-        self.dtype = min([self.dtype, *floats], key=lambda dtype: dtype.itemsize)
-        return np.concatenate(jax.device_get(parts), -1, dtype=np.float64).reshape(len(batch), -1)
+        y, dtype = stacked(parts)
+        self.dtype = min(self.dtype, dtype, key=lambda dtype: dtype.itemsize)
+        return y.reshape(len(batch), -1)

@@ -27,17 +27,19 @@ _CPU_OPTIONS: dict[str, Any] = {
     "xla_cpu_prefer_vector_width": 512,
     "xla_llvm_disable_expensive_passes": True,
 }
-_MOST_COLLECTED = 2**18
+_MOST_COLLECTED = 2**19
 _TOO_SMALL = 16
 """Threads cost more than they save on this fraction of one task."""
 T = TypeVar("T")
 
 
 class Compiled:
-    def __init__(self, program: Program, plan: Plan, *, expect_failures: bool) -> None:
+    def __init__(
+        self, program: Program, plan: Plan, rows: int | None, *, expect_failures: bool
+    ) -> None:
         self.outputs, self.dtype = program.graph.outputs, program.graph.coarsest_dtype
         self.frame: Frame | None = None
-        self._layout = choose_layout(program.graph, plan, jax.default_backend())
+        self._layout = choose_layout(program.graph, plan, jax.default_backend(), rows)
         self._job = jax.tree.map(_resident, Job.of(program, plan, self._layout))
         self._careful = expect_failures
         self._float = jnp.result_type(float)
@@ -70,9 +72,11 @@ class Compiled:
             origin = span[0] // size * size
             count = -((origin - span[1]) // size)
             y = np.asarray(code(self._job, np.int32(origin), np.int32(count)))[:count]
-            return np.concatenate(list(y), axis=-1)[..., span[0] - origin : span[1] - origin]
+            y = y[0] if count == 1 else np.concatenate(y, axis=-1)
+            return y[..., span[0] - origin : span[1] - origin]
 
-        return self._map(collect, spans(start, stop, chunks * size))
+        each = map if stop - start <= chunks * size else self._map
+        return each(collect, spans(start, stop, chunks * size))
 
     def _pilot(self, start: int, stop: int) -> Frame:
         """The frame of the first chunk in which a run succeeds."""

@@ -58,7 +58,7 @@ def dependence_warnings(
     ]
 
 
-def reference_points(plan: Plan, n: int) -> np.ndarray:
-    """The inputs of the first run of the first rows, whether it failed or not."""
+def reference_runs(n: int) -> np.ndarray:
+    """The first run of the first rows, whether it failed or not, as (row, run)."""
     rows = np.arange(min(n, _REFERENCE_ROWS))
-    return failed_points(plan, np.stack([rows, 0 * rows], axis=1))
+    return np.stack([rows, 0 * rows], axis=1)

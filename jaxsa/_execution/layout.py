@@ -43,7 +43,8 @@ class Layout(NamedTuple):
     on_cpu: bool
 
 
-def choose_layout(graph: Graph, plan: Plan, platform: str) -> Layout:
+def choose_layout(graph: Graph, plan: Plan, platform: str, rows: int | None = None) -> Layout:
+    """`rows` is given where their number is fixed, so that a small plan is not padded much."""
     on_cpu = platform == "cpu"
     budget = _CPU if on_cpu else _ACCELERATOR
     runs, d, outputs = plan.runs_per_row, input_count(plan), graph.outputs.size
@@ -61,7 +62,8 @@ def choose_layout(graph: Graph, plan: Plan, platform: str) -> Layout:
     chunk = _power_of_two(max(chunk, min(16, budget.most_numbers // width)))
     # Each lane of a chunk adds its terms one by one, so a long task would lose digits in float32.
     chunks = min(_power_of_two(budget.operations // (runs * cost * chunk)), 2**10)
-    return Layout(chunk, chunk * chunks, shared, on_cpu)
+    most = chunk * chunks if rows is None else _power_of_two(2 * rows - 1)
+    return Layout(min(chunk, most), min(chunk * chunks, most), shared, on_cpu)
 
 
 def _power_of_two(limit: int) -> int:

@@ -44,6 +44,33 @@ def static(**options: Any) -> Any:
     return dataclasses.field(metadata={"static": True}, **options)
 
 
+class SingleRuns:
+    """A base for plans whose rows are one run each, with a table of one entry."""
+
+    runs_per_row = 1
+    d: int
+
+    def choice(self, runs: Array) -> Array:
+        return 0 * runs[:, None] + np.zeros(self.d, np.int32)
+
+
+@jax.tree_util.register_dataclass
+@dataclasses.dataclass(frozen=True)
+class Listed(SingleRuns):
+    """Points that are all known beforehand."""
+
+    points: Array
+    """`(d, rows)`."""
+    sequence = None
+
+    @property
+    def d(self) -> int:  # type: ignore[override]
+        return len(self.points)
+
+    def table(self, rows: Array, unit: Array) -> Array:
+        return jnp.take(self.points, rows, axis=1, mode="clip")[None]
+
+
 def unit_at(plan: Plan, rows: Array, dtype: Any = np.float64) -> Array:
     """The unit points of any rows. A chunk of consecutive rows has a quicker way."""
     if plan.sequence is None:

@@ -4,10 +4,10 @@ import dataclasses
 from collections.abc import Callable, Hashable, Iterator
 from typing import NamedTuple, Self
 
-import jax
 import numpy as np
+from jax import lax
 
-from jaxsa_kernels.arrays import Array, is_traced, namespace, ratio
+from jaxsa_kernels.arrays import Array, namespace, numpy_or_jit, ratio
 
 BLOCKS = 16
 MOST_EXAMPLES = 2048
@@ -37,9 +37,28 @@ class Frame(NamedTuple):
         scale = xp.where(rest.min(1) < 0, -rest.min(1), abs(centre))
         return cls(centre, xp.where(scale > np.finfo(y.dtype).tiny, scale, 1))
 
+    @classmethod
+    def around(cls, centre: Array, y: Array) -> Self:
+        """About one run's outputs, scaled by the range of all `(outputs, ...)`."""
+        xp, axes = namespace(y), tuple(range(1, y.ndim))
+        scale = y.max(axis=axes) - y.min(axis=axes)
+        frame = cls(centre, xp.where(scale > np.finfo(y.dtype).tiny, scale, 1))
+        # No estimate depends on the scale, so neither does its derivative.
+        return frame if xp is np else frame._replace(scale=lax.stop_gradient(frame.scale))
+
     def restore(self, mean: Array, variance: Array) -> Terms:
         """The moments of the outputs themselves, from those of the scaled ones."""
         return {"mean": self.centre + self.scale * mean, "variance": self.scale**2 * variance}
+
+
+class Values(NamedTuple):
+    """The outputs themselves, for a method that needs more than their sums."""
+
+    y: Array
+    """`(runs, outputs, rows)`. Under a trace, a fault makes them all NaN."""
+    kept: Array
+    """For each row, whether all its runs succeeded."""
+    n_failed: Array
 
 
 class Tally(NamedTuple):
@@ -81,10 +100,10 @@ class Totals(NamedTuple):
 
         It sees means of shape `(..., 1 + blocks, outputs)`, and must keep the last two axes.
         """
-        with np.errstate(all="ignore"):
-            return (_traced_estimate if is_traced(self) else _estimate)(self, formula, options)
+        return _estimate(self, formula, options)
 
 
+@numpy_or_jit("formula", "options")
 def _estimate(totals: Totals, formula: Callable[..., Terms], options: tuple) -> tuple[Terms, Terms]:
     xp = namespace(totals)
 
@@ -99,9 +118,6 @@ def _estimate(totals: Totals, formula: Callable[..., Terms], options: tuple) -> 
         {key: value[..., 0, :] for key, value in found.items()},
         {key: value[..., 1:, :] for key, value in found.items()},
     )
-
-
-_traced_estimate = jax.jit(_estimate, static_argnums=(1, 2))
 
 
 @dataclasses.dataclass

@@ -11,7 +11,7 @@ from jaxsa._execution.chunks import Job, collect_rows, sum_rows
 from jaxsa._execution.layout import choose_layout
 from jaxsa._execution.plan import Plan
 from jaxsa._execution.program import Program
-from jaxsa._execution.totals import Frame, Terms, Totals, block_size
+from jaxsa._execution.totals import Frame, Terms, Totals, Values, block_size
 from jaxsa_kernels.arrays import Array
 
 
@@ -19,14 +19,14 @@ def traced_totals(program: Program, plan: Plan, n: int, valid: Array, drops: boo
     return _sum_blocks(_job(program, plan, block_size(n)), valid, n, drops)
 
 
-def traced_values(program: Program, plan: Plan, n: int) -> Array:
-    """The outputs `(runs, outputs, n)`."""
-    return _collect(_job(program, plan, 1 << (n - 1).bit_length()), n)
+def traced_values(program: Program, plan: Plan, n: int, valid: Array, drops: bool) -> Values:
+    return _collect(_job(program, plan, n), valid, n, drops)
 
 
 def _job(program: Program, plan: Plan, most_rows: int) -> Job:
-    layout = choose_layout(program.graph, plan, jax.default_backend())
-    return Job.of(program, plan, layout._replace(chunk=min(layout.chunk, most_rows)))
+    return Job.of(
+        program, plan, choose_layout(program.graph, plan, jax.default_backend(), most_rows)
+    )
 
 
 @functools.partial(jax.jit, static_argnums=(2, 3))
@@ -45,13 +45,19 @@ def _sum_blocks(job: Job, valid: Array, n: int, drops: bool) -> Totals:
     starts = np.arange(0, n, block, dtype=np.int32)
     spans = np.stack([starts, np.minimum(starts + block, n)], axis=1)
     sums, kept, n_failed = lax.map(jax.checkpoint(one, prevent_cse=False), spans)
-    # Under a trace nothing can raise, so a fault turns every value and derivative to NaN.
-    factor = jnp.where(valid & (drops | (n_failed.sum() == 0)), 1.0, jnp.nan)
+    factor = _verdict(valid, drops, n_failed.sum())
     return Totals(frame, {key: x * factor for key, x in sums.items()}, kept, n_failed.sum())
 
 
-@functools.partial(jax.jit, static_argnums=1)
-def _collect(job: Job, n: int) -> Array:
+@functools.partial(jax.jit, static_argnums=(2, 3))
+def _collect(job: Job, valid: Array, n: int, drops: bool) -> Values:
     chunks = -(-n // job.layout.chunk)
     y = collect_rows(job, 0, chunks, chunks=chunks)
-    return jnp.moveaxis(y, 0, 2).reshape(*y.shape[1:3], -1)[..., :n]
+    y = jnp.moveaxis(y, 0, 2).reshape(*y.shape[1:3], -1)[..., :n]
+    failed = ~jnp.isfinite(y).all(axis=1)
+    return Values(y * _verdict(valid, drops, failed.sum()), ~failed.any(axis=0), failed.sum())
+
+
+def _verdict(valid: Array, drops: bool, n_failed: Array) -> Array:
+    """Under a trace nothing can raise, so this factor turns every value and derivative to NaN."""
+    return jnp.where(valid & (drops | (n_failed == 0)), 1.0, jnp.nan)

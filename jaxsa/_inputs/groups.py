@@ -23,7 +23,7 @@ def resolve_groups(names: Sequence[str], groups: GroupSpec) -> Groups:
         raise TypeError(
             f"groups must map labels to names, such as {{'load': ['P', 'Q']}}, not {groups!r}."
         )
-    known = _members(names)
+    known = members_of(names)
     label_of: dict[str, str] = {}
     for label, members in groups.items():
         members = [members] if isinstance(members, str) else list(members)
@@ -48,7 +48,7 @@ def resolve_groups(names: Sequence[str], groups: GroupSpec) -> Groups:
     return Groups(tuple(place), tuple(of_input))
 
 
-def _members(names: Sequence[str]) -> dict[str, list[str]]:
+def members_of(names: Sequence[str]) -> dict[str, list[str]]:
     """Every name and every branch, with the inputs that it stands for."""
     members: dict[str, list[str]] = {}
     for name in names:

@@ -5,8 +5,9 @@ from typing import Any
 import numpy as np
 
 from jaxsa._checks import listing
-from jaxsa._inputs.distributions import Distribution
+from jaxsa._inputs.distributions import Distribution, Moments
 from jaxsa._inputs.tree import Inputs
+from jaxsa._outputs import Outputs
 from jaxsa_kernels.arrays import Array, is_traced
 
 _STEPS = 100
@@ -31,6 +32,18 @@ def resolution_warning(what: str, dtype: Any) -> str:
     )
 
 
+def output_warnings(outputs: Outputs, mean: Array, variance: Array, dtype: Any) -> list[str]:
+    """Names the outputs that are constant, and those that `dtype` is too coarse for."""
+    found = []
+    if np.any(constant := variance <= 0):
+        found.append(
+            f"Indices are NaN for {outputs.describe(constant)}: it is constant over these runs."
+        )
+    if np.any(coarse := unresolved(mean, np.sqrt(np.maximum(variance, 0)), dtype)):
+        found.append(resolution_warning(outputs.describe(coarse), dtype))
+    return found
+
+
 def input_warnings(inputs: Inputs, dtype: Any) -> list[str]:
     """At most one warning, which names the inputs that `dtype` is too coarse for."""
     ranges = np.hstack([_middle_range(distribution) for distribution in inputs._distributions])
@@ -44,6 +57,9 @@ def _middle_range(distribution: Distribution) -> np.ndarray:
     shape = distribution.batch_shape
 
     def find() -> Array:
+        if isinstance(distribution, Moments):
+            mean, std, *_ = distribution.moments()
+            return np.stack([mean - std, mean + std])
         return distribution.ppf(np.reshape([0.16, 0.84], (2,) + (1,) * len(shape)))
 
     # A user's own `ppf` may be staged by an enclosing jit, though its parameters are not.

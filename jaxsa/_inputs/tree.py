@@ -56,6 +56,7 @@ class Inputs:
         self._uncertain = tuple(
             index for index, leaf in enumerate(self._leaves) if isinstance(leaf, Distribution)
         )
+        self._integers = frozenset(i for i in self._uncertain if self._leaves[i].is_integer)
         self._is_vector = _is_vector(tree, paths, self._leaves)
         self._check_size()
         if self._is_vector:
@@ -93,6 +94,12 @@ class Inputs:
     def _transform(self) -> Transform:
         return Transform.of(self._distributions)
 
+    def _with_fractions(self, places: Iterable[int]) -> Self:
+        """With these of `_distributions` passed as floats, even if they are of integers."""
+        changed = type(self)(self)
+        changed._integers = self._integers - {self._uncertain[place] for place in places}
+        return changed
+
     def _is_valid(self) -> Array:
         """False if a traced parameter is out of range. Concrete ones have raised already."""
         valid = [distribution.is_valid() for distribution in self._distributions]
@@ -110,7 +117,7 @@ class Inputs:
             stop = start + math.prod(shape)
             part = x[..., start:stop] if xp is np else lax.slice_in_dim(x, start, stop, axis=-1)
             leaves[index] = part.reshape(rows + shape)[()]
-            if distribution.is_integer and not self._is_vector:
+            if index in self._integers and not self._is_vector:
                 leaves[index] = leaves[index].astype(int)
             start = stop
         if self._is_vector:

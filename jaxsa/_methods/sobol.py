@@ -2,7 +2,7 @@
 
 import dataclasses
 from collections.abc import Callable
-from typing import Any
+from typing import Any, Self
 
 import jax
 import numpy as np
@@ -11,8 +11,8 @@ from jaxsa._checks import fraction, key_words, one_of, whole_number
 from jaxsa._execution.plan import static
 from jaxsa._execution.study import Study
 from jaxsa._execution.totals import Frame, Terms
+from jaxsa._files.archive import storable
 from jaxsa._inputs.groups import Groups, GroupSpec, resolve_groups
-from jaxsa._inputs.transform import Transform
 from jaxsa._inputs.tree import MAX_ROWS, Inputs
 from jaxsa._results.result import Info
 from jaxsa._results.variance import SobolResult
@@ -31,8 +31,8 @@ MAX_INDICES = 2**23
 class Saltelli:
     """A row is A, B, A with each group from B and, for second order, B with each from A."""
 
-    sequence: sequences.Sequence
-    transform: Transform
+    sequence: sequences.Sequence | None
+    transform: Any
     group_of_input: tuple[int, ...] = static()
     second_order: bool = static()
     with_a: bool = static()
@@ -110,51 +110,80 @@ def sobol(
     inputs = Inputs(inputs)
     if n is None:
         n = DEFAULT_N if tolerance is None else FIRST_N
-    n, max_n = whole_number("n", n, 2, MAX_ROWS), whole_number("max_n", max_n, 2, MAX_ROWS)
+    max_n = whole_number("max_n", max_n, 2, MAX_ROWS)
     tolerance = None if tolerance is None else fraction("tolerance", tolerance, 0.001)
-    confidence = fraction("confidence", confidence, 0.95)
-    grouping = resolve_groups(inputs.names, groups)
-    plan = Saltelli(
-        sequences.scrambled(2 * len(inputs), key_words(seed)),
-        inputs._transform(),
-        grouping.of_input,
-        bool(second_order),
-        with_a=one_of("estimator", estimator, saltelli.ESTIMATORS) != "saltelli",
-    )
-    study = Study(model, inputs, plan, on_failure=on_failure, progress=progress)
-    _check_size(plan, study)
+    scheme = SobolScheme.of(inputs, n, second_order, estimator, groups, confidence)
+    study = Study(model, inputs, scheme.sampled(inputs, seed), on_failure, progress)
     if tolerance is None:
-        return _estimate(study, grouping, n, estimator, confidence)._announced()
+        return scheme.analyze(study)._announced()
     if study.is_traced:
         raise TypeError(
             "tolerance decides n from the estimates, which jit, vmap and grad do not allow. Find "
             "n with a plain call, and pass that."
         )
-    steps = [_estimate(study, grouping, n, estimator, confidence)]
-    while steps[-1]._half_width() >= tolerance and 2 * n <= max_n:
-        steps.append(_estimate(study, grouping, n := 2 * n, estimator, confidence))
+    steps = [scheme.analyze(study)]
+    while steps[-1]._half_width() >= tolerance and 2 * scheme.rows <= max_n:
+        scheme = dataclasses.replace(scheme, rows=2 * scheme.rows)
+        steps.append(scheme.analyze(study))
     return SobolResult._from_steps(steps, tolerance)._announced()
 
 
-def _estimate(
-    study: Study, grouping: Groups, n: int, estimator: str, confidence: float
-) -> SobolResult:
-    totals = study.totals(n)
-    values, replicates = totals.estimate(_indices, estimator)
-    notes = []
-    if n & (n - 1):
-        notes.append(f"A power of two, such as n = {1 << n.bit_length()}, is more accurate.")
-    info = Info(
-        "Sobol' indices",
-        grouping.names,
-        study.outputs,
-        n_runs=n * study.plan.runs_per_row,
-        confidence=confidence,
-        settings=(("n", n), ("estimator", estimator)),
-        notes=tuple(notes),
-        warnings=tuple(study.warnings(values["mean"], values["variance"])),
-    )
-    return SobolResult(info, values, replicates, n_failed=totals.n_failed)
+@storable("sobol")
+@dataclasses.dataclass(frozen=True)
+class SobolScheme:
+    groups: Groups
+    rows: int
+    second_order: bool
+    estimator: str
+    confidence: float
+    needs_all = None
+
+    @classmethod
+    def of(
+        cls,
+        inputs: Inputs,
+        n: int,
+        second_order: bool,
+        estimator: str,
+        groups: GroupSpec,
+        confidence: float,
+    ) -> Self:
+        return cls(
+            resolve_groups(inputs.names, groups),
+            whole_number("n", n, 2, MAX_ROWS),
+            bool(second_order),
+            one_of("estimator", estimator, saltelli.ESTIMATORS),
+            fraction("confidence", confidence, 0.95),
+        )
+
+    @property
+    def plan(self) -> Saltelli:
+        """It has no points yet, and can only sum."""
+        with_a = self.estimator != "saltelli"
+        return Saltelli(None, None, self.groups.of_input, self.second_order, with_a)
+
+    def sampled(self, inputs: Inputs, seed: Any) -> Saltelli:
+        sequence = sequences.scrambled(2 * len(inputs), key_words(seed))
+        return dataclasses.replace(self.plan, sequence=sequence, transform=inputs._transform())
+
+    def analyze(self, study: Study) -> SobolResult:
+        _check_size(study.plan, study)
+        n, notes = self.rows, []
+        totals = study.totals(n)
+        values, replicates = totals.estimate(_indices, self.estimator)
+        if n & (n - 1):
+            notes.append(f"A power of two, such as n = {1 << n.bit_length()}, is more accurate.")
+        info = Info(
+            "Sobol' indices",
+            self.groups.names,
+            study.outputs,
+            n_runs=n * study.plan.runs_per_row,
+            confidence=self.confidence,
+            settings=(("n", n), ("estimator", self.estimator)),
+            notes=tuple(notes),
+            warnings=tuple(study.warnings(values["mean"], values["variance"])),
+        )
+        return SobolResult(info, values, replicates, n_failed=totals.n_failed)
 
 
 def _indices(means: Terms, frame: Frame, estimator: str) -> Terms:

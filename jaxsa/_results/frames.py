@@ -21,13 +21,16 @@ def _arrays(result: "Result") -> Iterator[tuple[str, tuple[str, ...], np.ndarray
 def to_pandas(result: "Result") -> Any:
     import pandas as pd
 
-    outputs = result._info.outputs
+    outputs, arrays = result._info.outputs, list(_arrays(result))
+    if not any(axes for _, axes, _ in arrays):
+        index = pd.Index(outputs.labels(), name="output")
+        return pd.DataFrame({name: x for name, _, x in arrays}, index=index)
     if outputs.is_scalar:
         index = pd.Index(result.names, name="input")
     else:
         levels = [outputs.labels(), result.names]
         index = pd.MultiIndex.from_product(levels, names=["output", "input"])
-    columns = {name: x.T.ravel() for name, axes, x in _arrays(result) if axes == ("input",)}
+    columns = {name: x.T.ravel() for name, axes, x in arrays if axes == ("input",)}
     return pd.DataFrame(columns, index=index)
 
 

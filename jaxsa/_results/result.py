@@ -9,6 +9,7 @@ import jax.numpy as jnp
 import numpy as np
 
 from jaxsa._checks import suggestion
+from jaxsa._files.archive import PathLike, storable, write
 from jaxsa._outputs import Outputs
 from jaxsa._results import frames, tables
 from jaxsa._warnings import warn
@@ -16,6 +17,7 @@ from jaxsa_kernels.arrays import Array, is_traced
 from jaxsa_kernels.intervals import jackknife_half_width
 
 
+@storable("info")
 @dataclasses.dataclass(frozen=True)
 class Info:
     """The part of a result that is structure, not data."""
@@ -55,7 +57,6 @@ class Result:
     """
 
     _fields: ClassVar[dict[str, Field]] = {}
-    _kinds: ClassVar[dict[str, type["Result"]]] = {}
     _in_output_units: ClassVar[tuple[str, ...]] = ()
     """The fields that are no shares, and so may be of any size."""
 
@@ -69,7 +70,7 @@ class Result:
 
     def __init_subclass__(cls) -> None:
         jax.tree_util.register_pytree_node(cls, cls._flatten, cls._unflatten)
-        cls._kinds[cls.__name__] = cls
+        storable(cls.__name__, lambda self: {k[1:]: v for k, v in vars(self).items()})(cls)
 
     def __init__(
         self,
@@ -133,6 +134,8 @@ class Result:
         info = dataclasses.replace(self._info, outputs=outputs)
         return type(self)(info, values, replicates, parts, self._n_failed)
 
+    __iter__ = None  # Python would otherwise iterate through `__getitem__`.
+
     def to_pandas(self) -> Any:
         """A data frame with a row for each input, or for each output and input."""
         return frames.to_pandas(self._on_host())
@@ -140,6 +143,10 @@ class Result:
     def to_xarray(self) -> Any:
         """A dataset of every field and interval. It needs the package xarray."""
         return frames.to_xarray(self._on_host())
+
+    def save(self, path: PathLike) -> None:
+        """Writes a file that `jaxsa.load` reads."""
+        write(path, "result", self)
 
     def __repr__(self) -> str:
         if not self._is_plain:

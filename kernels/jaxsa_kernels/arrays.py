@@ -4,7 +4,9 @@ An eager JAX operation compiles on first use, at 10 to 30 ms each. Work that is 
 analysis, on small arrays, is therefore cheaper in NumPy, where it also has float64.
 """
 
-from typing import Any
+import functools
+from collections.abc import Callable
+from typing import Any, TypeVar
 
 import jax
 import jax.numpy as jnp
@@ -12,6 +14,7 @@ import numpy as np
 
 Array = Any
 """A NumPy array, a JAX array or a tracer."""
+T = TypeVar("T")
 
 
 def is_traced(*trees: Any) -> bool:
@@ -22,6 +25,23 @@ def is_traced(*trees: Any) -> bool:
 def namespace(*trees: Any) -> Any:
     """`jax.numpy` if any leaf is a JAX array or a tracer, else `numpy`."""
     return jnp if any(isinstance(leaf, jax.Array) for leaf in jax.tree.leaves(trees)) else np
+
+
+def numpy_or_jit(*static: str) -> Callable[[Callable[..., T]], Callable[..., T]]:
+    """Runs a formula as it is on concrete values, and as one compiled function under a trace."""
+
+    def decorate(formula: Callable[..., T]) -> Callable[..., T]:
+        compiled = jax.jit(formula, static_argnames=static)
+
+        @functools.wraps(formula)
+        def run(*arguments: Any, **options: Any) -> T:
+            with np.errstate(all="ignore"):
+                chosen = compiled if is_traced(arguments, options) else formula
+                return chosen(*arguments, **options)
+
+        return run
+
+    return decorate
 
 
 def ratio(numerator: Array, denominator: Array) -> Array:
@@ -36,3 +56,9 @@ def contract(subscripts: str, *operands: Array) -> Array:
     if namespace(operands) is np:
         return np.einsum(subscripts, *operands, optimize=True)
     return jnp.einsum(subscripts, *operands, precision="highest")
+
+
+def safe_sqrt(x: Array) -> Array:
+    """The square root, with a gradient of zero at zero."""
+    xp = namespace(x)
+    return xp.where(x == 0, 0, xp.sqrt(xp.where(x == 0, 1, x)))

@@ -38,18 +38,23 @@ def of_mixture(parts: Four, weights: Array) -> Four:
     )
 
 
+def between(knots: Array) -> tuple[Array, Array]:
+    """The nodes and weights of a Gauss rule in each interval along the first axis."""
+    nodes, weights = np.polynomial.legendre.leggauss(6)
+    column = (-1,) + (1,) * knots.ndim
+    half = np.diff(knots, axis=0) / 2
+    flat = (-1, *knots.shape[1:])
+    t = knots[:-1] + half * (1 + nodes.reshape(column))
+    return t.reshape(flat), (half * weights.reshape(column)).reshape(flat)
+
+
 def of_quantile(inverse: Callable[[Array, Array], Array], knots: Array) -> Four:
     """By Gauss rules between `knots`, which rise along the first axis in t = log(p / q).
 
     Beyond the outer knots each integrand is taken to go on as an exponential in t, which is right
     for a power-law tail. If it does not fall there, the moment is infinite.
     """
-    nodes, node_weights = np.polynomial.legendre.leggauss(6)
-    column = (-1,) + (1,) * knots.ndim
-    half = np.diff(knots, axis=0) / 2
-    flat = (-1, *knots.shape[1:])
-    t = (knots[:-1] + half * (1 + nodes.reshape(column))).reshape(flat)
-    weights = (half * node_weights.reshape(column)).reshape(flat)
+    t, weights = between(knots)
     step = 3.0
     t = np.concatenate([t, knots[:1], knots[-1:], knots[:1] + step, knots[-1:] - step, 0 * t[:1]])
     p, q = 1 / (1 + np.exp(-t)), 1 / (1 + np.exp(t))

@@ -173,6 +173,18 @@ class Distribution:
 
     def _integrated_moments(self) -> tuple[Array, Array, Array, Array]:
         """`_moments` from the quantile alone."""
+        return moments.of_quantile(self._ppf, self._knots())
+
+    def _measure(self) -> tuple[Array, Array, Array]:
+        """Many values and their weights, to integrate with, and which lie at the end of a tail."""
+        if (atoms := self._atoms()) is not None:
+            return *atoms, False
+        t, widths = moments.between(self._knots())
+        p, q = 1 / (1 + np.exp(-t)), 1 / (1 + np.exp(t))
+        return self._ppf(p, q), widths * p * q, np.abs(t) > 0.97 * np.abs(t).max()
+
+    def _knots(self) -> np.ndarray:
+        """Values of log(p / q), between which the quantile is smooth."""
         reach = 150.0 if self._least_mass < 1e-100 else 23.0
         if namespace(self) is jnp and not in_float64():
             reach = min(reach, 40.0) if self._least_mass < 1e-100 else 13.0
@@ -185,7 +197,7 @@ class Distribution:
                 breaks[(np.abs(breaks) < reach).reshape(len(breaks), -1).any(1)], -reach, reach
             )
             knots = np.sort(np.concatenate([knots, breaks]), axis=0)
-        return moments.of_quantile(self._ppf, knots)
+        return knots
 
     def _ppf(self, p: Array, q: Array) -> Array:
         """The quantile, for p and q above zero."""
