@@ -1,0 +1,201 @@
+"""Runs that already exist: the one way in for every method of `jaxsa.from_data`."""
+
+import dataclasses
+from collections.abc import Callable
+from typing import Any, Self
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+
+from jaxsa._checks import listing, one_of
+from jaxsa._execution.failures import dependence_warnings
+from jaxsa._inputs.columns import is_pandas, named_columns, numbers, numbers_or_codes
+from jaxsa._inputs.resolution import output_warnings
+from jaxsa._outputs import Outputs, stacked
+from jaxsa_kernels.arrays import Array, is_traced
+
+Columns = dict[str, Any]
+_FORMS = "an (n, d) array, a data frame, or a dict of columns"
+
+
+@dataclasses.dataclass(frozen=True)
+class Data:
+    """The complete rows of a user's inputs and outputs."""
+
+    names: tuple[str, ...]
+    x: Array
+    """`(rows, d)`, in float64 outside a trace."""
+    y: Array
+    """`(rows, outputs)`, likewise."""
+    outputs: Outputs
+    dtype: Any
+    """The least precise floating-point type that an output came in."""
+    n_runs: int
+    """The rows that were given, dropped ones included."""
+    n_failed: Array
+    warnings: tuple[str, ...] = ()
+
+    @classmethod
+    def of(
+        cls,
+        x: Any,
+        y: Any,
+        on_failure: str,
+        *,
+        least: int = 2,
+        labels: bool = False,
+        traceable: bool = False,
+    ) -> Self:
+        """Checks the data, and deals with missing and infinite values.
+
+        Args:
+            least: The fewest complete rows that the method can work with.
+            labels: Whether an input may hold text. Each label then becomes a number.
+            traceable: Whether the method works on tracers. No row can then be dropped: a fault
+                makes every output NaN.
+        """
+        drops = one_of("on_failure", on_failure, ("raise", "drop")) == "drop"
+        traced = is_traced(_arrays(x), _arrays(y))
+        if traced and not traceable:
+            raise TypeError(
+                "This method needs the values of x and y, which jit, vmap and grad hide. Call it "
+                "outside them."
+            )
+        if traced and drops:
+            raise TypeError(
+                'on_failure="drop" changes the number of rows, which jit, vmap and grad do not '
+                "allow. Drop the rows beforehand."
+            )
+        x_columns, y_columns = _input_columns(x), named_columns("y", y)
+        given = {f"column {name!r} of x": column for name, column in x_columns.items()}
+        if y_columns is None:
+            given["y"] = y
+        else:
+            given |= {f"column {name!r} of y": column for name, column in y_columns.items()}
+        n, index = _common_length(given), _common_index(given)
+        if n < least:
+            raise ValueError(f"Too few rows: this method needs {least:,}, and there are {n:,}.")
+
+        inputs = _converted(x_columns, numbers_or_codes if labels else numbers)
+        values = _converted({"y": y} if y_columns is None else y_columns, numbers)
+        if not any(part.size for part in values.values()):
+            raise ValueError("y is empty. Give at least one output for each row.")
+        outputs, parts = Outputs.split(values["y"] if y_columns is None else values, leading=1)
+        names = tuple(inputs)
+        if traced:
+            x, y = jnp.stack(list(inputs.values()), 1), jnp.concatenate(parts, 1)
+            x, y = x.astype(float), y.astype(float)
+            n_failed = (~(jnp.isfinite(x).all(1) & jnp.isfinite(y).all(1))).sum()
+            y = y * jnp.where(n_failed == 0, 1.0, jnp.nan)
+            return cls(names, x, y, outputs, y.dtype, n, n_failed)
+        x = np.stack(list(inputs.values()), dtype=np.float64).T
+        y, dtype = stacked(parts)
+        return cls(names, x, y, outputs, dtype, n, 0)._complete(drops, least, index)
+
+    def _complete(self, drops: bool, least: int, index: Any) -> Self:
+        x, y, found = self.x, self.y, []
+        kept = np.isfinite(x).all(axis=1) & np.isfinite(y).all(axis=1)
+        if not kept.all():
+            if not drops:
+                remedy = 'Mend them, or pass on_failure="drop" to leave such rows out.'
+                raise ValueError(f"{self._faults(~kept, index)} {remedy}")
+            if kept.sum() < least:
+                remedy = f"Too few are left: {kept.sum():,}, and this method needs {least:,}."
+                raise ValueError(f"{self._faults(~kept, index)} {remedy}")
+            x, y = x[kept], y[kept]
+            found += dependence_warnings(self.names, _filled(self.x[~kept], x), x)
+        # About one row, so that a constant output has no variance at all.
+        with np.errstate(over="ignore"):
+            found += output_warnings(self.outputs, y[0], (y - y[0]).var(axis=0), self.dtype)
+        n_failed = self.n_runs - len(x)
+        return dataclasses.replace(self, x=x, y=y, n_failed=n_failed, warnings=tuple(found))
+
+    def _faults(self, failed: np.ndarray, index: Any) -> str:
+        rows = np.flatnonzero(failed)
+        values = np.hstack([self.x[rows], self.y[rows]])
+        faulty, names = ~np.isfinite(values), [*self.names, *self.outputs.labels()]
+        columns = listing([repr(names[i]) for i in np.flatnonzero(faulty.any(axis=0))])
+        row, column = f"Row {rows[0]}", faulty[0].argmax()
+        if index is not None and str(index[rows[0]]) != str(rows[0]):
+            row += f" (index {index[rows[0]]})"
+        return (
+            f"{len(rows):,} of {self.n_runs:,} rows have a missing or infinite value, in "
+            f"{columns}. {row} has {names[column]}={values[0, column]}."
+        )
+
+
+def _arrays(table: Any) -> Any:
+    """A dict's values, whose keys JAX may be unable to sort."""
+    return list(table.values()) if isinstance(table, dict) else table
+
+
+def _input_columns(x: Any) -> Columns:
+    if is_pandas(x, "Series"):
+        x = {"x1" if x.name is None else x.name: x}
+    columns = named_columns("x", x)
+    if columns is None:
+        if not (is_traced(x) or np.ma.isMaskedArray(x)):
+            # A list may hold text in one column and numbers in the next.
+            x = np.asarray(x, object if isinstance(x, list | tuple) else None)
+        if x.ndim not in (1, 2):
+            raise ValueError(f"x must be {_FORMS}, but has the shape {x.shape}.")
+        columns = {f"x{i + 1}": column for i, column in enumerate(x.T if x.ndim == 2 else [x])}
+    if not columns:
+        raise ValueError(f"x has no columns. Give {_FORMS}.")
+    for name, column in columns.items():
+        if np.ndim(column) != 1:
+            raise ValueError(
+                f"Column {name!r} of x must have one value for each row, but has the shape "
+                f"{np.shape(column)}. Give each input a column of its own."
+            )
+    return columns
+
+
+def _common_length(given: Columns) -> int:
+    lengths = {}
+    for what, column in given.items():
+        try:
+            lengths[what] = len(column)
+        except TypeError:
+            raise TypeError(f"{what} must have a value for each row, not {column!r}.") from None
+    (first, n), *others = lengths.items()
+    for what, length in others:
+        if length != n:
+            raise ValueError(
+                f"The lengths differ: {first} has {n:,} rows, and {what} has {length:,}. Give "
+                "one row for each run, along the first axis."
+            )
+    return n
+
+
+def _common_index(given: Columns) -> Any:
+    """Rows are matched by position, which would be wrong if one table had been sorted."""
+    indexes = [(what, x.index) for what, x in given.items() if is_pandas(x, "Series")]
+    for what, other in indexes[1:]:
+        first, index = indexes[0]
+        if not other.equals(index):
+            pairs = enumerate(zip(index, other, strict=True))
+            row = next((row for row, (a, b) in pairs if str(a) != str(b)), 0)
+            raise ValueError(
+                f"The indexes differ: row {row} is {index[row]} in {first}, and {other[row]} in "
+                f"{what}. Align them, as with y.loc[x.index], or if the rows already match by "
+                "position, call reset_index(drop=True) on both."
+            )
+    return indexes[0][1] if indexes else None
+
+
+def _converted(columns: Columns, convert: Callable[[str, Any], np.ndarray]) -> Columns:
+    return {
+        name: column if isinstance(column, jax.core.Tracer) else convert(name, column)
+        for name, column in columns.items()
+    }
+
+
+def _filled(dropped: np.ndarray, kept: np.ndarray) -> np.ndarray:
+    """Fills the gaps with values spread like the kept ones, which point to no input."""
+    for column, reference in zip(dropped.T, kept.T, strict=True):
+        if count := np.count_nonzero(gaps := ~np.isfinite(column)):
+            places = (2 * np.arange(count) + 1) * len(reference) // (2 * count)
+            column[gaps] = np.sort(reference)[places]
+    return dropped

@@ -1,0 +1,130 @@
+"""McKay's correlation ratio on replicated Latin hypercubes (Awad 2017, section 2.2)."""
+
+import dataclasses
+from collections.abc import Callable
+from typing import Any
+
+import jax
+import numpy as np
+
+from jaxsa._checks import fraction, key_words, whole_number
+from jaxsa._execution.plan import SingleRuns, static
+from jaxsa._execution.study import MAX_VALUES, Study
+from jaxsa._execution.totals import Frame, Terms
+from jaxsa._inputs.groups import GroupSpec, resolve_groups
+from jaxsa._inputs.tree import Inputs
+from jaxsa._results.result import Info
+from jaxsa._results.variance import VarianceResult
+from jaxsa_kernels import hypercubes
+from jaxsa_kernels.arrays import Array, namespace, numpy_or_jit
+
+_FEW_VALUES = 64
+
+
+@jax.tree_util.register_dataclass
+@dataclasses.dataclass(frozen=True)
+class Replicated(SingleRuns):
+    """A row is one run, and one replicate follows another."""
+
+    design: hypercubes.Hypercubes
+    transform: Any
+    group_of_input: tuple[int, ...] = static()
+    sequence = None
+
+    @property
+    def d(self) -> int:  # type: ignore[override]
+        return len(self.group_of_input)
+
+    def table(self, rows: Array, unit: Array) -> Array:
+        return self.transform(hypercubes.unit_points(self.design, self.group_of_input, rows)[None])
+
+
+def correlation_ratio(
+    model: Callable[..., Any] | Any,
+    inputs: Any,
+    *,
+    n: int = 1024,
+    replicates: int = 16,
+    corrected: bool = True,
+    groups: GroupSpec = None,
+    seed: Any = 0,
+    confidence: float = 0.95,
+    on_failure: str = "raise",
+    progress: bool | None = None,
+) -> VarianceResult:
+    """The share of the output's variance that each input causes alone, by McKay's method.
+
+    It costs n·replicates runs however many inputs there are, and says nothing about interactions.
+
+    Args:
+        model: A function of one run, or a `BlackBox`.
+        inputs: A list, dict or other pytree of distributions, or `Inputs`.
+        n: The size of the Latin hypercube: how many values each input takes.
+        replicates: How often each value is run, with the other inputs shuffled.
+        corrected: False gives the plain ratio of sums of squares, which is too large by about
+            (1 − index) / replicates.
+        groups: Labels, each with the names of inputs to analyse as one.
+        seed: An int or a JAX key.
+        confidence: The level of the intervals.
+        on_failure: "raise", or "drop" to leave out every run that is NaN or infinite.
+        progress: Whether to show a bar. By default, on long runs in a terminal.
+
+    Example:
+        >>> import jaxsa
+        >>> inputs = {"a": jaxsa.Uniform(0, 1), "b": jaxsa.Uniform(0, 1)}
+        >>> result = jaxsa.correlation_ratio(lambda a, b: a + 2 * b, inputs)
+        >>> [round(float(index), 1) for index in result.first_order]
+        [0.2, 0.8]
+    """
+    inputs = Inputs(inputs)
+    grouping = resolve_groups(inputs.names, groups)
+    n = whole_number("n", n, 2, MAX_VALUES)
+    replicates = whole_number("replicates", replicates, 2, MAX_VALUES)
+    confidence = fraction("confidence", confidence, 0.95)
+    n_runs = n * replicates
+    if n_runs * len(inputs) > MAX_VALUES:
+        raise ValueError(
+            f"This method holds its design, here {len(inputs):,} inputs in each of {n_runs:,} "
+            f"runs, and the limit is {MAX_VALUES:,} in all. Lower n or replicates, or use sobol."
+        )
+    design = hypercubes.draw(key_words(seed), grouping.of_input, n, replicates)
+    plan = Replicated(design, inputs._transform(), grouping.of_input)
+    study = Study(model, inputs, plan, on_failure, progress, rows=n_runs)
+    # With more runs than levels, some must share one.
+    y, kept, n_failed = study.values(n_runs, least=n + 2)
+    values = _ratios(y[0], kept, design.levels, bool(corrected), confidence)
+    notes = []
+    if not corrected:
+        notes.append(
+            f"The plain ratio is too large by up to 1/{replicates}. The intervals are those of the "
+            "corrected one."
+        )
+    if n < _FEW_VALUES:
+        notes.append(f"With n below {_FEW_VALUES}, the intervals are rough.")
+    info = Info(
+        "Correlation ratios" if corrected else "Correlation ratios, uncorrected",
+        grouping.names,
+        study.outputs,
+        n_runs=n_runs,
+        confidence=confidence,
+        settings=(("n", n), ("replicates", replicates)),
+        notes=tuple(notes),
+        warnings=tuple(study.warnings(values["mean"], values["variance"])),
+    )
+    return VarianceResult(info, values, n_failed=n_failed)._announced()
+
+
+@numpy_or_jit("corrected", "confidence")
+def _ratios(y: Array, kept: Array, levels: Array, corrected: bool, confidence: float) -> Terms:
+    xp = namespace(y, levels)
+    frame = Frame.of(xp.where(kept, y, np.nan))
+    # No estimate depends on the frame, so neither does its derivative.
+    frame = frame if xp is np else jax.lax.stop_gradient(frame)
+    scaled = xp.where(kept, (y - frame.centre[:, None]) / frame.scale[:, None], 0)
+    found = hypercubes.correlation_ratios(scaled, kept, levels)
+    half = hypercubes.half_width(found["error"], levels.shape[-1], confidence)
+    return {
+        "first_order": found["corrected" if corrected else "plain"],
+        "first_order_low": found["corrected"] - half,
+        "first_order_high": found["corrected"] + half,
+    } | frame.restore(found["mean"], found["variance"])
