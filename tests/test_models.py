@@ -6,7 +6,8 @@ import jax
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
-from scipy import stats
+from papers import CHEN, PAIRS, assert_matches
+from scipy import integrate, stats
 
 from jaxsa import models
 from jaxsa.models._benchmark import decompose_on_grid, uniform_rule
@@ -17,6 +18,9 @@ CASES = {
     "g_function": models.g_function(a=[0, 1, 4.5, 9, 99]),
     "borehole": models.borehole(),
     "oscillator": models.oscillator(n_times=4),
+    "beam": models.beam(),
+    "bottle": models.bottle(),
+    "chen": models.chen("T3-2"),
 }
 
 
@@ -43,6 +47,38 @@ def test_g_function_has_its_published_indices():
     assert_allclose(case.first_order, [0.7162, 0.1790, 0.0237, 0.0072] + 4 * [0.0001], atol=5e-5)
 
 
+@pytest.mark.parametrize("name", CHEN)
+def test_chen_has_the_indices_of_another_quadrature(name):
+    assert_matches(models.chen(name), CHEN[name]["exact"], 1e-5)
+
+
+def test_chen_refuses_an_unknown_case():
+    with pytest.raises(ValueError, match=r"T6-1.*unknown"):
+        models.chen("T6-1")
+
+
+@pytest.mark.parametrize(
+    ("case", "first", "pairs", "tolerance"),
+    [
+        (models.beam(), [0.0143, 0.5867, 0.3755], [0, 0, 0.0235], 5e-5),
+        (models.bottle(), [0.2739, 0.0007, 0.7232], [0, 0.0022, 0], 5e-5),
+        (models.oil_pump(), [0.060, 0.121, 0.254], [0.060, 0.126, 0.254], 1e-3),
+    ],
+)
+def test_awads_models_have_their_known_indices(case, first, pairs, tolerance):
+    assert_allclose(case.first_order, first, rtol=0, atol=tolerance)
+    assert_allclose(case.second_order[PAIRS], pairs, rtol=0, atol=tolerance)
+
+
+def test_the_pump_has_the_moments_that_scipy_integrates():
+    def moment(k):
+        inverse = integrate.quad(lambda x: np.exp((0.1 - x) / 3) / 3 / x**k, 0.1, np.inf)[0]
+        return 3**k * stats.beta(0.7, 0.9).moment(k) * stats.gamma(1, scale=2).moment(k) * inverse
+
+    case = models.oil_pump()
+    assert_allclose([case.mean, case.variance], [moment(1), moment(2) - moment(1) ** 2], rtol=1e-8)
+
+
 @pytest.mark.parametrize("case", CASES.values(), ids=CASES)
 def test_scipy_finds_the_same_indices(case):
     result = stats.sobol_indices(
@@ -67,6 +103,7 @@ def g_rule(low, high, size):
         ("g_function", g_rule, 5 * [2]),
         ("borehole", uniform_rule, [8, 120, 4, 2, 6, 2, 8, 4]),
         ("oscillator", uniform_rule, [3, 12, 25, 9, 3]),
+        ("bottle", uniform_rule, [12, 12, 12]),
     ],
 )
 def test_a_finer_quadrature_of_the_model_itself_gives_every_exact_value(name, rule, sizes):

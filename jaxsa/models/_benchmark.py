@@ -71,6 +71,15 @@ def uniform_rule(low: float, high: float, size: int) -> Rule:
     return low + (high - low) * (nodes + 1) / 2, weights / 2
 
 
+def decompose_product(mean: float, spreads: Sequence[float] | np.ndarray) -> Decomposition:
+    """Decompose a product of one factor for each input, from each factor's variance / mean²."""
+    spreads = np.asarray(spreads)
+    first, growth = mean**2 * spreads, np.prod(1 + spreads)
+    second = np.outer(first, spreads) - np.diag(first * spreads)
+    total = first * growth / (1 + spreads)
+    return Decomposition(mean, mean**2 * (growth - 1), first, total, second)
+
+
 def decompose_on_grid(function: Callable[..., np.ndarray], rules: Sequence[Rule]) -> Decomposition:
     """Decompose the variance of a function on the product of one rule for each input.
 

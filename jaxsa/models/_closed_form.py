@@ -7,7 +7,7 @@ import jax.numpy as jnp
 import numpy as np
 
 from jaxsa._inputs.distributions import Uniform
-from jaxsa.models._benchmark import Benchmark, Decomposition
+from jaxsa.models._benchmark import Benchmark, Decomposition, decompose_product
 
 
 def ishigami(a: float = 7.0, b: float = 0.1) -> Benchmark:
@@ -52,10 +52,6 @@ def g_function(a: Sequence[float] | np.ndarray = (0, 1, 4.5, 9) + 16 * (99,)) ->
         return jnp.prod((jnp.abs(4 * x - 2) + coefficients) / (1 + coefficients))
 
     def decompose() -> Decomposition:
-        first = 1 / (3 * (1 + coefficients) ** 2)
-        mean_square = np.prod(1 + first)
-        total = first * mean_square / (1 + first)
-        second = np.outer(first, first) - np.diag(first**2)
-        return Decomposition(1.0, mean_square - 1, first, total, second)
+        return decompose_product(1.0, 1 / (3 * (1 + coefficients) ** 2))
 
     return Benchmark("G function", model, [Uniform(0.0, 1.0) for _ in coefficients], decompose)
