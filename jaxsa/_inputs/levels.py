@@ -53,7 +53,7 @@ def choose_levels(inputs: Inputs, levels: LevelSpec, rule: str | None, few: int 
     if rule == "moments" and np.any(wanted != 3):
         raise ValueError('rule="moments" has three levels. For others, pass rule="gauss".')
     found: list[_Rule] = []
-    outside, between, fractional, start = [], [], [], 0
+    outside, in_gap, between, fractional, start = [], [], [], [], 0
     for place, law in enumerate(inputs._distributions):
         stop = start + math.prod(law.batch_shape)
         names = np.array(inputs.names[start:stop])
@@ -61,6 +61,7 @@ def choose_levels(inputs: Inputs, levels: LevelSpec, rule: str | None, few: int 
             for one in _rules(law, names, wanted[start:stop], rule, few):
                 found.append(one._replace(elements=one.elements + start))
                 outside += list(names[one.elements[_outside(law, one)]])
+                in_gap += list(names[one.elements[_in_gap(law, one)]])
                 if law.is_integer and not one.is_own:
                     between += list(names[one.elements])
                     fractional.append(place)
@@ -70,6 +71,11 @@ def choose_levels(inputs: Inputs, levels: LevelSpec, rule: str | None, few: int 
         warnings.append(
             f"A level of {listing(outside)} lies outside its support, where the model may be "
             'wrong or undefined. The Gauss rule stays inside: pass rule="gauss".'
+        )
+    if in_gap:
+        warnings.append(
+            f"A level of {listing(in_gap)} lies in a gap between the parts of its distribution. "
+            "If the model is wrong or undefined there, use sobol."
         )
     if between:
         warnings.append(
@@ -128,14 +134,23 @@ def _own_values(law: Distribution, most: np.ndarray) -> Iterator[_Rule]:
     all_values, all_weights = (part.reshape(len(part), -1) for part in atoms)
     for element, limit in enumerate(most):
         values, weights = all_values[:, element], all_weights[:, element]
-        level = len(values) // 2
-        if not is_traced(values, weights):
+        if is_traced(values, weights):
+            level = len(values) // 2
+            values, weights = _turned(values, weights, level)
+        else:
             values, place = np.unique(values[weights > 0], return_inverse=True)
             weights = np.bincount(place, weights[weights > 0])
             level = np.abs(values - values @ weights).argmin()
         if len(values) <= limit:
             column = values[:, None]
             yield _Rule(np.array([element]), column, weights[:, None], column[level], level, True)
+
+
+def _turned(values: Array, weights: Array, level: int) -> tuple[Array, Array]:
+    """Moves the value nearest the mean to `level`, since the centre's place cannot be traced."""
+    xp = namespace(values, weights)
+    nearest = xp.where(weights > 0, abs(values - (values * weights).sum()), np.inf).argmin()
+    return xp.roll(values, level - nearest), xp.roll(weights, level - nearest)
 
 
 def _three_point(law: Distribution, elements: np.ndarray, names: np.ndarray) -> _Rule:
@@ -194,6 +209,15 @@ def _outside(law: Distribution, rule: _Rule) -> np.ndarray:
     low, high = (end.reshape(-1)[rule.elements] for end in law.support())
     slack = 1e-9 * np.ptp(rule.values, axis=0)
     return (rule.values[0] < low - slack) | (rule.values[-1] > high + slack)
+
+
+def _in_gap(law: Distribution, rule: _Rule) -> np.ndarray:
+    if law.is_discrete or not law._parts() or is_traced(rule.values):
+        return np.zeros(len(rule.elements), bool)
+    x = np.zeros((len(rule.values), *law.batch_shape))
+    x.reshape(len(x), -1)[:, rule.elements] = rule.values
+    low, high = law.support()
+    return ((law.pdf(x) == 0) & (low < x) & (x < high)).any(axis=0).reshape(-1)[rule.elements]
 
 
 def _joined(found: list[_Rule]) -> tuple[Array, Array, np.ndarray, Array, np.ndarray]:

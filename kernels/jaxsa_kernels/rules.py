@@ -78,12 +78,21 @@ def gauss(family: Polynomials) -> tuple[Array, Array]:
 
 
 def lagrange(nodes: Array, used: Array, x: Array) -> Array:
-    """The basis `(d, m, points)` that interpolates between the `used` of `nodes` `(d, m)`."""
+    """The basis `(d, m, points)` that interpolates between the `used` of `nodes` `(d, m)`.
+
+    A node that repeats an earlier one, or nearly the first, is left out: it adds only rounding.
+    """
     xp, m = namespace(nodes, x), nodes.shape[1]
+    repeats = xp.tril(nodes[:, :, None] == nodes[:, None], -1).any(axis=2)
+    if m > 2:
+        away = xp.where(used & ~repeats & (np.arange(m) > 0), abs(nodes - nodes[:, :1]), np.inf)
+        next_nearest = xp.sort(away, axis=1)[:, 1:2]
+        repeats = repeats | ((away < 1e-3 * next_nearest) & xp.isfinite(next_nearest))
+    used = used & ~repeats
     basis = used[..., None] * xp.ones_like(x)[:, None]
     for k in range(m):
         gap = nodes - nodes[:, k, None]
-        counts = used & used[:, k, None] & (gap != 0)
+        counts = used & used[:, k, None] & (np.arange(m) != k)
         factor = (x - nodes[:, k, None])[:, None] / xp.where(counts, gap, 1)[..., None]
         basis = basis * xp.where(counts[..., None], factor, 1)
     return basis
