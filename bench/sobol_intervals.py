@@ -76,7 +76,7 @@ def error_columns(ours, theirs, exact):
 
 def width_columns(ours, theirs):
     widths = [width.mean(axis=(0, 2)) for width in (ours["high"] - ours["low"], theirs["width"])]
-    return comparison_columns(*widths)
+    return comparison_columns(*widths) | {"all, ratio": f"{widths[0].sum() / widths[1].sum():.3f}"}
 
 
 def comparison_columns(ours, theirs):

@@ -220,9 +220,9 @@ def _ways_out(d: int) -> str:
     return f"With three levels, {', '.join(ways)}."
 
 
-def _centred(y: Array) -> tuple[Frame, Array]:
+def _centred(y: Array, run: Any = 0, row: Any = 0) -> tuple[Frame, Array]:
     """From `(runs, outputs, rows)` to `(runs, rows, outputs)`, in place if it can."""
-    frame = Frame.around(y[0, :, 0].copy(), y.swapaxes(0, 1))
+    frame = Frame.around(y[run, :, row].copy(), y.swapaxes(0, 1))
     y -= frame.centre[:, None]
     y *= 1 / frame.scale[:, None]
     return frame, y.swapaxes(1, 2)
@@ -236,10 +236,12 @@ def _equal_weights(counts: tuple[int, ...], width: int) -> np.ndarray:
 def _on_grid(
     y: Array, weights: Array, counts: tuple[int, ...], groups: tuple[int, ...], weighted: bool
 ) -> Terms:
-    frame, y = _centred(y)
     own = [weights[i, :count] for i, count in enumerate(counts)]
     inner = Grid(None, counts).inner
-    moments = grids.moments(y, grids.product(own[:inner]), grids.product(own[inner:]))
+    of_run, of_row = grids.product(own[:inner]), grids.product(own[inner:])
+    # About the likeliest run: a corner's output can be large enough to round the others away.
+    frame, y = _centred(y, of_run.argmax(), of_row.argmax())
+    moments = grids.moments(y, of_run, of_row)
     own = own if weighted else [np.full(count, 1 / count) for count in counts]
     subsets = grids.of_groups(grids.subset_variances(y.reshape(-1, y.shape[2]), own), groups)
     return grids.indices(subsets) | moments | frame.restore(moments["mean"], moments["variance"])

@@ -163,7 +163,7 @@ class SobolScheme:
         return Saltelli(None, None, self.groups.of_input, self.second_order, with_a)
 
     def sampled(self, inputs: Inputs, seed: Any) -> Saltelli:
-        sequence = sequences.scrambled(2 * len(inputs), key_words(seed))
+        sequence = sequences.interleaved(2, len(inputs), key_words(seed))
         return dataclasses.replace(self.plan, sequence=sequence, transform=inputs._transform())
 
     def analyze(self, study: Study) -> SobolResult:

@@ -173,12 +173,14 @@ class UrqScheme:
         if self.option != "pairwise":
             reference = found.get("pairwise")
             own = chosen["variance"]
-            vanishes = own <= 0 if reference is None else (own <= 0) & (reference["variance"] > 0)
+            vanishes = own <= 0
+            if reference is not None and not vanishes.all():
+                vanishes &= reference["variance"] > 0
             if vanishes.all() or (vanishes.any() and reference is not None):
                 raise ValueError(
                     f"URQ's variance vanishes for {name(vanishes)}: no input moves it alone from "
                     f'the means, so option {self.option} has no result. Pass option="pairwise", '
-                    "which sees inputs that act together, or use sobol."
+                    "which sees two inputs that act together, or use factorial or sobol."
                 )
             if reference is not None and np.any(apart := _disagree(chosen, reference)):
                 doubts.append(
@@ -212,7 +214,8 @@ def urq_scheme(
     grouping = resolve_groups(inputs.names, groups)
     check = whole_number("check", check, 0, 2**16)
     chosen = choose_levels(inputs, levels, rule)
-    star, checks = Star.of(chosen), np.zeros((len(inputs), 0))
+    star = Star.of(chosen)
+    checks: Array = np.zeros((len(inputs), 0))
     if str(option) != "4":
         _check_size(star, 1)
     if check and is_traced(chosen.values, seed, jax.device_put(0)):

@@ -65,7 +65,7 @@ def _bimodal(mean1: float, mean2: float, std1: float, std2: float, share1: float
 
 
 @functools.cache
-def _cases() -> dict[str, tuple[Callable[..., Any], list[Distribution]]]:
+def _cases() -> dict[str, tuple[Callable[..., Any], Sequence[Distribution]]]:
     unit, centred, wide = Uniform(0, 1), Uniform(-1, 1), Uniform(-0.5, 1.5)
     left, right = _bimodal(-0.5, 0.5, 0.2, 0.2, 0.75), _bimodal(-0.5, 0.5, 0.2, 0.2, 0.25)
     bimodal: list[Distribution] = [

@@ -83,6 +83,16 @@ def scrambled(dimensions: int, key: Array) -> Sequence:
     return Sequence(xp.bitwise_xor.reduce(digits * columns[:, None, :], axis=2), noise[:, 32])
 
 
+def interleaved(samples: int, d: int, key: Array) -> Sequence:
+    """One sample of `d` dimensions after another, dealt out from one sequence in turn.
+
+    Early dimensions are the best spread. So the inputs that are listed first, which tend to matter
+    most, get them in every sample, and an input added at the end changes no other's points.
+    """
+    order = np.arange(samples * d).reshape(d, samples).T.ravel()
+    return Sequence(*(part[order] for part in scrambled(samples * d, key)))
+
+
 def offsets(sequence: Sequence, indices: Array) -> Array:
     """The points at `indices`, less the shift: uint32 of shape `(dimensions, len(indices))`."""
     xp = namespace(sequence, indices)

@@ -12,7 +12,7 @@ from jax.tree_util import Partial
 
 from jaxsa._inputs.distributions.base import Distribution
 from jaxsa._inputs.distributions.discrete import MAX_ATOMS, Atomic
-from jaxsa_kernels import tables
+from jaxsa_kernels import moments, tables
 from jaxsa_kernels.arrays import Array, is_traced, namespace
 from jaxsa_kernels.special import bisect, implicit
 
@@ -190,6 +190,21 @@ class Foreign(Distribution):
         rise = _invert(self, below + step, above - step) - _invert(self, below - step, above + step)
         return np.where(step > 0, 2 * step / rise, 0)
 
+    def _measure(self) -> tuple[Array, Array, Array]:
+        x, weights, at_end = super()._measure()
+        if not self._static.from_scipy or namespace(self) is not np:
+            return x, weights, at_end
+        # SciPy's quantiles lose the far tails, where its densities are still accurate.
+        knots, parts = self._knots(), [(x, weights, np.zeros_like(at_end))]
+        s, widths = moments.between(np.linspace(0 * knots[0], 12, 121))
+        for t, limit in zip(knots[[0, -1]], self._support(), strict=True):
+            end, before = (self._ppf(*_probabilities(u)) for u in (t, t - np.sign(t)))
+            far = end + (end - before) * np.expm1(s)
+            mass = np.nan_to_num(self._pdf(far)) * abs(end - before) * np.exp(s) * widths
+            parts.append((far, np.where(np.isinf(limit), mass, 0), s > 11.5))
+        x, weights, at_end = map(np.concatenate, zip(*parts, strict=True))
+        return x, weights, at_end
+
     def _moments(self) -> tuple[Array, Array, Array, Array]:
         original = self._static.original
         if not self._static.from_scipy:
@@ -216,6 +231,12 @@ class ForeignDiscrete(Atomic, Foreign):
 
     def _atoms(self) -> tuple[Array, Array]:
         return _list_atoms(self._static)
+
+    def _measure(self) -> tuple[Array, Array, Array]:
+        (values, weights), (low, high) = self._atoms(), self._static.original.support()
+        first, last, edge = values[0], values[-1], len(values) / 10
+        cut = (values > last - edge) & (last < high) | (values < first + edge) & (first > low)
+        return values, weights, cut
 
     def _sampler(self) -> Partial:
         return Atomic._sampler(type(self)(self._static))
