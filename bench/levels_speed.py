@@ -1,5 +1,6 @@
 """Time `jaxsa.factorial` and `jaxsa.urq` at their largest sizes."""
 
+import functools
 import itertools
 
 import numpy as np
@@ -25,14 +26,18 @@ def indices(result):
 
 
 def time_jaxsa(method, d, repeats):
+    import jax
     import jax.numpy as jnp
 
     import jaxsa
 
+    events = []
+    jax.monitoring.register_event_duration_secs_listener(lambda *event, **_: events.append(event))
     inputs = {"x": jaxsa.Uniform(np.zeros(d), 1.0)}
     analyse = getattr(jaxsa, method)
     timing = time_calls(lambda _: analyse(lambda x: model(x, jnp), inputs), repeats)
     result = timing["value"]
+    timing["compiling"] = sum(seconds for name, seconds in events if "backend_compile" in name)
     return timing | {"n_runs": result.n_runs, "value": indices(result) if d < 20 else None}
 
 
@@ -42,9 +47,10 @@ def time_numpy(d, repeats):
     nodes, weights = (nodes + 1) / 2, weights / 2
 
     def average(y, axes):
-        """Over some of the axes. The last go first, so that the others keep their places."""
-        for axis in sorted(axes, reverse=True):
-            y = np.einsum("iaj,a->ij", y.reshape(3**axis, 3, -1), weights)
+        """Over some of the axes. The first go first, which keeps the inner loops long."""
+        for gone, axis in enumerate(sorted(axes)):
+            y = y.reshape(3 ** (axis - gone), 3, -1)
+            y = weights @ y if y.shape[2] > 1 else y[..., 0] @ weights
         return y.ravel()
 
     def job(_):
@@ -70,16 +76,20 @@ def time_numpy(d, repeats):
 def main():
     parser = options(__doc__)
     parser.add_argument("--repeats", type=int, default=3, help="calls after the first")
+    parser.add_argument("--rounds", type=int, default=3, help="processes for each grid")
     args = parser.parse_args()
     print_header("Factorial designs and URQ, in float64")
 
     rows = []
     for d in (5, 7) if args.quick else (13, 16):
-        ours = measure(time_jaxsa, method="factorial", d=d, repeats=args.repeats)
+        jobs = [functools.partial(measure, time_jaxsa, method="factorial")]
+        jobs += [functools.partial(measure, time_numpy)] * (d in (5, 13))
+        # In turn, and each at its best: the machine's own speed drifts.
+        rounds = [[job(d=d, repeats=args.repeats) for job in jobs] for _ in range(args.rounds)]
+        ours, *others = (min(r, key=lambda run: run["repeated"]) for r in zip(*rounds, strict=True))
         row = {"runs": f"3^{d}", "library": "jaxsa", **cost_columns(ours), "speed-up": "–"}
         rows.append(row)
-        if d in (5, 13):
-            plain = measure(time_numpy, d=d, repeats=args.repeats)
+        for plain in others:
             np.testing.assert_allclose(ours["value"], plain["value"], atol=1e-10)
             rows.append(row | {"library": "NumPy", **cost_columns(plain)})
             row["speed-up"] = f"{plain['repeated'] / ours['repeated']:.1f}×"
@@ -88,7 +98,7 @@ def main():
     rows = []
     for d in (10, 30) if args.quick else (10, 100, 1000):
         run = measure(time_jaxsa, method="urq", d=d, repeats=args.repeats)
-        compiling = {"first less repeated": milliseconds(run["first"] - run["repeated"])}
+        compiling = {"compiling": milliseconds(run["compiling"])}
         rows.append({"inputs": d, "runs": f"{run['n_runs']:,}", **cost_columns(run), **compiling})
     print_table("URQ: all options", rows)
 

@@ -6,6 +6,7 @@ CPU a thread for each core, where XLA would leave small chunks to one.
 
 import collections
 import functools
+import itertools
 import os
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
@@ -28,6 +29,7 @@ _CPU_OPTIONS: dict[str, Any] = {
     "xla_llvm_disable_expensive_passes": True,
 }
 _MOST_COLLECTED = 2**19
+_LARGE_CHUNK = 2**14
 _TOO_SMALL = 16
 """Threads cost more than they save on this fraction of one task."""
 T = TypeVar("T")
@@ -68,15 +70,17 @@ class Compiled:
         zero = np.int32(0)
         code = self._compile(collect_rows, (self._job, zero, zero), chunks=chunks)
 
-        def collect(span: Span) -> np.ndarray:
+        def collect(span: Span) -> list[np.ndarray]:
             origin = span[0] // size * size
             count = -((origin - span[1]) // size)
             y = np.asarray(code(self._job, np.int32(origin), np.int32(count)))[:count]
-            y = y[0] if count == 1 else np.concatenate(y, axis=-1)
-            return y[..., span[0] - origin : span[1] - origin]
+            # Large chunks are not worth a copy, and small ones not worth a step of Python each.
+            pieces = list(y) if numbers >= _LARGE_CHUNK else [np.concatenate(y, axis=-1)]
+            pieces[-1] = pieces[-1][..., : span[1] - origin - (len(pieces) - 1) * size]
+            return [pieces[0][..., span[0] - origin :], *pieces[1:]]
 
         each = map if stop - start <= chunks * size else self._map
-        return each(collect, spans(start, stop, chunks * size))
+        return itertools.chain.from_iterable(each(collect, spans(start, stop, chunks * size)))
 
     def _pilot(self, start: int, stop: int) -> Frame:
         """The frame of the first chunk in which a run succeeds."""

@@ -90,12 +90,11 @@ def write(path: PathLike, kind: str, content: Any) -> None:
 
 def read(path: PathLike) -> tuple[str, Any]:
     """The kind and the content of a file."""
-    with open(path, "rb") as file:
-        with _as_damage(path):
-            arrays = _arrays(file)
-            header = json.loads(arrays["header"].tobytes()) if "header" in arrays else {}
-            is_ours = header.get("format") == "jaxsa"
-            is_newer = is_ours and header["version"] > VERSION
+    with open(path, "rb") as file, _as_damage(path):
+        arrays = _arrays(file)
+        header = json.loads(arrays["header"].tobytes()) if "header" in arrays else {}
+        is_ours = header.get("format") == "jaxsa"
+        is_newer = is_ours and header["version"] > VERSION
     if not is_ours:
         raise ValueError(f"{path} is no jaxsa file. Name one that save() or checkpoint= wrote.")
     if is_newer:

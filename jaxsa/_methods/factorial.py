@@ -224,6 +224,8 @@ def _centred(y: Array, run: Any = 0, row: Any = 0) -> tuple[Frame, Array]:
     """From `(runs, outputs, rows)` to `(runs, rows, outputs)`, in place if it can."""
     frame = Frame.around(y[run, :, row].copy(), y.swapaxes(0, 1))
     y -= frame.centre[:, None]
+    if isinstance(y, np.ndarray) and np.all(abs(np.log10(frame.scale)) < 30):
+        return frame._replace(scale=np.ones(1)), y.swapaxes(1, 2)  # Fourth powers are safe.
     y *= 1 / frame.scale[:, None]
     return frame, y.swapaxes(1, 2)
 
