@@ -38,6 +38,7 @@ def sobol(
     """The n·(d + 2) runs of `jaxsa.sobol`, or n·(2d + 2) with `second_order`."""
     inputs = Inputs(inputs)
     scheme = SobolScheme.of(inputs, n, second_order, estimator, groups, confidence)
+    inputs = inputs._independent("sobol", scheme.groups.of_input)
     return Design._of(inputs, scheme, scheme.sampled(inputs, seed))
 
 

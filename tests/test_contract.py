@@ -100,6 +100,12 @@ def test_groups(method):
     close([result.first_order, result.total_order], 2 * [[0.2, 0.8]], TOLERANCE)
 
 
+def test_correlated_inputs_are_refused_with_the_methods_that_take_them(method):
+    inputs = jaxsa.Inputs(UNIT, correlation={("x2", "x3"): 0.5})
+    with pytest.raises(ValueError, match=r"x2 and x3 are correlated.*delta.*sobol"):
+        method(linear, inputs)
+
+
 def test_constants_cost_no_runs(method):
     plain = method(linear, UNIT)
     result = method(lambda mode, **x: {"on": linear(**x)}[mode], UNIT | {"mode": "on"})

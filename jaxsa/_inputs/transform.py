@@ -9,6 +9,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
+from jaxsa._inputs.dependence import Copula
 from jaxsa._inputs.distributions import Distribution
 from jaxsa_kernels.arrays import Array, namespace
 
@@ -19,11 +20,12 @@ class Transform:
     """Every input's quantile function, with those of one form stacked to compile only once."""
 
     quantiles: tuple[Any, ...]
+    copula: Copula | None
     columns: tuple[tuple[int, ...], ...] = dataclasses.field(metadata={"static": True})
     shapes: tuple[tuple[int, ...], ...] = dataclasses.field(metadata={"static": True})
 
     @classmethod
-    def of(cls, distributions: Sequence[Distribution]) -> Self:
+    def of(cls, distributions: Sequence[Distribution], copula: Copula | None = None) -> Self:
         families: dict[Any, tuple[list[Any], list[int]]] = {}
         start = 0
         for distribution in distributions:
@@ -40,12 +42,27 @@ class Transform:
                 jax.tree.map(lambda *leaves: namespace(leaves).stack(leaves), *members)
                 for members, _ in families.values()
             ),
+            copula,
             tuple(tuple(columns) for _, columns in families.values()),
             tuple(form[0] for form in families),
         )
 
     def __call__(self, unit: Array) -> Array:
-        """The inputs' values at `unit`, both of shape `(samples, d, rows)`."""
+        """The inputs' values at independent `unit` points, both of shape `(samples, d, rows)`."""
+        return self.marginals(unit if self.copula is None else self.copula(unit))
+
+    def conditional(self, given: Array, unit: Array, other: Array) -> Array:
+        """Values that are those of `unit` where `given` `(samples, d)`.
+
+        The rest are drawn from the `other` points, conditional on them.
+        """
+        mixed = jnp.where(given[..., None], unit, other)
+        if self.copula is not None:
+            mixed = self.copula.conditional(given, mixed, self.copula.normals(unit), other)
+        return self.marginals(mixed)
+
+    def marginals(self, unit: Array) -> Array:
+        """Each input's quantile of its own coordinate."""
         over_rows = jax.vmap(lambda quantile, u: quantile(u), (None, -1), -1)
         apply = jax.vmap(jax.vmap(over_rows), (None, 0))
         samples, _, rows = unit.shape

@@ -3,7 +3,7 @@
 import dataclasses
 import math
 from collections import defaultdict
-from collections.abc import Iterable, Mapping, Set
+from collections.abc import Iterable, Mapping, Sequence, Set
 from typing import Any, Self
 
 import jax
@@ -12,15 +12,21 @@ import numpy as np
 from jax import lax
 
 from jaxsa._checks import key_words, whole_number
+from jaxsa._inputs.dependence import Copula
 from jaxsa._inputs.distributions import Distribution, as_distribution, looks_like_distribution
+from jaxsa._inputs.sampling import Fixed, sample
 from jaxsa._inputs.transform import Transform
 from jaxsa_kernels import sequences
-from jaxsa_kernels.arrays import Array, namespace
+from jaxsa_kernels.arrays import Array, is_traced, namespace
 
 MAX_INPUTS = 10_000
 MAX_ROWS = 2**sequences.INDEX_BITS
 MAX_TABLE = 2**30
 """The most numbers in a table of points that is held in memory."""
+ACCEPT_CORRELATION = (
+    "jaxsa.delta accepts them, and so does jaxsa.sobol if groups= puts the correlated ones "
+    "together."
+)
 
 
 @jax.tree_util.register_pytree_node_class
@@ -29,6 +35,8 @@ class Inputs:
 
     Args:
         tree: A list, a dict or any other pytree of distributions. Other leaves are constants.
+        correlation: The matrix of a Gaussian copula, in the order of `names`. Or a data frame with
+            names for labels, or a dict of pairs such as `{("a", "b"): 0.5}`.
 
     Example:
         >>> import jaxsa
@@ -43,11 +51,17 @@ class Inputs:
     names: tuple[str, ...]
     """One name for each scalar input, in the order of every result and every table of points."""
     _structure: Any
+    _copula: Copula | None = None
 
-    def __init__(self, tree: Any) -> None:
+    def __init__(self, tree: Any, *, correlation: Any = None) -> None:
         if isinstance(tree, Inputs):
             vars(self).update(vars(tree))
-            return
+        else:
+            self._read(tree)
+        if correlation is not None:
+            self._copula = Copula.of(correlation, self.names)
+
+    def _read(self, tree: Any) -> None:
         found, self._structure = jax.tree.flatten_with_path(
             _in_order(tree), is_leaf=looks_like_distribution
         )
@@ -74,25 +88,60 @@ class Inputs:
             twice = next(name for name in names if names.count(name) > 1)
             raise ValueError(f"Two inputs are both named {twice!r}. Rename one of them.")
 
-    def sample(self, n: int, *, seed: Any = 0) -> jax.Array:
-        """`n` scrambled Sobol' points of the inputs, as an `(n, d)` array."""
+    def sample(self, n: int, *, seed: Any = 0, given: Mapping[str, Any] | None = None) -> jax.Array:
+        """`n` scrambled Sobol' points of the inputs, as an `(n, d)` array.
+
+        Inputs that are `given` take those values, and the rest are conditional on them.
+        """
         n = whole_number("n", n, 1, MAX_TABLE // len(self))
         sequence = sequences.scrambled(len(self), key_words(seed))
         bits = sequences.first_chunk(sequence, 1 << (n - 1).bit_length())[:, :n]
-        return _sample(self._transform(), bits)
+        return sample(self._transform(), bits, self._fixed(given) if given else None)
+
+    @property
+    def correlation(self) -> Array:
+        """The `(d, d)` matrix of the Gaussian copula, or None if the inputs are independent."""
+        if (copula := self._copula) is None or len(copula.columns) == len(self):
+            return copula and copula.correlation * 1
+        matrix = np.eye(len(self))
+        matrix[np.ix_(copula.columns, copula.columns)] = copula.correlation
+        return matrix
 
     def __len__(self) -> int:
         return len(self.names)
 
     def __repr__(self) -> str:
-        return f"Inputs({self._structure.unflatten(self._leaves)!r})"
+        correlation = "" if self._copula is None else f", correlation={self.correlation!r}"
+        return f"Inputs({self._structure.unflatten(self._leaves)!r}{correlation})"
 
     @property
     def _distributions(self) -> list[Distribution]:
         return [self._leaves[index] for index in self._uncertain]
 
     def _transform(self) -> Transform:
-        return Transform.of(self._distributions)
+        return Transform.of(self._distributions, self._copula)
+
+    def _fixed(self, given: Mapping[str, Any]) -> Fixed:
+        return Fixed.of(given, self.names, self._distributions, self._copula)
+
+    def _independent(self, method: str, groups: Sequence[int] | None = None) -> Self:
+        """Itself, for a method that needs its inputs, or only its `groups`, to be independent."""
+        if (copula := self._copula) is None:
+            return self
+        across = copula.across(range(len(self)) if groups is None else groups)
+        if is_traced(across) and groups is not None and len(set(groups)) < len(self):
+            checked = type(self)(self)
+            spoil = jnp.where(across.any(), np.nan, 1)
+            checked._copula = jax.tree.map(lambda matrix: matrix * spoil, copula)
+            return checked
+        if is_traced(across):
+            which = "these have a correlation"
+        elif across.any():
+            first, second = (self.names[copula.columns[i]] for i in np.argwhere(across)[0])
+            which = f"{first} and {second} are correlated"
+        else:
+            return self
+        raise ValueError(f"{method} needs independent inputs, but {which}. {ACCEPT_CORRELATION}")
 
     def _with_fractions(self, places: Iterable[int]) -> Self:
         """With these of `_distributions` passed as floats, even if they are of integers."""
@@ -103,6 +152,8 @@ class Inputs:
     def _is_valid(self) -> Array:
         """False if a traced parameter is out of range. Concrete ones have raised already."""
         valid = [distribution.is_valid() for distribution in self._distributions]
+        if self._copula is not None:
+            valid.append(namespace(self._copula).isfinite(self._copula.factor).all())
         xp = namespace(valid)
         return xp.all(xp.stack(valid))
 
@@ -145,22 +196,18 @@ class Inputs:
         data = {i: x for i, x in enumerate(self._leaves) if isinstance(x, _DATA)}
         # The type tells 1, 1.0 and True apart, which `jit` would take for one structure.
         fixed = tuple(None if i in data else (type(x), x) for i, x in enumerate(self._leaves))
-        rest = tuple(item for item in vars(self).items() if item[0] != "_leaves")
-        return list(data.values()), (fixed, rest)
+        rest = tuple(item for item in vars(self).items() if item[0] not in ("_leaves", "_copula"))
+        return [self._copula, *data.values()], (fixed, rest)
 
     @classmethod
     def tree_unflatten(cls, structure: Any, children: Any) -> Self:
         self, (fixed, rest), data = object.__new__(cls), structure, iter(children)
+        self._copula = next(data)
         vars(self).update(rest, _leaves=[next(data) if x is None else x[1] for x in fixed])
         return self
 
 
 _DATA = Distribution | jax.Array | np.ndarray
-
-
-@jax.jit
-def _sample(transform: Transform, bits: Array) -> jax.Array:
-    return transform(sequences.to_unit(bits, jnp.result_type(float))[None])[0].T
 
 
 def _checked(path: Any, leaf: Any) -> Any:

@@ -76,7 +76,7 @@ def correlation_ratio(
         >>> [round(float(index), 1) for index in result.first_order]
         [0.2, 0.8]
     """
-    inputs = Inputs(inputs)
+    inputs = Inputs(inputs)._independent("correlation_ratio")
     grouping = resolve_groups(inputs.names, groups)
     n = whole_number("n", n, 2, MAX_VALUES)
     replicates = whole_number("replicates", replicates, 2, MAX_VALUES)

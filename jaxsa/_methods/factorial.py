@@ -182,6 +182,7 @@ def factorial_scheme(
     """Also gives the inputs in the form that the model must receive."""
     d, array, grouping = len(inputs), None, resolve_groups(inputs.names, groups)
     fraction = None if fraction is None else one_of("fraction", fraction, ("V", "III"))
+    inputs = inputs._independent("factorial")
     chosen = choose_levels(inputs, levels, rule, few=3 if fraction else FEW)
     counts = tuple(chosen.counts.tolist())
     if fraction and max(counts) > 3:

@@ -113,6 +113,7 @@ def sobol(
     max_n = whole_number("max_n", max_n, 2, MAX_ROWS)
     tolerance = None if tolerance is None else fraction("tolerance", tolerance, 0.001)
     scheme = SobolScheme.of(inputs, n, second_order, estimator, groups, confidence)
+    inputs = inputs._independent("sobol", scheme.groups.of_input)
     study = Study(model, inputs, scheme.sampled(inputs, seed), on_failure, progress)
     if tolerance is None:
         return scheme.analyze(study)._announced()

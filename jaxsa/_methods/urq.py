@@ -213,7 +213,7 @@ def urq_scheme(
         raise ValueError(f'option must be 1, 2, 3, 4, "auto" or "pairwise", not {option!r}.')
     grouping = resolve_groups(inputs.names, groups)
     check = whole_number("check", check, 0, 2**16)
-    chosen = choose_levels(inputs, levels, rule)
+    chosen = choose_levels(inputs._independent("URQ"), levels, rule)
     star = Star.of(chosen)
     checks: Array = np.zeros((len(inputs), 0))
     if str(option) != "4":
