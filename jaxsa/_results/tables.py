@@ -75,7 +75,7 @@ def scalars(result: "Result", output: int) -> str:
     return ", ".join(
         f"{name.replace('_', ' ')} {result._values[name][output]:.6g}"
         for name, field in result._present().items()
-        if not field.axes
+        if not field.axes and not np.isnan(result._values[name][output])
     )
 
 
@@ -83,7 +83,7 @@ def _columns(result: "Result", field: str, place: tuple) -> list[tuple[str, list
     values, bounds = result._values[field][place], result._bounds(field)
     largest = np.abs(values[np.isfinite(values)]).max(initial=0)
     in_output_units = field in result._in_output_units
-    form = "{:.4g}" if largest >= 100 or (in_output_units and largest < 0.1) else "{:.4f}"
+    form = "{:.4g}" if largest >= 100 or (in_output_units and largest < 0.1) else "{:z.4f}"
     columns = [(field.replace("_", " "), [form.format(value) for value in values])]
     if bounds is not None and result.confidence is not None:
         ends = zip(bounds[0][place], bounds[1][place], strict=True)

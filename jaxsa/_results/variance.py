@@ -54,7 +54,8 @@ class VarianceResult(Result):
 
     def _one_output(self, output: int) -> Iterator[tables.Block]:
         yield tables.by_input(self, output)
-        if "second_order" in self._values and len(self.names) > 1:
+        pairs = self._values.get("second_order")
+        if pairs is not None and np.isfinite(pairs[..., output]).sum() > len(pairs):
             yield tables.by_pair(self, "second_order", output)
         yield tables.scalars(self, output)
 
