@@ -23,6 +23,7 @@ from jaxsa._inputs.distributions import (
 )
 from jaxsa._inputs.tree import Inputs
 from jaxsa._methods.correlation_ratio import correlation_ratio
+from jaxsa._methods.delta import delta
 from jaxsa._methods.factorial import factorial
 from jaxsa._methods.sobol import sobol
 from jaxsa._methods.urq import propagate, urq
@@ -49,6 +50,7 @@ __all__ = [
     "Uniform",
     "Weibull",
     "correlation_ratio",
+    "delta",
     "design",
     "factorial",
     "from_data",

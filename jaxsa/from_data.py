@@ -1,5 +1,6 @@
 """Methods for runs that already exist. `x` is an `(n, d)` array or a data frame."""
 
 from jaxsa._methods.anova import anova
+from jaxsa._methods.delta import delta_from_data as delta
 
-__all__ = ["anova"]
+__all__ = ["anova", "delta"]
