@@ -14,7 +14,10 @@ from cases import LINEAR_INDICES, UNIT, close, linear
 import jaxsa
 
 # Each with a field, and its value for the linear model.
-METHODS = {"sobol": (jaxsa.sobol, "first_order", LINEAR_INDICES)}
+METHODS = {
+    "sobol": (jaxsa.sobol, "first_order", LINEAR_INDICES),
+    "delta": (jaxsa.delta, "delta", [1 / 6, 7 / 12, 0]),
+}
 
 
 @pytest.fixture(params=METHODS)
@@ -107,7 +110,8 @@ def test_squares_that_overflow_are_an_error(float32):
 
 def test_ctrl_c_stops_a_study_that_would_take_hours():
     code = """
-import jax.numpy as jnp, jaxsa
+import signal, jax.numpy as jnp, jaxsa
+signal.signal(signal.SIGINT, signal.default_int_handler)  # A background job would ignore it.
 jaxsa.sobol(lambda x: jnp.tan(x * jnp.arange(1e3)), jaxsa.Uniform(0, 1), n=2**30, progress=True)
 """
     environment = {"FORCE_COLOR": "1", "TERM": "xterm"}  # So that the bar is drawn into a pipe.
