@@ -30,6 +30,9 @@ bench: $(VENV)/.installed-bench
 	$(BIN)/python bench/sobol_overhead.py $(BENCH_FLAGS)
 	$(BIN)/python bench/sobol_intervals.py $(BENCH_FLAGS)
 	$(BIN)/python bench/levels_speed.py $(BENCH_FLAGS)
+	$(BIN)/python bench/delta_accuracy.py $(BENCH_FLAGS)
+	$(BIN)/python bench/delta_speed.py $(BENCH_FLAGS)
+	$(BIN)/python bench/index_accuracy.py $(BENCH_FLAGS)
 
 $(BIN)/pip:
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11))' || { \

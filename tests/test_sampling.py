@@ -17,6 +17,7 @@ import jaxsa
 METHODS = {
     "sobol": (jaxsa.sobol, "first_order", LINEAR_INDICES),
     "delta": (jaxsa.delta, "delta", [1 / 6, 7 / 12, 0]),
+    "index_function": (jaxsa.index_function, "average", [0.1, 0.4, 0]),
 }
 
 

@@ -30,6 +30,7 @@ _NOTES = (
     "An index below its noise floor cannot be told from zero.",
     "The intervals allow for the bias of smoothing, but not for detail too fine for these runs.",
 )
+_INDEPENDENT_ROWS = "The rows must be random: Sobol' points or repeated rows inflate the indices."
 
 _single_loop = numpy_or_jit("confidence")(kernels.single_loop)
 _double_loop = numpy_or_jit("outer", "confidence")(kernels.double_loop)
@@ -159,7 +160,7 @@ def delta_from_data(
     """How far knowing each input moves the output's whole distribution, from existing runs.
 
     The rows must be independent draws, such as a random sample or a Latin hypercube, in any order.
-    The inputs may be correlated, discrete or tied.
+    Sobol' points and repeated rows inflate the indices. The inputs may be correlated, discrete or tied.
 
     Args:
         x: The inputs: an `(n, d)` array, a data frame or a dict of columns. At least 64 rows.
@@ -185,7 +186,7 @@ def delta_from_data(
         data.outputs,
         n_runs=data.n_runs,
         confidence=confidence,
-        notes=_NOTES,
+        notes=(*_NOTES, _INDEPENDENT_ROWS),
         warnings=data.warnings,
     )
     return DeltaResult(info, values, n_failed=data.n_failed)._announced()

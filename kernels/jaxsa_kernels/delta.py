@@ -6,6 +6,7 @@ counts can measure it. Each run is measured against the region that the other ru
 noise cannot pass for an effect. No monotone map changes δ, so the table is one of ranks.
 """
 
+import functools
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
@@ -16,7 +17,9 @@ import numpy as np
 from jaxsa_kernels.arrays import Array, namespace
 
 _BANDWIDTHS = 6
+_FEWEST_BINS = 24
 _BLOCKS = 16
+_TILE = 48
 _UNTHREADED = 2**18
 """The most multiplications in a matrix product that OpenBLAS leaves to one thread."""
 
@@ -33,6 +36,31 @@ _TRIES = 2
 """Choosing the bandwidth helps an unrelated input as much as so many independent tries."""
 
 
+class Scales(NamedTuple):
+    """The bandwidths to try along one axis. A wide one pools the cells into a few bins.
+
+    The bins of all bandwidths lie end to end, so that one matrix product smooths with them all.
+    """
+
+    kernels: np.ndarray
+    """`(bins, cells)`."""
+    edges: np.ndarray
+    """`(2, bins)`: the first cell of each, and the one after its last."""
+    bins: np.ndarray
+    """`(bandwidths, cells)`: the bin that holds each cell."""
+    members: np.ndarray
+    """`(bandwidths, bins)`: one where the bin belongs to the bandwidth."""
+
+    def pool(self, counts: Array) -> Array:
+        """From cells to bins, along the first axis."""
+        running = namespace(counts).concatenate([0 * counts[:1], counts.cumsum(axis=0)])
+        return running[self.edges[1]] - running[self.edges[0]]
+
+    def spread(self, table: Array) -> Array:
+        """From bins to cells, along the first axis, summed over the bandwidths."""
+        return sum(table[bins] for bins in self.bins)
+
+
 class Region(NamedTuple):
     """Where the joint density seems to exceed the product of the marginals."""
 
@@ -47,14 +75,13 @@ class Region(NamedTuple):
 def single_loop(x: Array, y: Array, kept: Array, confidence: float) -> dict[str, Array]:
     """Estimates `(d, outputs)` from independent runs: `x` is `(d, n)` and `y` `(outputs, n)`."""
     size = _grid_size(len(kept))
-    kernels = _kernels(size)
+    scales = _scales(size)
     y_cells = _each(lambda output: _cells(output, kept, size), y)
 
     def pair(rows: Array, columns: Array) -> dict[str, Array]:
         counts = _counts(rows, columns, kept, size, size)
-        region = _region(counts, kernels, kernels)
-        influence, n = _influence(counts, region), counts.sum()
-        error = ((counts * influence**2).sum() / n**2) ** 0.5
+        region = _region(counts, scales, scales)
+        error = (counts * _influence(counts, region) ** 2).sum() ** 0.5 / counts.sum()
         return _estimate(counts, region, error, confidence)
 
     def one_input(values: Array) -> dict[str, Array]:
@@ -71,12 +98,12 @@ def double_loop(y: Array, outer: int, confidence: float) -> dict[str, Array]:
     together give the unconditional density. Runs that are not finite are left out.
     """
     xp, size = namespace(y), _grid_size(y.shape[-1])
-    kernels, rows = _kernels(size), xp.arange(y.shape[-1]) % outer
+    rows = xp.arange(y.shape[-1]) % outer
     blocks = np.arange(outer) * _BLOCKS // outer == np.arange(_BLOCKS)[:, None]
 
     def pair(output: Array, kept: Array) -> dict[str, Array]:
         counts = _counts(rows, _cells(output, kept, size), kept, outer, size)
-        region = _region(counts, np.eye(outer)[None], kernels)
+        region = _region(counts, _scales(outer, bandwidths=1), _scales(size))
         by_block = (blocks * (counts * _influence(counts, region)).sum(axis=1)).sum(axis=1)
         error = ((by_block**2).sum() * _BLOCKS / (_BLOCKS - 1)) ** 0.5 / counts.sum()
         return _estimate(counts, region, error, confidence)
@@ -93,12 +120,20 @@ def _grid_size(n: int) -> int:
     return min(round(4 * n ** (1 / 3)), 256)
 
 
-def _kernels(size: int) -> np.ndarray:
-    """Gaussians `(bandwidths, size, size)`, from one cell wide to most of the grid."""
-    bandwidths = np.geomspace(0.4, size / 5, _BANDWIDTHS)[:, None, None]
-    distance = (np.arange(size)[:, None] - np.arange(size)) / bandwidths
-    # Far tails would be subnormal numbers, on which arithmetic is slow.
-    return np.where(abs(distance) < 6, np.exp(-(distance**2) / 2), 0)
+@functools.lru_cache(maxsize=8)
+def _scales(size: int, bandwidths: int = _BANDWIDTHS) -> Scales:
+    """Gaussians up to most of the grid wide. The first is too narrow to smooth at all."""
+    kernels, edges, bins = [], [], []
+    for bandwidth in [0.1, *np.geomspace(0.8, size / 5, bandwidths - 1)]:
+        count = min(size, max(_FEWEST_BINS, round(1.2 * size / bandwidth)))
+        bin_of_cell = (2 * np.arange(size) + 1) * count // (2 * size)
+        distance = (np.arange(count)[:, None] - bin_of_cell) * (size / count / bandwidth)
+        bins.append(sum(map(len, kernels)) + bin_of_cell)
+        edges.append(np.searchsorted(bin_of_cell, np.arange(count) + np.array([[0], [1]])))
+        # Far tails would be subnormal numbers, on which arithmetic is slow.
+        kernels.append(np.where(abs(distance) < 6, np.exp(-(distance**2) / 2), 0))
+    members = np.repeat(np.eye(len(bins)), list(map(len, kernels)), axis=1)
+    return Scales(np.vstack(kernels), np.hstack(edges), np.stack(bins), members)
 
 
 def _cells(values: Array, kept: Array, size: int) -> Array:
@@ -116,28 +151,33 @@ def _counts(rows: Array, columns: Array, kept: Array, height: int, width: int) -
     xp, size = namespace(rows, columns, kept), height * width
     places = xp.where(kept, rows * width + columns, size)
     counts = np.bincount(places, minlength=size) if xp is np else jnp.bincount(places, length=size)
-    return counts[:size].reshape(height, width).astype(float)
+    return counts[:size].reshape(height, width)
 
 
-def _region(counts: Array, row_kernels: Array, column_kernels: Array) -> Region:
+def _region(counts: Array, rows: Scales, columns: Scales) -> Region:
     """Tries every pair of bandwidths, and blends those whose regions have the largest excess."""
-    xp, n = namespace(counts), counts.sum()
+    xp, n = namespace(counts), counts.sum(dtype=float)
     p, q = counts.sum(axis=1) / n, counts.sum(axis=0) / n
-    residual = counts - n * p[:, None] * q
-    left, own_row = _standardised(row_kernels, p, n)
-    right, own_column = _standardised(column_kernels, q, n)
-    # The smoothed residual, in standard errors: (row bandwidths, column bandwidths, rows, columns).
-    score = _product(_product(left, residual)[:, None], right.swapaxes(1, 2))
+    left, own_row = _standardised(rows.kernels, p, n)
+    right, own_column = _standardised(columns.kernels, q, n)
+    # The smoothed residual, in standard errors. Each pair of bandwidths has one block of it.
+    score = _product(_product(left, counts - n * p[:, None] * q), right.T)
     # A sharp border would make leaving out one run as noisy as flipping its whole cell.
-    inside = xp.clip(score, -1, 1).reshape(-1, counts.size)
-    score -= own_row[:, None, :, None] * own_column[:, None, :]
-    without_own = xp.clip(score, -1, 1).reshape(inside.shape)
-    optimism = _product(inside - without_own, counts.ravel()) / (2 * n)
-    excess = _product(inside, residual.ravel()) / (2 * n) - optimism
+    inside = xp.clip(score, -1, 1)
+    without_own = xp.clip(score - own_row[:, None] * own_column, -1, 1)
+
+    def total(table: Array, by_row: Array = 1, by_column: Array = 1) -> Array:
+        return _product(_product(rows.members * by_row, table), (columns.members * by_column).T) / 2
+
+    joint = rows.pool(columns.pool(counts.T).T)
+    product = total(inside, rows.pool(counts.sum(axis=1)) / n, columns.pool(counts.sum(axis=0)) / n)
+    excess = total(without_own * joint) / n - product
+    optimism = total(inside * joint) / n - product - excess
     merit = excess - _PENALTY * optimism
     shares = xp.exp((merit - merit.max()) / (_TOLERANCE * _noise(counts) + 1e-12))
     shares /= shares.sum()
-    weight = _product(shares, inside).reshape(counts.shape) / 2
+    blend = inside * _product(rows.members.T, _product(shares / 2, columns.members))
+    weight = columns.spread(rows.spread(blend).T).T
     return Region(weight, (shares * excess).sum(), (shares * optimism).sum())
 
 
@@ -203,13 +243,14 @@ def _product(a: Array, b: Array) -> Array:
     if namespace(a, b) is jnp:
         return jnp.matmul(a, b, precision="highest")
     # BLAS would hand these small products to threads, which stall on a busy machine.
-    if b.ndim == 1:
-        return np.einsum("...i,i", a, b)
-    if a.ndim == 1:
-        return np.einsum("i,ij", a, b)
-    rows = max(1, _UNTHREADED // (b.shape[-2] * b.shape[-1]))
-    b = np.ascontiguousarray(b)
-    return np.concatenate([a[..., i : i + rows, :] @ b for i in range(0, a.shape[-2], rows)], -2)
+    if a.ndim == 1 or b.ndim == 1:
+        return np.einsum("i,ij" if a.ndim == 1 else "ij,j", a, b)
+    product, rows = np.empty((len(a), b.shape[1])), max(1, _UNTHREADED // len(b) // _TILE)
+    for j in range(0, b.shape[1], _TILE):
+        tile = np.ascontiguousarray(b[:, j : j + _TILE])
+        for i in range(0, len(a), rows):
+            np.matmul(a[i : i + rows], tile, out=product[i : i + rows, j : j + _TILE])
+    return product
 
 
 def _each(function: Callable[[Array], Any], array: Array) -> Any:
