@@ -25,6 +25,7 @@ from jaxsa._inputs.tree import Inputs
 from jaxsa._methods.correlation_ratio import correlation_ratio
 from jaxsa._methods.delta import delta
 from jaxsa._methods.factorial import factorial
+from jaxsa._methods.index_function import index_function
 from jaxsa._methods.sobol import sobol
 from jaxsa._methods.urq import propagate, urq
 from jaxsa._warnings import SensitivityWarning
@@ -54,6 +55,7 @@ __all__ = [
     "design",
     "factorial",
     "from_data",
+    "index_function",
     "load",
     "propagate",
     "sobol",
