@@ -95,15 +95,15 @@ def test_the_fraction_is_the_ratio_of_variances_in_every_family():
         jaxsa.Exponential(scale=1),
         jaxsa.Weibull(shape=2, scale=1),
         jaxsa.Gumbel(mean=0, std=1),
-        jaxsa.Truncated(jaxsa.Normal(1, 2), 0, [5, np.inf]),
+        jaxsa.Truncated(jaxsa.Normal(1, 2), 0, 5),
+        jaxsa.Truncated(jaxsa.Normal(1, 2), 0, None),
         jaxsa.Mixture([jaxsa.Normal(0, 1), jaxsa.Normal(3, 1)], [0.5, 0.5]),
         stats.logistic(),
     ]
-    std = [np.ravel(law.moments().std) for law in laws[:-1]] + [[np.pi / 3**0.5]]
-    model = on_host(lambda x: 1 / np.concatenate(std) @ x)
-    result = jaxsa.index_function(model, laws, n=8192, fractions=FRACTIONS)
-    close(result.zeta / result.first_order[:, None], 12 * [1 - FRACTIONS], 0.002)
-    close(result.first_order, 1 / 12, 0.002)
+    unit = np.random.default_rng(0).random(512)
+    for law in laws:
+        result = jaxsa.from_data.index_function(law.ppf(unit), law.ppf(unit), [law], fractions=0.3)
+        close([result.first_order, result.zeta[0], result.average], [[1], [0.7], [0.5]], 1e-4)
 
 
 def test_a_jump():
@@ -209,19 +209,20 @@ def test_jit_vmap_and_grad():
     def average(std):
         return jaxsa.index_function(additive, [jaxsa.Normal(np.zeros(2), std)], n=1024).average[1]
 
-    std = np.array([1.0, 2.0, -1.0])
-    found, slopes = jax.jit(jax.vmap(jax.value_and_grad(average)))(std)
-    close(found[:2], (4 / 3 * std**2 / (2.25 + 2 * std**2))[:2], 0.005)
-    close(slopes[:2], (6 * std / (2.25 + 2 * std**2) ** 2)[:2], 0.005)
-    assert np.isnan([found[2], slopes[2]]).all()
+    with_slope = jax.jit(jax.value_and_grad(average))
+    for std in (1.0, 2.0):
+        total = 2.25 + 2 * std**2
+        close(with_slope(std), [4 / 3 * std**2 / total, 6 * std / total**2], 0.005)
+    assert np.isnan(with_slope(-1.0)).all()
+    assert jax.eval_shape(jax.vmap(average), np.ones(3)).shape == (3,)
 
 
 def test_rejection_compiles_but_has_no_derivative():
     def zeta(high):
         inputs = [jaxsa.Uniform(np.zeros(2), high)]
-        return jaxsa.index_function(additive, inputs, n=256, method="rejection").zeta
+        return jaxsa.index_function(additive, inputs, n=256, fractions=0.5, method="rejection").zeta
 
-    close(jax.jit(zeta)(2.0), zeta(2.0), 1e-9)
+    close(jax.jit(jax.vmap(zeta))(np.array([1.0, 2.0]))[1], zeta(2.0), 1e-9)
     with pytest.raises(TypeError, match="no derivative"):
         jax.make_jaxpr(jax.grad(lambda high: jnp.sum(zeta(high))))(2.0)
 

@@ -117,8 +117,9 @@ def index_function(
     with np.errstate(all="ignore"):
         cells = cells_of(laws, size)
         pairs = each(functools.partial(curves.from_halves, halves, y=y), cells, x)
-        variances = by_curve(laws, cells, pairs, size, rows.covariance(y, y), grid.inner)
-        values, replicates = grid.estimates(variances, rows.mean(y), frame)
+        mean = rows.mean(y)
+        variances = by_curve(laws, cells, pairs, size, rows.mean(y * y) - mean**2, grid.inner)
+        values, replicates = grid.estimates(variances, mean, frame)
     info = Info(
         "Index function from data",
         data.names,

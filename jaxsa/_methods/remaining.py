@@ -54,6 +54,7 @@ def by_curve(
     remaining = each(
         lambda fraction: under(lambda law: law.narrowed_quantiles(u, fraction, positions)),
         fractions,
+        recompute=True,
     )
     # The curves also show how far the sample's variance is off, which matters with long tails.
     total = total + (main - each(curves.sample_variance, pairs)).sum(axis=0)

@@ -22,10 +22,11 @@ _LEAST_SPREAD = 0.02
 """Of t in a cell, where a third is usual. Rows that happen to huddle cannot tell a slope."""
 
 
-def each(function: Callable[..., Any], *arrays: Any) -> Any:
-    """Maps over the first axis. JAX traces the function once, and keeps one step in memory."""
+def each(function: Callable[..., Any], *arrays: Any, recompute: bool = False) -> Any:
+    """Maps over the first axis. With `recompute`, a gradient keeps only one step in memory."""
     if namespace(arrays) is jnp:
-        return jax.lax.map(jax.checkpoint(lambda one: function(*one), prevent_cse=False), arrays)
+        step = jax.checkpoint(function, prevent_cse=False) if recompute else function
+        return jax.lax.map(lambda one: step(*one), arrays)
     leaves, structure = jax.tree.flatten(arrays)
     found = [function(*jax.tree.unflatten(structure, one)) for one in zip(*leaves, strict=True)]
     return jax.tree.map(lambda *parts: np.stack(parts), *found)
