@@ -45,14 +45,16 @@ def with_salib(x, y):
 
     d = x.shape[1]
     problem = {"num_vars": d, "names": [f"x{i}" for i in range(d)], "bounds": d * [[-10, 10]]}
-    return lambda seed: analyze(problem, x, y, seed=seed + 1, method="delta")["delta_raw"]
+    # Its default of 100 resamples takes many minutes at this size, so this flatters its speed.
+    settings = {"method": "delta", "num_resamples": 4}
+    return lambda seed: analyze(problem, x, y, seed=seed + 1, **settings)["delta_raw"]
 
 
 CONTENDERS = {
     "jaxsa, with intervals": ("jaxsa", with_jaxsa),
     "jaxsa, sampling and model too": ("jaxsa", with_model),
     "jaxgsa, without intervals": ("jaxgsa", with_jaxgsa),
-    "SALib, with its 100 resamples": ("salib", with_salib),
+    "SALib, with 4 of its 100 resamples": ("salib", with_salib),
 }
 
 

@@ -160,7 +160,8 @@ def delta_from_data(
     """How far knowing each input moves the output's whole distribution, from existing runs.
 
     The rows must be independent draws, such as a random sample or a Latin hypercube, in any order.
-    Sobol' points and repeated rows inflate the indices. The inputs may be correlated, discrete or tied.
+    Sobol' points and repeated rows inflate the indices. The inputs may be correlated, discrete
+    or tied.
 
     Args:
         x: The inputs: an `(n, d)` array, a data frame or a dict of columns. At least 64 rows.

@@ -123,12 +123,13 @@ def _grid_size(n: int) -> int:
 @functools.lru_cache(maxsize=8)
 def _scales(size: int, bandwidths: int = _BANDWIDTHS) -> Scales:
     """Gaussians up to most of the grid wide. The first is too narrow to smooth at all."""
-    kernels, edges, bins = [], [], []
+    kernels: list[np.ndarray] = []
+    edges, bins = [], []
     for bandwidth in [0.1, *np.geomspace(0.8, size / 5, bandwidths - 1)]:
         count = min(size, max(_FEWEST_BINS, round(1.2 * size / bandwidth)))
         bin_of_cell = (2 * np.arange(size) + 1) * count // (2 * size)
         distance = (np.arange(count)[:, None] - bin_of_cell) * (size / count / bandwidth)
-        bins.append(sum(map(len, kernels)) + bin_of_cell)
+        bins.append(sum(len(kernel) for kernel in kernels) + bin_of_cell)
         edges.append(np.searchsorted(bin_of_cell, np.arange(count) + np.array([[0], [1]])))
         # Far tails would be subnormal numbers, on which arithmetic is slow.
         kernels.append(np.where(abs(distance) < 6, np.exp(-(distance**2) / 2), 0))
