@@ -7,7 +7,9 @@ noise cannot pass for an effect. No monotone map changes δ, so the table is one
 """
 
 import functools
+import os
 from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
 from typing import Any, NamedTuple
 
 import jax
@@ -19,6 +21,8 @@ from jaxsa_kernels.arrays import Array, namespace
 _BANDWIDTHS = 6
 _FEWEST_BINS = 24
 _BLOCKS = 16
+_THREADS = min(os.cpu_count() or 1, 4)
+"""Each holds a sorted copy of a column, and more would mostly wait for the interpreter."""
 _TILE = 48
 _UNTHREADED = 2**18
 """The most multiplications in a matrix product that OpenBLAS leaves to one thread."""
@@ -88,7 +92,7 @@ def single_loop(x: Array, y: Array, kept: Array, confidence: float) -> dict[str,
         rows = _cells(values, kept, size)
         return _each(lambda columns: pair(rows, columns), y_cells)
 
-    return _where_defined(_each(one_input, x), y, kept)
+    return _where_defined(_each(one_input, x, _THREADS), y, kept)
 
 
 def double_loop(y: Array, outer: int, confidence: float) -> dict[str, Array]:
@@ -112,7 +116,7 @@ def double_loop(y: Array, outer: int, confidence: float) -> dict[str, Array]:
         kept = xp.isfinite(outputs).all(axis=0)
         return _where_defined(_each(lambda output: pair(output, kept), outputs), outputs, kept)
 
-    return _each(one_group, y)
+    return _each(one_group, y, _THREADS)
 
 
 def _grid_size(n: int) -> int:
@@ -254,8 +258,10 @@ def _product(a: Array, b: Array) -> Array:
     return product
 
 
-def _each(function: Callable[[Array], Any], array: Array) -> Any:
-    """Maps over the first axis in turn, so that only one table is held at a time."""
+def _each(function: Callable[[Array], Any], array: Array, threads: int = 1) -> Any:
+    """Maps over the first axis in turn, so that only a few tables are held at a time."""
     if namespace(array) is jnp:
         return jax.lax.map(function, array)
-    return jax.tree.map(lambda *parts: np.stack(parts), *map(function, array))
+    with ThreadPoolExecutor(threads, "jaxsa") as pool:
+        found = list(pool.map(function, array) if threads > 1 else map(function, array))
+    return jax.tree.map(lambda *parts: np.stack(parts), *found)
