@@ -3,6 +3,7 @@ import pytest
 from hypothesis import settings
 
 jax.config.update("jax_enable_x64", True)
+jax.config.update("jax_num_cpu_devices", 4)
 # Compiling takes most of the suite's time. Tests of the tuned code ask for `optimised`.
 jax.config.update("jax_disable_most_optimizations", True)
 

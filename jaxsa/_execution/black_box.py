@@ -1,25 +1,35 @@
 """Models that are called from plain Python."""
 
 import dataclasses
+import math
 from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 
-from jaxsa._execution.failures import failure_error
+from jaxsa._execution import failures
+from jaxsa._execution.checkpoints import Section
+from jaxsa._execution.executors import Outcome, check_executor, most_in_flight, run_all
 from jaxsa._execution.plan import Plan, points_at
 from jaxsa._execution.progress import Progress
 from jaxsa._outputs import Outputs, stacked
+
+_MOST_UNSAVED = 1024
+"""Runs in one call of a vectorised model that has a checkpoint."""
+_MOST_MESSAGES = 1000
 
 
 @dataclasses.dataclass(frozen=True)
 class BlackBox:
     """A model that JAX cannot trace. It is accepted wherever a model is, and runs in float64.
 
+    An exception in the model is a failed run, as NaN is.
+
     Args:
         fn: The model. It receives NumPy values, in the form that `inputs` sets.
         vectorized: Whether `fn` takes many runs at once. Each input and each output then has a
             new first axis of runs.
+        executor: A `concurrent.futures` executor or a Dask client, to make many calls at once.
 
     Example:
         >>> import math, jaxsa
@@ -32,44 +42,126 @@ class BlackBox:
     fn: Callable[..., Any]
     _: dataclasses.KW_ONLY
     vectorized: bool = False
+    executor: Any = None
+
+    def __post_init__(self) -> None:
+        check_executor(self.executor)
 
 
 class Simulator:
-    """Makes the runs of a black box, each exactly once."""
+    """Makes the runs of a black box, each exactly once. A run's id is its place in the plan.
+
+    Args:
+        bind: Gives the call of the model, from its flat inputs.
+        remedy: With one, the first failed run is an error.
+    """
 
     def __init__(
-        self, box: BlackBox, names: tuple[str, ...], progress: Progress, remedy: str | None
+        self,
+        box: BlackBox,
+        bind: Callable[[np.ndarray], Callable[[], Any]],
+        names: tuple[str, ...],
+        progress: Progress,
+        remedy: str | None,
+        section: Section | None,
     ) -> None:
-        """`box` takes flat inputs. With a `remedy`, the first failed run is an error."""
-        self.outputs: Outputs | None = None
-        self.dtype: Any = np.dtype(np.float64)
-        self._box, self._names, self._progress, self._remedy = box, names, progress, remedy
+        self._box, self._bind, self._names = box, bind, names
+        self._progress, self._remedy, self._section = progress, remedy, section
+        saved = section.saved() if section else {}
+        self.outputs: Outputs | None = saved.get("outputs")
+        self.dtype: Any = np.dtype(saved.get("dtype", "float64"))
+        self.messages: dict[str, str] = dict(saved.get("messages", {}))
+        """Of the exceptions, by run."""
+        # With a checkpoint these hold every run, and otherwise those from `_first` on.
+        self._y, self._done = saved.get("y", np.zeros((0, 1))), saved.get("done", np.zeros(0, bool))
+        self._first, self._count = 0, 0
+        self._error: tuple[int, Exception] | None = None
+        if remedy:  # The fault may have been mended, and would else stop every resumption.
+            self._done = self._done & np.isfinite(self._y).all(axis=1)
+            self.messages = {}
 
     def rows(self, plan: Plan, start: int, stop: int) -> np.ndarray:
-        x = points_at(plan, np.arange(start, stop))
-        done, found = start * plan.runs_per_row, []
-        for batch in [x] if self._box.vectorized else x[:, None]:
-            found.append(y := self._run(batch))
-            self._progress.update(done := done + len(batch))
-            if self._remedy and (failed := ~np.isfinite(y).all(axis=1)).any():
-                raise failure_error(self._names, batch[failed][0], failed.sum(), done, self._remedy)
-        return np.concatenate(found)
+        first, end = start * plan.runs_per_row, stop * plan.runs_per_row
+        place = self._make_room(first, end)
+        x, todo = points_at(plan, np.arange(start, stop)), np.flatnonzero(~self._done[place])
+        self._progress.update(count := end - len(todo))
+        self._count, size = count, self._batch_size(len(todo))
+        batches = (todo[k : k + size] for k in range(0, len(todo), size))
+        calls = (
+            (first + batch, self._bind(x[batch] if self._box.vectorized else x[batch[0]].copy()))
+            for batch in batches
+        )
+        run_all(self._box.executor, calls, self._record, self._offer)
+        y = self._y[place]
+        failed = np.flatnonzero(self._done[place] & ~np.isfinite(y).all(axis=1))
+        if len(failed) and (self._remedy or self.outputs is None):
+            run, remedy = first + failed[0], self._remedy or failures.TOO_FEW
+            raise failures.failure_error(
+                self._names,
+                x[failed[0]],
+                len(failed),
+                self._count,
+                remedy,
+                self.messages.get(str(run)),
+            ) from (self._error[1] if self._error and self._error[0] == run else None)
+        return y
 
-    def _run(self, batch: np.ndarray) -> np.ndarray:
+    def _make_room(self, first: int, end: int) -> slice:
+        if self._section is None:
+            self._first, self._y, self._done = first, self._y[:0], self._done[:0]
+        if (more := end - self._first - len(self._done)) > 0:
+            self._y = np.pad(self._y, ((0, more), (0, 0)), constant_values=np.nan)
+            self._done = np.pad(self._done, (0, more))
+        return slice(first - self._first, end - self._first)
+
+    def _batch_size(self, count: int) -> int:
+        if not self._box.vectorized:
+            return 1
+        size = max(1, -(-count // most_in_flight(self._box.executor)))
+        return min(size, _MOST_UNSAVED) if self._section else size
+
+    def _record(self, runs: np.ndarray, outcome: Outcome) -> bool:
+        """Keeps what one call gave, and says whether to go on."""
+        (value, error), place = outcome, runs - self._first
+        y: Any = np.nan
+        if error is not None:
+            if len(self.messages) < _MOST_MESSAGES:
+                self.messages[str(runs[0])] = f"{type(error).__name__}: {error}"
+            if self._error is None or runs[0] < self._error[0]:
+                self._error = runs[0], error
+        elif not isinstance(value, float) or math.isfinite(value):  # NaN serves for any outputs.
+            y = self._flat(value, len(runs))
+        self._y[place], self._done[place] = y, True
+        self._count += len(runs)
+        self._progress.update(self._count)
+        self._offer(news=True)
+        return not self._remedy or bool(np.isfinite(y).all())
+
+    def _offer(self, news: bool = False) -> None:
+        if self._section:
+            self._section.offer(self._state if news else None)
+
+    def _state(self) -> dict[str, Any]:
+        count = len(self._done) - self._done[::-1].argmax()
+        done = self._done[:count].copy()
+        known = {"outputs": self.outputs, "dtype": self.dtype.name, "messages": dict(self.messages)}
+        return known | {"y": self._y[:count].copy(), "done": done}
+
+    def _flat(self, value: Any, count: int) -> np.ndarray:
         vectorized = self._box.vectorized
-        value = self._box.fn(batch.copy() if vectorized else batch[0].copy())
         outputs, parts = Outputs.split(value, leading=int(vectorized))
-        if vectorized and any(part.shape[:-1] != (len(batch),) for part in parts):
+        if vectorized and any(part.shape[:-1] != (count,) for part in parts):
             raise ValueError(
-                f"The vectorized model was given {len(batch):,} runs, so the first axis of each "
+                f"The vectorized model was given {count:,} runs, so the first axis of each "
                 "output must have that length. Put the runs first, or pass vectorized=False."
             )
-        if outputs != (self.outputs or outputs):
+        if self.outputs is None:
+            self.outputs, self._y = outputs, np.repeat(self._y, outputs.size, axis=1)
+        elif outputs != self.outputs:
             raise ValueError(
                 f"The model's output changed from {self.outputs} to {outputs}. Return the same "
                 "keys and shapes from every run."
             )
-        self.outputs = outputs
         y, dtype = stacked(parts)
         self.dtype = min(self.dtype, dtype, key=lambda dtype: dtype.itemsize)
-        return y.reshape(len(batch), -1)
+        return y.reshape(count, -1)

@@ -1,5 +1,6 @@
 """How a model is called, which follows from the form of its inputs."""
 
+import functools
 import inspect
 from collections.abc import Callable
 from typing import Any
@@ -11,16 +12,16 @@ from jaxsa_kernels.arrays import Array
 _NAMED = (inspect.Parameter.POSITIONAL_OR_KEYWORD, inspect.Parameter.KEYWORD_ONLY)
 
 
-def on_vector(model: Callable[..., Any], inputs: Inputs) -> Callable[[Array], Any]:
-    """The model as a function of one flat vector of its uncertain inputs."""
+def binder(model: Callable[..., Any], inputs: Inputs) -> Callable[[Array], Callable[[], Any]]:
+    """Gives the call of the model at a flat vector of its inputs. It pickles if the model does."""
     if not callable(model):
         raise TypeError(
             f"The model must be a function, not {type(model).__name__}. The arguments are "
             "(model, inputs), in that order."
         )
     if _takes_keywords(model, inputs):
-        return lambda x: model(**inputs._assemble(x))
-    return lambda x: model(inputs._assemble(x))
+        return lambda x: functools.partial(model, **inputs._assemble(x))
+    return lambda x: functools.partial(model, inputs._assemble(x))
 
 
 def _takes_keywords(model: Callable[..., Any], inputs: Inputs) -> bool:

@@ -123,7 +123,7 @@ def sum_rows(
 def collect_rows(job: Job, start: Array, count: Array, *, chunks: int) -> Array:
     """The outputs `(chunks, runs, outputs, chunk)` of `count` chunks from row `start` on."""
     size = job.layout.chunk
-    traced_once = jax.jit(jax.checkpoint(lambda origin: job.run(origin)[2], prevent_cse=False))
+    traced_once = jax.jit(lambda origin: job.run(origin)[2])
     like = traced_once.eval_shape(np.int32(0))
 
     def store(index: Array, y: Array) -> Array:

@@ -6,7 +6,6 @@ CPU a thread for each core, where XLA would leave small chunks to one.
 
 import collections
 import functools
-import itertools
 import os
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
@@ -15,12 +14,15 @@ from typing import Any, TypeVar
 import jax
 import jax.numpy as jnp
 import numpy as np
+from jax.sharding import Mesh, NamedSharding
 
 from jaxsa._execution.chunks import Job, Lanes, collect_rows, sum_rows
+from jaxsa._execution.devices import EVERYWHERE, platform_of
 from jaxsa._execution.layout import choose_layout
 from jaxsa._execution.plan import Plan
 from jaxsa._execution.program import Program
 from jaxsa._execution.totals import Frame, Span, Tally, spans
+from jaxsa_kernels.arrays import Array
 
 _CPU_OPTIONS: dict[str, Any] = {
     # JAX 0.10 would remove the barriers before it fuses, and run three times as long.
@@ -36,68 +38,55 @@ T = TypeVar("T")
 
 
 class Compiled:
+    """On one device. `careful` expects failed runs; otherwise the first costs a compilation."""
+
     def __init__(
-        self, program: Program, plan: Plan, rows: int | None, *, expect_failures: bool
+        self, program: Program, plan: Plan, rows: int | None, mesh: Mesh | None, *, careful: bool
     ) -> None:
         self.outputs, self.dtype = program.graph.outputs, program.graph.coarsest_dtype
         self.frame: Frame | None = None
-        self._layout = choose_layout(program.graph, plan, jax.default_backend(), rows)
-        self._job = jax.tree.map(_resident, Job.of(program, plan, self._layout))
-        self._careful = expect_failures
-        self._float = jnp.result_type(float)
+        self._mesh, self._careful, self._float = mesh, careful, jnp.result_type(float)
+        self._layout = choose_layout(program.graph, plan, platform_of(mesh), rows)
+        self._job = jax.tree.map(self._place, Job.of(program, plan, self._layout))
 
     def tallies(self, start: int, stop: int, block: int) -> Iterator[tuple[int, Tally]]:
         """The end and the tally of one span of rows after another, each within a block."""
         if self.frame is None:
             self.frame = self._pilot(start, stop)
         frame = Frame(*(part.astype(self._float) for part in self.frame))
-        call = self._summing(frame)
-        tasks = spans(start, stop, min(block, self._layout.task))
-        each = map if stop - start <= self._layout.task // _TOO_SMALL else self._map
-        for end, tally in each(lambda span: (span[1], _tally(call(span))), tasks):
-            if not (self._careful or all(np.isfinite(x).all() for x in tally.sums.values())):
-                self._careful = True
-                break
-            yield (start := end), tally
-        if start < stop:
-            yield from self.tallies(start, stop, block)
+        while start < stop:
+            tasks = list(spans(start, stop, min(block, self._task_size(stop))))
+            for end, tally in self._summed(frame, tasks, block):
+                if not (self._careful or all(np.isfinite(x).all() for x in tally.sums.values())):
+                    self._careful = True
+                    break
+                yield (start := end), tally
 
     def values(self, start: int, stop: int) -> Iterator[np.ndarray]:
         """The outputs `(runs, outputs, rows)` of one span of rows after another."""
         size = self._layout.chunk
         numbers = self._job.plan.runs_per_row * self.outputs.size * size
         chunks = min(self._layout.task // size, max(1, _MOST_COLLECTED >> numbers.bit_length()))
-        zero = np.int32(0)
-        code = self._compile(collect_rows, (self._job, zero, zero), chunks=chunks)
-
-        def collect(span: Span) -> list[np.ndarray]:
-            origin = span[0] // size * size
-            count = -((origin - span[1]) // size)
-            y = np.asarray(code(self._job, np.int32(origin), np.int32(count)))[:count]
+        wanted = list(spans(start, stop, min(chunks * size, self._task_size(stop))))
+        tasks = [(a // size * size, -(-b // size) - a // size) for a, b in wanted]
+        found = self._collected(tasks, chunks) if tasks else ()
+        for (low, high), (origin, count), y in zip(wanted, tasks, found, strict=True):
             # Large chunks are not worth a copy, and small ones not worth a step of Python each.
-            pieces = list(y) if numbers >= _LARGE_CHUNK else [np.concatenate(y, axis=-1)]
-            pieces[-1] = pieces[-1][..., : span[1] - origin - (len(pieces) - 1) * size]
-            return [pieces[0][..., span[0] - origin :], *pieces[1:]]
-
-        each = map if stop - start <= chunks * size else self._map
-        return itertools.chain.from_iterable(each(collect, spans(start, stop, chunks * size)))
+            for piece in y[:count] if numbers >= _LARGE_CHUNK else [np.concatenate(y[:count], -1)]:
+                yield piece[..., max(low - origin, 0) : high - origin]
+                origin += piece.shape[-1]
 
     def _pilot(self, start: int, stop: int) -> Frame:
         """The frame of the first chunk in which a run succeeds."""
         ones = np.ones(self.outputs.size, self._float)
-        call = self._summing(Frame(0 * ones, ones))
         for span in spans(start, stop, self._layout.chunk):
             offset = span[0] % self._layout.chunk
-            y = np.asarray(call(span).pilot, np.float64)[:, offset : offset + span[1] - span[0]]
+            y = np.asarray(self._first_runs(Frame(0 * ones, ones), span), np.float64)
+            y = y[:, offset : offset + span[1] - span[0]]
             if np.isfinite(y).all(axis=0).any():
                 break
         # The centre that is added back must be the very one that the device took away.
         return Frame(*(part.astype(self._float).astype(np.float64) for part in Frame.of(y)))
-
-    def _summing(self, frame: Frame) -> Callable[[Span], Lanes]:
-        arguments = (self._job, frame, np.zeros(2, np.int32))
-        code = self._compile(sum_rows, arguments, careful=self._careful)
-        return lambda span: code(self._job, frame, np.array(span, np.int32))
 
     def _compile(self, function: Callable[..., Any], arguments: Any, **options: Any) -> Any:
         leaves, structure = jax.tree.flatten(arguments)
@@ -106,6 +95,34 @@ class Compiled:
         settings = (self._float, jax.default_matmul_precision.value)
         options_key = tuple(options.items())
         return _executable(function, structure, types, options_key, self._layout.on_cpu, settings)
+
+    # `Sharded` has its own form of the rest.
+
+    def _place(self, leaf: Any) -> Any:
+        """Copies a large array to the device once. On a CPU, a small one is quicker to pass."""
+        return jax.device_put(leaf) if np.size(leaf) > 1024 or not self._layout.on_cpu else leaf
+
+    def _task_size(self, rows: int) -> int:
+        return self._layout.task
+
+    def _first_runs(self, frame: Frame, span: Span) -> Array:
+        return self._summing(frame)(span).pilot
+
+    def _summed(self, frame: Frame, tasks: list[Span], block: int) -> Iterator[tuple[int, Tally]]:
+        call = self._summing(frame)
+        each = map if tasks[-1][1] - tasks[0][0] <= self._layout.task // _TOO_SMALL else self._map
+        return each(lambda span: (span[1], _tally(call(span))), tasks)
+
+    def _collected(self, tasks: list[tuple[int, int]], chunks: int) -> Iterator[np.ndarray]:
+        """For each first row and count of chunks, `(chunks, runs, outputs, chunk)`."""
+        code = self._compile(collect_rows, (self._job, *np.zeros(2, np.int32)), chunks=chunks)
+        each = map if len(tasks) == 1 else self._map
+        return each(lambda task: np.asarray(code(self._job, *np.array(task, np.int32))), tasks)
+
+    def _summing(self, frame: Frame) -> Callable[[Any], Any]:
+        arguments = (self._job, frame, np.zeros(2, np.int32))
+        code = self._compile(sum_rows, arguments, careful=self._careful)
+        return lambda span: code(self._job, frame, np.array(span, np.int32))
 
     def _map(self, function: Callable[[Span], T], tasks: Iterable[Span]) -> Iterator[T]:
         """The function of each task, in order, from a few threads."""
@@ -132,7 +149,11 @@ class Compiled:
 def _executable(
     function: Callable[..., Any], structure: Any, types: Any, options: Any, on_cpu: bool, _: Any
 ) -> Any:
-    shapes = [jax.ShapeDtypeStruct(t.shape, t.dtype, weak_type=t.weak_type) for t in types]
+    mesh = dict(options).get("mesh")
+    where = None if mesh is None else NamedSharding(mesh, EVERYWHERE)
+    shapes = [
+        jax.ShapeDtypeStruct(t.shape, t.dtype, weak_type=t.weak_type, sharding=where) for t in types
+    ]
     lowered = jax.jit(functools.partial(function, **dict(options))).lower(
         *structure.unflatten(shapes)
     )
@@ -140,11 +161,6 @@ def _executable(
         return lowered.compile(_CPU_OPTIONS if on_cpu else None)
     except jax.errors.JaxRuntimeError:  # The options are hints, which another XLA may not know.
         return lowered.compile()
-
-
-def _resident(leaf: Any) -> Any:
-    """Copies a large array to the device once. A small one is quicker to pass with each call."""
-    return jax.device_put(leaf) if np.size(leaf) > 1024 else leaf
 
 
 def _tally(lanes: Lanes) -> Tally:

@@ -1,6 +1,6 @@
 """What to tell the user about runs that gave no number."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 
@@ -20,12 +20,19 @@ def describe_run(names: Sequence[str], x: np.ndarray) -> str:
 
 
 def failure_error(
-    names: Sequence[str], x: np.ndarray, n_failed: int, n_runs: int, remedy: str
+    names: Sequence[str], x: np.ndarray, n_failed: int, n_runs: int, remedy: str, raised: str | None
 ) -> ValueError:
+    cause = "gave NaN or infinity" if raised is None else f"raised {raised.rstrip('.')}"
     return ValueError(
-        f"{n_failed:,} of {n_runs:,} runs failed: they gave NaN or infinity. One had "
-        f"{describe_run(names, x)}. {remedy}"
+        f"{n_failed:,} of {n_runs:,} runs failed. One had {describe_run(names, x)}, and {cause}. "
+        + remedy
     )
+
+
+def exception_warnings(messages: Mapping[str, str]) -> list[str]:
+    """Keeps the words of the model's exceptions, which are given by run."""
+    texts = list(dict.fromkeys(messages[run] for run in sorted(messages, key=int)))
+    return [f"Runs were dropped because the model raised {listing(texts, 3)}."] if texts else []
 
 
 def failed_points(plan: Plan, examples: np.ndarray) -> np.ndarray:

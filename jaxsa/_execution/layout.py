@@ -30,7 +30,7 @@ class Budget(NamedTuple):
 
 
 _CPU = Budget(rows=2**9, numbers=2**16, most_numbers=2**21, operations=2**26)
-_ACCELERATOR = Budget(rows=2**18, numbers=2**24, most_numbers=2**26, operations=2**36)
+_ACCELERATOR = Budget(rows=2**16, numbers=2**24, most_numbers=2**26, operations=2**36)
 
 
 class Layout(NamedTuple):

@@ -1,21 +1,28 @@
 """One model, run over one plan. Methods reach the execution layer through this file."""
 
-import dataclasses
+import contextlib
+import functools
+import itertools
+from collections.abc import Callable, Iterator
 from typing import Any
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 
-from jaxsa._checks import one_of
 from jaxsa._execution import failures
 from jaxsa._execution.black_box import BlackBox, Simulator
-from jaxsa._execution.calling import on_vector
+from jaxsa._execution.calling import binder
+from jaxsa._execution.checkpoints import Section
 from jaxsa._execution.compiled import Compiled
+from jaxsa._execution.devices import default_mesh
 from jaxsa._execution.hosted import Hosted
+from jaxsa._execution.identity import PROBED_ROWS, Fingerprint, Identity
 from jaxsa._execution.program import capture
 from jaxsa._execution.progress import Progress
 from jaxsa._execution.recorded import Recorded
+from jaxsa._execution.settings import Settings
+from jaxsa._execution.sharded import Sharded
 from jaxsa._execution.totals import MOST_EXAMPLES, Ledger, Totals, Values, block_size
 from jaxsa._execution.traced import traced_totals, traced_values
 from jaxsa._inputs.resolution import input_warnings, output_warnings
@@ -28,7 +35,7 @@ MAX_VALUES = 2**27
 
 
 class Study:
-    """Chooses how the model runs, and deals with failed runs.
+    """Chooses how the model runs, deals with failed runs, and keeps the checkpoint.
 
     Args:
         model: A function, a `BlackBox`, or `Recorded` runs, which need no `inputs`.
@@ -41,17 +48,18 @@ class Study:
         model: Any,
         inputs: Inputs | None,
         plan: Any,
-        on_failure: str,
-        progress: bool | None,
+        settings: Settings,
         *,
         rows: int | None = None,
         needs_all: str | None = None,
     ) -> None:
-        drops = one_of("on_failure", on_failure, ("raise", "drop")) == "drop"
-        self.plan, self.is_traced = plan, False
-        self._drops, self._remedy = drops and not needs_all, needs_all or failures.DROP
-        self._progress, self._ledger = Progress(progress), Ledger()
+        self.plan, self.is_traced, self._settings = plan, False, settings
+        self._drops, self._remedy = settings.drops and not needs_all, needs_all or failures.DROP
+        self._progress, self._ledger = Progress(settings.progress), Ledger()
         self._recorded = model if isinstance(model, Recorded) else None
+        self._section: Section | None = None
+        self._saved: dict[str, Any] = {}
+        self._messages: dict[str, str] = {}
         self._input_warnings: list[str] = []
         self._engine: Compiled | Hosted
         if inputs is None:
@@ -66,23 +74,52 @@ class Study:
                     "A BlackBox runs in plain Python, so it cannot be used under jit, vmap or "
                     "grad. Call the method outside them, or write the model in JAX."
                 )
-            self._host(dataclasses.replace(model, fn=on_vector(model.fn, inputs)), np.float64)
+            self._host(model, binder(model.fn, inputs), model.fn, np.float64)
             return
-        function = on_vector(model, inputs)
-        self._program = capture(function, len(inputs), differentiable=self.is_traced)
+        bind = binder(model, inputs)
+        self._program = capture(lambda x: bind(x)(), len(inputs), differentiable=self.is_traced)
         self.is_traced = self.is_traced or is_traced(self._program)
+        if self.is_traced and settings.checkpoint:
+            raise TypeError(
+                "A checkpoint cannot be written under jit, vmap or grad. Call the method outside "
+                "them: it compiles by itself."
+            )
         if self._program.graph.has_effects and not self.is_traced:
             # A model that prints or counts must see each run once, and no padding.
-            box = BlackBox(jax.jit(jax.vmap(function)), vectorized=True)
-            self._host(box, jnp.result_type(float))
+            box = BlackBox(jax.jit(jax.vmap(lambda x: bind(x)())), vectorized=True)
+            self._host(box, lambda x: functools.partial(box.fn, x), model, jnp.result_type(float))
         elif not self.is_traced:
-            self._engine = Compiled(self._program, plan, rows, expect_failures=self._drops)
-            self._input_warnings = input_warnings(inputs, jnp.result_type(float))
+            self._compile(rows)
 
-    def _host(self, box: BlackBox, dtype: Any) -> None:
+    def _host(self, box: BlackBox, bind: Callable[..., Any], model: Any, dtype: Any) -> None:
+        if self._settings.mesh is not None:
+            raise ValueError(
+                "devices needs a JAX model without side effects. To spread a BlackBox over "
+                "workers, give it an executor."
+            )
+        self._open(lambda: Fingerprint.of_function(model))
         remedy = None if self._drops else self._remedy
-        self._engine = Hosted(Simulator(box, self.names, self._progress, remedy), self.plan)
+        simulator = Simulator(box, bind, self.names, self._progress, remedy, self._section)
+        self._engine, self._messages = Hosted(simulator, self.plan), simulator.messages
         self._input_warnings = input_warnings(self._inputs, dtype)
+
+    def _compile(self, rows: int | None) -> None:
+        mesh = self._settings.mesh or default_mesh()
+        kind = Compiled if mesh is None else Sharded
+        engine = self._engine = kind(self._program, self.plan, rows, mesh, careful=self._drops)
+        self._input_warnings = input_warnings(self._inputs, jnp.result_type(float))
+        probe = functools.partial(engine.values, 0, min(rows or PROBED_ROWS, PROBED_ROWS))
+        self._open(lambda: Fingerprint.of_program(self._program, np.concatenate([*probe()], -1)))
+        if self._section:
+            self._saved = self._section.saved()
+            engine.frame = self._saved.get("frame")
+            if mesh is not None and mesh.is_multi_process:
+                self._section.agree(self._saved.get("rows", 0))
+
+    def _open(self, model: Callable[[], Fingerprint]) -> None:
+        if checkpoint := self._settings.checkpoint:
+            identity = Identity.of(self._inputs, self.plan, self._settings.options, model())
+            self._section = Section(checkpoint, self._settings.key, identity)
 
     @property
     def outputs(self) -> Outputs:
@@ -103,13 +140,13 @@ class Study:
     def totals(self, n: int) -> Totals:
         """The sums over the first `n` rows. Rows that an earlier call made are not made again."""
         if self.is_traced:
-            return traced_totals(self._program, self.plan, n, self._inputs._is_valid(), self._drops)
-        ledger, runs = self._ledger, self.plan.runs_per_row
-        ledger.widen(block_size(n))
-        with self._progress.towards(n * runs):
+            return traced_totals(self._program, self.plan, n, *self._traced_options())
+        earlier = self._resume(n)
+        ledger = self._ledger = self._ledger.widened(block_size(n))
+        with self._running(n):
             for stop, tally in self._engine.tallies(ledger.n, n, ledger.block):
-                ledger.add(stop, tally)
-                self._progress.update(stop * runs)
+                ledger = self._ledger = ledger.added(stop, tally)
+                self._advance(stop, frame=self._engine.frame, ledgers=(*earlier, ledger))
         self._check_failures(enough=np.count_nonzero(ledger.kept) >= 2)
         if not all(np.isfinite(x).all() for sums in ledger.sums for x in sums.values()):
             raise OverflowError(
@@ -118,6 +155,21 @@ class Study:
             )
         assert self._engine.frame is not None
         return ledger.totals(self._engine.frame)
+
+    def _resume(self, n: int) -> tuple[Ledger, ...]:
+        """Goes on from the checkpoint's furthest sums that lie within `n` rows.
+
+        Gives the finished sums of each smaller sample, which stay in the checkpoint.
+        """
+        saved = self._saved.get("ledgers", ())
+        usable = [x for x in saved if x.n <= n and x.block <= block_size(n)]
+        if len(usable) < len(saved) and not any(x.n == n for x in usable):
+            assert self._settings.checkpoint is not None
+            raise self._settings.checkpoint.refusal(
+                f"it holds the sums for a larger n than {n:,}, which cannot be taken apart"
+            )
+        self._ledger = usable[-1] if usable else self._ledger
+        return tuple(x for x in usable if x.block < block_size(n) and x.block == block_size(x.n))
 
     def values(self, n: int, least: int = 2) -> Values:
         """The outputs of the first `n` rows, of which at `least` so many must succeed."""
@@ -129,24 +181,48 @@ class Study:
                 "or return fewer outputs."
             )
         if self.is_traced:
-            return traced_values(self._program, self.plan, n, self._inputs._is_valid(), self._drops)
+            return traced_values(self._program, self.plan, n, *self._traced_options())
         y, kept, ledger = np.empty(0), np.ones(n, bool), Ledger()
-        with self._progress.towards(n * runs):
-            for piece in self._engine.values(0, n):
+        saved = [self._saved["y"][..., :n]] if self._saved else []
+        known = saved[0].shape[-1] if saved else 0
+        with self._running(n):
+            for piece in itertools.chain(saved, self._engine.values(known, n)):
                 y = y if ledger.n else np.empty((*piece.shape[:-1], n))
-                rows = np.arange(ledger.n, ledger.n + piece.shape[-1])
-                y[..., rows[0] : rows[-1] + 1] = piece
+                rows = np.arange(ledger.n, stop := ledger.n + piece.shape[-1])
+                y[..., ledger.n : stop] = piece
+                ledger = ledger._replace(n=stop)
                 if not np.isfinite(piece).all():
                     failed = ~np.isfinite(piece).all(axis=1)
                     kept[rows] = ~failed.any(axis=0)
-                    examples = np.stack([rows, failed.argmax(axis=0)], axis=1)[~kept[rows]]
-                    ledger.examples = np.concatenate([ledger.examples, examples])[:MOST_EXAMPLES]
-                    ledger.n_failed += int(failed.sum())
-                ledger.n += len(rows)
-                self._progress.update(ledger.n * runs)
+                    found = np.stack([rows, failed.argmax(axis=0)], axis=1)[~kept[rows]]
+                    found = np.concatenate([ledger.examples, found])[:MOST_EXAMPLES]
+                    count = ledger.n_failed + int(failed.sum())
+                    ledger = ledger._replace(examples=found, n_failed=count)
+                if stop > known:
+                    self._advance(stop, y=y[..., :stop])
         self._ledger = ledger
         self._check_failures(enough=kept.sum() >= least)
-        return Values(y, kept, ledger.n_failed)
+        # The method may overwrite its own, while a later save needs the checkpoint's.
+        return Values(y.copy() if self._section else y, kept, ledger.n_failed)
+
+    def _traced_options(self) -> tuple[Array, bool, Any]:
+        return self._inputs._is_valid(), self._drops, self._settings.mesh
+
+    @contextlib.contextmanager
+    def _running(self, n: int) -> Iterator[None]:
+        """However the runs end, by Ctrl-C or an error too, all that is finished is saved."""
+        try:
+            with self._progress.towards(n * self.plan.runs_per_row):
+                yield
+        finally:
+            if self._section:
+                self._section.offer(now=True)
+
+    def _advance(self, rows: int, **state: Any) -> None:
+        self._progress.update(rows * self.plan.runs_per_row)
+        if self._section and isinstance(self._engine, Compiled):  # A simulator saves its runs.
+            saved = self._saved = state | {"rows": rows}
+            self._section.offer(lambda: saved)
 
     def warnings(self, mean: Array, variance: Array) -> list[str]:
         """What makes the result doubtful, given each output's moments."""
@@ -156,6 +232,7 @@ class Study:
         if ledger.n_failed:
             samples = (ledger.examples, failures.reference_runs(ledger.n))
             found += failures.dependence_warnings(self.names, *map(self._points, samples))
+            found += failures.exception_warnings(self._messages)
         return found + output_warnings(self.outputs, mean, variance, self.dtype)
 
     def _points(self, runs: np.ndarray) -> np.ndarray:
@@ -165,9 +242,11 @@ class Study:
         return self._recorded.points[runs @ [self.plan.runs_per_row, 1]]
 
     def _check_failures(self, enough: bool | np.bool_) -> None:
-        ledger = self._ledger
+        ledger, runs = self._ledger, self.plan.runs_per_row
         if ledger.n_failed and not (self._drops and enough):
             x = self._points(ledger.examples[:1])[0]
+            message = self._messages.get(str(ledger.examples[0] @ [runs, 1]))
             remedy = failures.TOO_FEW if self._drops else self._remedy
-            n_runs = ledger.n * self.plan.runs_per_row
-            raise failures.failure_error(self.names, x, ledger.n_failed, n_runs, remedy)
+            raise failures.failure_error(
+                self.names, x, ledger.n_failed, ledger.n * runs, remedy, message
+            )

@@ -1,12 +1,12 @@
 """Sums over the rows of a design, kept apart by block so that they also give intervals."""
 
-import dataclasses
 from collections.abc import Callable, Hashable, Iterator
 from typing import NamedTuple, Self
 
 import numpy as np
 from jax import lax
 
+from jaxsa._files.archive import storable
 from jaxsa_kernels.arrays import Array, namespace, numpy_or_jit, ratio
 
 BLOCKS = 16
@@ -16,6 +16,7 @@ Terms = dict[str, Array]
 Span = tuple[int, int]
 
 
+@storable("frame")
 class Frame(NamedTuple):
     """What is taken from each output, and what it is then divided by, before it is summed.
 
@@ -120,33 +121,36 @@ def _estimate(totals: Totals, formula: Callable[..., Terms], options: tuple) -> 
     )
 
 
-@dataclasses.dataclass
-class Ledger:
-    """Adds up tallies on the host, in float64 and in the order of their rows."""
+@storable("ledger")
+class Ledger(NamedTuple):
+    """Adds up tallies on the host, in float64 and in the order of their rows.
+
+    It never changes, so that Ctrl-C cannot catch one half updated.
+    """
 
     n: int = 0
     block: int = 1
-    sums: list[Terms] = dataclasses.field(default_factory=list)
-    kept: list[int] = dataclasses.field(default_factory=list)
+    sums: tuple[Terms, ...] = ()
+    kept: tuple[int, ...] = ()
     n_failed: int = 0
-    examples: np.ndarray = dataclasses.field(default_factory=lambda: np.zeros((0, 2), int))
+    examples: np.ndarray = np.zeros((0, 2), int)
 
-    def widen(self, block: int) -> None:
-        """Merges neighbours into larger blocks."""
+    def widened(self, block: int) -> Self:
+        """With neighbours merged into larger blocks."""
         step = block // self.block
         starts = range(0, len(self.sums), step)
-        self.sums = [_added(*self.sums[start : start + step]) for start in starts]
-        self.kept = [sum(self.kept[start : start + step]) for start in starts]
-        self.block = block
+        sums = tuple(_added(*self.sums[start : start + step]) for start in starts)
+        kept = tuple(sum(self.kept[start : start + step]) for start in starts)
+        return self._replace(block=block, sums=sums, kept=kept)
 
-    def add(self, stop: int, tally: Tally) -> None:
-        """Takes the next rows, up to `stop`, which lie in one block."""
-        last = self.n // self.block
-        self.sums[last:] = [_added(*self.sums[last:], tally.sums)]
-        self.kept[last:] = [sum(self.kept[last:]) + stop - self.n - tally.n_dropped]
-        self.n, self.n_failed = stop, self.n_failed + tally.n_failed
+    def added(self, stop: int, tally: Tally) -> Self:
+        """With the next rows, up to `stop`, which lie in one block."""
+        last, examples = self.n // self.block, self.examples
         if tally.n_failed:
-            self.examples = np.concatenate([self.examples, tally.examples])[:MOST_EXAMPLES]
+            examples = np.concatenate([examples, tally.examples])[:MOST_EXAMPLES]
+        sums = (*self.sums[:last], _added(*self.sums[last:], tally.sums))
+        kept = (*self.kept[:last], sum(self.kept[last:]) + stop - self.n - tally.n_dropped)
+        return type(self)(stop, self.block, sums, kept, self.n_failed + tally.n_failed, examples)
 
     def totals(self, frame: Frame) -> Totals:
         sums = {key: np.stack([block[key] for block in self.sums]) for key in self.sums[0]}

@@ -1,4 +1,4 @@
-"""The one file format: NumPy arrays and a JSON header in a zip archive."""
+"""The one file format: NumPy arrays and a JSON header in a zip archive. See docs/format.md."""
 
 import contextlib
 import dataclasses
@@ -59,14 +59,22 @@ storable("groups")(Groups)
 storable("outputs")(Outputs)
 
 
-@contextlib.contextmanager
-def replacing(path: PathLike) -> Iterator[IO[bytes]]:
-    """A file that takes the place of `path` only once it is complete and on the disk."""
+def check_writable(path: PathLike) -> Path:
+    """Gives the file that the path leads to."""
     target = Path(os.path.realpath(path))
     if not target.parent.is_dir():
         raise FileNotFoundError(f"Cannot write {path}: its folder does not exist. Create it first.")
     if target.exists() and not target.is_file():
         raise OSError(f"Cannot write {path}: it is a folder or a device. Name a file.")
+    if not os.access(target.parent, os.W_OK):
+        raise PermissionError(f"Cannot write {path}: its folder is read-only. Name another.")
+    return target
+
+
+@contextlib.contextmanager
+def replacing(path: PathLike) -> Iterator[IO[bytes]]:
+    """A file that takes the place of `path` only once it is complete and on the disk."""
+    target = check_writable(path)
     draft = target.with_name(f".{target.name[:100]}.{secrets.token_hex(4)}.part")
     try:
         with draft.open("xb") as file:

@@ -9,8 +9,10 @@ import numpy as np
 
 from jaxsa._checks import fraction, key_words, whole_number
 from jaxsa._execution.plan import SingleRuns, static
+from jaxsa._execution.settings import Settings
 from jaxsa._execution.study import MAX_VALUES, Study
 from jaxsa._execution.totals import Frame, Terms
+from jaxsa._files.archive import PathLike
 from jaxsa._inputs.groups import GroupSpec, resolve_groups
 from jaxsa._inputs.tree import Inputs
 from jaxsa._results.result import Info
@@ -51,6 +53,8 @@ def correlation_ratio(
     confidence: float = 0.95,
     on_failure: str = "raise",
     progress: bool | None = None,
+    devices: Any = None,
+    checkpoint: PathLike | None = None,
 ) -> VarianceResult:
     """The share of the output's variance that each input causes alone, by McKay's method.
 
@@ -68,6 +72,8 @@ def correlation_ratio(
         confidence: The level of the intervals.
         on_failure: "raise", or "drop" to leave out every run that is NaN or infinite.
         progress: Whether to show a bar. By default, on long runs in a terminal.
+        devices: A count, some of `jax.devices()`, or a mesh. By default, every accelerator.
+        checkpoint: A file to save progress in, and to resume from.
 
     Example:
         >>> import jaxsa
@@ -89,7 +95,9 @@ def correlation_ratio(
         )
     design = hypercubes.draw(key_words(seed), grouping.of_input, n, replicates)
     plan = Replicated(design, inputs._transform(), grouping.of_input)
-    study = Study(model, inputs, plan, on_failure, progress, rows=n_runs)
+    fixed = {"n": n, "replicates": replicates, "groups": grouping, "seed": seed}
+    settings = Settings("correlation_ratio", on_failure, progress, devices, checkpoint, **fixed)
+    study = Study(model, inputs, plan, settings, rows=n_runs)
     # With more runs than levels, some must share one.
     y, kept, n_failed = study.values(n_runs, least=n + 2)
     values = _ratios(y[0], kept, design.levels, bool(corrected), confidence)

@@ -12,9 +12,10 @@ import numpy as np
 from jaxsa._checks import one_of
 from jaxsa._execution.failures import NO_DROP
 from jaxsa._execution.plan import Listed, static
+from jaxsa._execution.settings import Settings
 from jaxsa._execution.study import MAX_VALUES, Study
 from jaxsa._execution.totals import Frame, Terms
-from jaxsa._files.archive import storable
+from jaxsa._files.archive import PathLike, storable
 from jaxsa._inputs.groups import Groups, GroupSpec, resolve_groups
 from jaxsa._inputs.levels import FEW, LevelSpec, choose_levels, describe_levels
 from jaxsa._inputs.tree import Inputs
@@ -82,6 +83,8 @@ def factorial(
     groups: GroupSpec = None,
     on_failure: str = "raise",
     progress: bool | None = None,
+    devices: Any = None,
+    checkpoint: PathLike | None = None,
 ) -> FactorialResult:
     """Sobol' indices of every order, and four moments, from a grid of a few levels for each input.
 
@@ -100,6 +103,8 @@ def factorial(
         groups: Labels, each with the names of inputs to analyse as one.
         on_failure: A failed run is an error either way: no run can be spared.
         progress: Whether to show a bar. By default, on long runs in a terminal.
+        devices: A count, some of `jax.devices()`, or a mesh. By default, every accelerator.
+        checkpoint: A file to save progress in, and to resume from.
 
     Example:
         >>> import jaxsa
@@ -108,8 +113,10 @@ def factorial(
         (27, 0.5)
     """
     inputs, scheme = factorial_scheme(Inputs(inputs), levels, rule, fraction, weighted, groups)
-    plan, rows = scheme.plan, scheme.rows
-    study = Study(model, inputs, plan, on_failure, progress, rows=rows, needs_all=scheme.needs_all)
+    settings = Settings("factorial", on_failure, progress, devices, checkpoint, **scheme.options)
+    study = Study(
+        model, inputs, scheme.plan, settings, rows=scheme.rows, needs_all=scheme.needs_all
+    )
     return scheme.analyze(study)._announced()
 
 
@@ -143,6 +150,11 @@ class FactorialScheme:
     @property
     def needs_all(self) -> str:
         return " ".join([NO_DROP, *self.warnings])
+
+    @property
+    def options(self) -> dict[str, Any]:
+        """Those that decide the runs."""
+        return {"levels or rule": (self.counts, self.values), "fraction": self.fraction}
 
     def analyze(self, study: Study) -> FactorialResult:
         y, _, n_failed = study.values(self.rows)

@@ -7,6 +7,7 @@ import numpy as np
 
 from jaxsa._execution.plan import Plan, input_count, points_at
 from jaxsa._execution.recorded import Recorded
+from jaxsa._execution.settings import Settings
 from jaxsa._execution.study import Study
 from jaxsa._files.archive import PathLike, storable, write
 from jaxsa._inputs.tree import MAX_TABLE, Inputs
@@ -59,7 +60,8 @@ class Design:
             on_failure: "raise", or "drop" to leave out runs that are NaN or infinite.
         """
         scheme, runs = self._scheme, Recorded(y, self.names, self.points)
-        study = Study(runs, None, scheme.plan, on_failure, False, needs_all=scheme.needs_all)
+        settings = Settings("design", on_failure, False)
+        study = Study(runs, None, scheme.plan, settings, needs_all=scheme.needs_all)
         return scheme.analyze(study)._announced()
 
     def save(self, path: PathLike) -> None:

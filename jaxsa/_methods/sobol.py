@@ -9,9 +9,10 @@ import numpy as np
 
 from jaxsa._checks import fraction, key_words, one_of, whole_number
 from jaxsa._execution.plan import static
+from jaxsa._execution.settings import Settings
 from jaxsa._execution.study import Study
 from jaxsa._execution.totals import Frame, Terms
-from jaxsa._files.archive import storable
+from jaxsa._files.archive import PathLike, storable
 from jaxsa._inputs.groups import Groups, GroupSpec, resolve_groups
 from jaxsa._inputs.tree import MAX_ROWS, Inputs
 from jaxsa._results.result import Info
@@ -79,6 +80,8 @@ def sobol(
     confidence: float = 0.95,
     on_failure: str = "raise",
     progress: bool | None = None,
+    devices: Any = None,
+    checkpoint: PathLike | None = None,
 ) -> SobolResult:
     """The share of the output's variance that each input causes, alone and with the others.
 
@@ -99,6 +102,8 @@ def sobol(
         confidence: The level of the intervals.
         on_failure: "raise", or "drop" to leave out every row with a NaN or infinite run.
         progress: Whether to show a bar. By default, on long runs in a terminal.
+        devices: A count, some of `jax.devices()`, or a mesh. By default, every accelerator.
+        checkpoint: A file to save progress in, and to resume from.
 
     Example:
         >>> import jaxsa
@@ -114,7 +119,9 @@ def sobol(
     tolerance = None if tolerance is None else fraction("tolerance", tolerance, 0.001)
     scheme = SobolScheme.of(inputs, n, second_order, estimator, groups, confidence)
     inputs = inputs._independent("sobol", scheme.groups.of_input)
-    study = Study(model, inputs, scheme.sampled(inputs, seed), on_failure, progress)
+    fixed = {"second_order": scheme.second_order, "estimator": estimator, "groups": scheme.groups}
+    settings = Settings("sobol", on_failure, progress, devices, checkpoint, seed=seed, **fixed)
+    study = Study(model, inputs, scheme.sampled(inputs, seed), settings)
     if tolerance is None:
         return scheme.analyze(study)._announced()
     if study.is_traced:

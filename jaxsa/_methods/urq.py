@@ -9,9 +9,10 @@ import numpy as np
 
 from jaxsa._checks import whole_number
 from jaxsa._execution.failures import NO_DROP
+from jaxsa._execution.settings import Settings
 from jaxsa._execution.study import Study
 from jaxsa._execution.totals import Frame, Terms
-from jaxsa._files.archive import storable
+from jaxsa._files.archive import PathLike, storable
 from jaxsa._inputs.groups import Groups, GroupSpec, resolve_groups
 from jaxsa._inputs.levels import LevelSpec, choose_levels, describe_levels
 from jaxsa._inputs.tree import Inputs
@@ -41,6 +42,8 @@ def urq(
     seed: Any = 0,
     on_failure: str = "raise",
     progress: bool | None = None,
+    devices: Any = None,
+    checkpoint: PathLike | None = None,
 ) -> UrqResult:
     """Sobol' indices from runs that move one or two inputs away from their means.
 
@@ -60,6 +63,8 @@ def urq(
         seed: An int or a JAX key, for the points of the check.
         on_failure: A failed run is an error either way: no run can be spared.
         progress: Whether to show a bar. By default, on long runs in a terminal.
+        devices: A count, some of `jax.devices()`, or a mesh. By default, every accelerator.
+        checkpoint: A file to save progress in, and to resume from.
 
     Example:
         >>> import jaxsa
@@ -69,8 +74,10 @@ def urq(
         (9, [0.5, 1.0])
     """
     inputs, scheme = urq_scheme(Inputs(inputs), option, levels, rule, check, groups, seed)
-    plan, rows = scheme.plan, scheme.rows
-    study = Study(model, inputs, plan, on_failure, progress, rows=rows, needs_all=scheme.needs_all)
+    settings = Settings("urq", on_failure, progress, devices, checkpoint, **scheme.options)
+    study = Study(
+        model, inputs, scheme.plan, settings, rows=scheme.rows, needs_all=scheme.needs_all
+    )
     return scheme.analyze(study)._announced()
 
 
@@ -82,6 +89,8 @@ def propagate(
     rule: str | None = None,
     on_failure: str = "raise",
     progress: bool | None = None,
+    devices: Any = None,
+    checkpoint: PathLike | None = None,
 ) -> MomentResult:
     """The output's mean and variance by URQ, in 2d + 1 runs that move one input at a time.
 
@@ -94,8 +103,10 @@ def propagate(
         (5, 1.0, 3.0)
     """
     inputs, scheme = urq_scheme(Inputs(inputs), 4, levels, rule, 0, None, 0)
-    plan, rows = scheme.plan, scheme.rows
-    study = Study(model, inputs, plan, on_failure, progress, rows=rows, needs_all=scheme.needs_all)
+    settings = Settings("propagate", on_failure, progress, devices, checkpoint, **scheme.options)
+    study = Study(
+        model, inputs, scheme.plan, settings, rows=scheme.rows, needs_all=scheme.needs_all
+    )
     found, n_failed = scheme.estimates(study)
     values = {name: found["4"][name] for name in ("mean", "variance")}
     doubts = [text for text in study.warnings(**values) if not text.startswith("Indices")]
@@ -108,7 +119,7 @@ def propagate(
         "URQ moments",
         inputs.names,
         study.outputs,
-        n_runs=rows,
+        n_runs=scheme.rows,
         settings=(("levels", scheme.levels),),
         warnings=(*scheme.warnings, *doubts),
     )
@@ -137,6 +148,12 @@ class UrqScheme:
     @property
     def needs_all(self) -> str:
         return " ".join([NO_DROP, *self.warnings])
+
+    @property
+    def options(self) -> dict[str, Any]:
+        """Those that decide the runs."""
+        levels = (self.star.counts, self.star.values)
+        return {"option": self.option == 4, "levels or rule": levels, "check or seed": self.checks}
 
     def estimates(self, study: Study) -> tuple[dict[str, Terms], Array]:
         """The values of each option, and the count of failed runs."""

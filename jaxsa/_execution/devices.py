@@ -1,0 +1,72 @@
+"""Which devices a study runs on, and how a function is spread over them."""
+
+import numbers
+from collections.abc import Callable
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import lax
+from jax.sharding import Mesh, PartitionSpec
+
+from jaxsa_kernels.arrays import Array
+
+AXIS = "jaxsa"
+EVERYWHERE, SPLIT = PartitionSpec(), PartitionSpec(AXIS)
+
+
+def default_mesh() -> Mesh | None:
+    """Every accelerator, and every process. One CPU's cores are better served by threads."""
+    if jax.process_count() > 1 or (jax.default_backend() != "cpu" and jax.device_count() > 1):
+        return Mesh(np.array(jax.devices()), (AXIS,))
+    return None
+
+
+def mesh_of(devices: Any) -> Mesh:
+    """From a count, a device, several of them, or a mesh."""
+    if isinstance(devices, numbers.Integral) and not isinstance(devices, bool):
+        if not 1 <= int(devices) <= jax.device_count():
+            raise ValueError(
+                f"devices={devices}, but JAX has {jax.device_count()}. For more on a CPU, call "
+                'jax.config.update("jax_num_cpu_devices", ...) before any other use of JAX.'
+            )
+        devices = jax.devices()[: int(devices)]
+    chosen = list(np.ravel(devices.devices if isinstance(devices, Mesh) else devices))
+    if not chosen or not all(isinstance(device, jax.Device) for device in chosen):
+        raise TypeError(
+            f"devices must be a count, some of jax.devices(), or a mesh, not {devices!r}."
+        )
+    if len(set(chosen)) < len(chosen) or len({device.platform for device in chosen}) > 1:
+        raise ValueError(f"devices must be of one kind, and each named once, not {chosen}.")
+    if jax.process_index() not in {device.process_index for device in chosen}:
+        raise ValueError(
+            f"devices has none of process {jax.process_index()}. Leave it out to use all, or pass "
+            "jax.local_devices() for a study of this process alone."
+        )
+    return Mesh(np.array(chosen), (AXIS,))
+
+
+def platform_of(mesh: Mesh | None) -> str:
+    return jax.default_backend() if mesh is None else mesh.devices.flat[0].platform
+
+
+def on_each(function: Callable[..., Any], mesh: Mesh, out_specs: Any) -> Callable[..., Any]:
+    """Runs a function on every device, each with the same arguments."""
+    return jax.shard_map(
+        function, mesh=mesh, in_specs=EVERYWHERE, out_specs=out_specs, check_vma=False
+    )
+
+
+def spread(function: Callable[[Any, Array], Any], shared: Any, items: Array, mesh: Any) -> Any:
+    """`function(shared, item)` for each item, stacked. The devices divide the items among them."""
+
+    def some(shared: Any, items: Array) -> Any:
+        return lax.map(lambda item: function(shared, item), items)
+
+    if mesh is None:
+        return some(shared, items)
+    count, each = len(items), -(-len(items) // mesh.size)
+    dealt = np.resize(items, (mesh.size, each, *items.shape[1:]))
+    own = on_each(lambda x: some(x, jnp.asarray(dealt)[lax.axis_index(AXIS)]), mesh, SPLIT)
+    return jax.tree.map(lambda found: found[:count], own(shared))
