@@ -215,3 +215,9 @@ def test_a_long_table_keeps_the_largest_indices_and_survives_a_file(tmp_path):
 def test_bad_requests_say_why(call, message):
     with pytest.raises((ValueError, TypeError), match=message):
         call()
+
+
+def test_quasi_random_rows_get_a_warning():
+    x = np.asarray(jaxsa.Inputs(3 * [jaxsa.Normal(0, 1)]).sample(1000))
+    with pytest.warns(jaxsa.SensitivityWarning, match="too evenly"):
+        jaxsa.from_data.delta(x, x[:, 0] + x[:, 1])

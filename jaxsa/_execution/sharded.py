@@ -100,7 +100,8 @@ class Sharded(Compiled):
                 if failures is not None:
                     examples = failures[1][own].reshape(-1, 2)
                     examples = np.unique(examples[examples[:, 0] >= 0], axis=0)
-                    tally = Tally(tally.sums, *failures[0][own].sum(0).tolist(), examples)
+                    n_dropped, n_failed = failures[0][own].sum(0).tolist()
+                    tally = Tally(tally.sums, n_dropped, n_failed, examples)
                 yield some[own[-1]][1], tally
 
     def _collected(self, tasks: list[tuple[int, int]], chunks: int) -> Iterator[np.ndarray]:

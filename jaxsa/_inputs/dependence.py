@@ -42,8 +42,8 @@ class Copula:
         if not len(columns):
             return None
         matrix = matrix[np.ix_(columns, columns)]
-        _check_definite(matrix, [names[i] for i in columns])
-        return cls(matrix, np.linalg.cholesky(matrix), tuple(columns.tolist()))
+        _check_definite(matrix, [names[int(i)] for i in columns])
+        return cls(matrix, np.linalg.cholesky(matrix), tuple(map(int, columns)))
 
     def __call__(self, unit: Array) -> Array:
         """Correlated unit points from independent ones, both `(samples, d, rows)`."""
@@ -91,7 +91,7 @@ def _as_matrix(given: Any, names: Sequence[str]) -> Array:
             pairs.append((find(key[0]), find(key[1])))
         rows, columns = np.array(pairs, int).reshape(-1, 2).T
         if is_traced(values := list(given.values())):
-            upper = jnp.zeros((d, d)).at[rows, columns].set(jnp.array(values))
+            upper: Array = jnp.zeros((d, d)).at[rows, columns].set(jnp.array(values))
         else:
             upper = np.zeros((d, d))
             upper[rows, columns] = values

@@ -1,6 +1,7 @@
 """Moment-independent delta indices, by a single or a double loop (Wei, Lu and Yuan 2013)."""
 
 import dataclasses
+import itertools
 from collections.abc import Callable
 from typing import Any, NoReturn
 
@@ -11,7 +12,9 @@ import numpy as np
 from jaxsa._checks import fraction, key_words, one_of, whole_number
 from jaxsa._execution.data import Data
 from jaxsa._execution.plan import SingleRuns, static, table_at
+from jaxsa._execution.settings import Settings
 from jaxsa._execution.study import MAX_VALUES, Study
+from jaxsa._files.archive import PathLike
 from jaxsa._inputs.groups import Groups, GroupSpec, resolve_groups
 from jaxsa._inputs.tree import Inputs
 from jaxsa._results.delta import DeltaResult
@@ -31,6 +34,11 @@ _NOTES = (
     "The intervals allow for the bias of smoothing, but not for detail too fine for these runs.",
 )
 _INDEPENDENT_ROWS = "The rows must be random: Sobol' points or repeated rows inflate the indices."
+
+_TOO_EVEN = (
+    "The rows of x are spread too evenly to be random, as Sobol' points are. That can pass "
+    "for dependence, and give an unused input a large index. Use a random sample, or jaxsa.delta."
+)
 
 _single_loop = numpy_or_jit("confidence")(kernels.single_loop)
 _double_loop = numpy_or_jit("outer", "confidence")(kernels.double_loop)
@@ -92,6 +100,8 @@ def delta(
     confidence: float = 0.95,
     on_failure: str = "raise",
     progress: bool | None = None,
+    devices: Any = None,
+    checkpoint: PathLike | None = None,
 ) -> DeltaResult:
     """How far knowing each input moves the output's whole distribution, from 0 to 1.
 
@@ -109,6 +119,8 @@ def delta(
         confidence: The level of the intervals and of the noise floor.
         on_failure: "raise", or "drop" to leave out every run that is NaN or infinite.
         progress: Whether to show a bar. By default, on long runs in a terminal.
+        devices: A count, some of `jax.devices()`, or a mesh. By default, every accelerator.
+        checkpoint: A file to save progress in, and to resume from.
 
     Example:
         >>> import jaxsa
@@ -133,7 +145,10 @@ def delta(
         points = sequences.first_chunk(sequences.scrambled(d, key), MOST_OUTER)
         plan = DoubleLoop(keys, inputs._transform(), points, np.int32(outer), grouping.of_input)
         rows = n * outer
-    study = Study(model, inputs, plan, on_failure, progress)
+    fixed = {"seed": seed, "method": method, "groups": grouping}
+    fixed |= {"n": outer} if method == "double_loop" else {}
+    settings = Settings("delta", on_failure, progress, devices, checkpoint, **fixed)
+    study = Study(model, inputs, plan, settings)
     y, kept, n_failed = study.values(rows, least=LEAST_N * rows // n)
     y = _no_derivative(y)
     if method == "double_loop":
@@ -188,9 +203,25 @@ def delta_from_data(
         n_runs=data.n_runs,
         confidence=confidence,
         notes=(*_NOTES, _INDEPENDENT_ROWS),
-        warnings=data.warnings,
+        warnings=data.warnings + (_TOO_EVEN,) * _is_too_even(data.x),
     )
     return DeltaResult(info, values, n_failed=data.n_failed)._announced()
+
+
+def _is_too_even(x: Array) -> bool:
+    """Whether two of the first columns fill a table of their ranks better than chance can."""
+    if is_traced(x) or len(x) < 256:
+        return False
+    cells = []
+    for column in x.T[:4]:
+        edges = np.sort(column)[np.arange(1, 8) * len(x) // 8]
+        cells.append(sum((column >= edge).view(np.uint8) for edge in edges))
+    for a, b in itertools.combinations(cells, 2):
+        counts = np.bincount(8 * a + b, minlength=64)
+        # Chance gives a χ² of 49 ± 10, and one below 12 once in 10^8.
+        if counts.var() * 64 / counts.mean() < 12:
+            return True
+    return False
 
 
 def _random_unit(keys: Array, rows: Array) -> Array:

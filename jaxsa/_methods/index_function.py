@@ -11,8 +11,10 @@ import numpy as np
 
 from jaxsa._checks import key_words, listing, one_of, whole_number
 from jaxsa._execution.plan import table_at, unit_at
+from jaxsa._execution.settings import Settings
 from jaxsa._execution.study import MAX_VALUES, Study
 from jaxsa._execution.totals import Frame, Terms, block_size
+from jaxsa._files.archive import PathLike
 from jaxsa._inputs.narrowing import Narrowable, RuleSpec, narrowable
 from jaxsa._inputs.tree import Inputs
 from jaxsa._methods.remaining import Variances, by_curve, by_rejection, cells_of
@@ -41,6 +43,8 @@ def index_function(
     confidence: float = 0.95,
     on_failure: str = "raise",
     progress: bool | None = None,
+    devices: Any = None,
+    checkpoint: PathLike | None = None,
 ) -> IndexFunctionResult:
     """The share of the output's variance that narrowing each input would remove.
 
@@ -62,6 +66,8 @@ def index_function(
         confidence: The level of the intervals.
         on_failure: "raise", or "drop" to leave out every row with a NaN or infinite run.
         progress: Whether to show a bar. By default, on long runs in a terminal.
+        devices: A count, some of `jax.devices()`, or a mesh. By default, every accelerator.
+        checkpoint: A file to save progress in, and to resume from.
 
     Example:
         >>> import jaxsa
@@ -81,7 +87,8 @@ def index_function(
     grid, laws = Grid.of(fractions), narrowable(inputs, narrowing)
     scheme = SobolScheme.of(inputs, n, False, "saltelli", None, confidence)
     plan = scheme.sampled(inputs, seed)
-    study = Study(model, inputs, plan, on_failure, progress)
+    settings = Settings("index_function", on_failure, progress, devices, checkpoint, seed=seed)
+    study = Study(model, inputs, plan, settings)
     if not is_traced(inputs):
         for law in laws:
             law.narrowed(0.5, 0.5)  # A faulty rule shows before the runs are paid for.
