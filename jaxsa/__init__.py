@@ -24,8 +24,11 @@ from jaxsa._inputs.distributions import (
 from jaxsa._inputs.tree import Inputs
 from jaxsa._methods.correlation_ratio import correlation_ratio
 from jaxsa._methods.delta import delta
+from jaxsa._methods.dgsm import dgsm
 from jaxsa._methods.factorial import factorial
 from jaxsa._methods.index_function import index_function
+from jaxsa._methods.morris import morris
+from jaxsa._methods.shapley import shapley
 from jaxsa._methods.sobol import sobol
 from jaxsa._methods.urq import propagate, urq
 from jaxsa._warnings import SensitivityWarning
@@ -53,11 +56,14 @@ __all__ = [
     "correlation_ratio",
     "delta",
     "design",
+    "dgsm",
     "factorial",
     "from_data",
     "index_function",
     "load",
+    "morris",
     "propagate",
+    "shapley",
     "sobol",
     "urq",
 ]
