@@ -214,12 +214,14 @@ def _is_too_even(x: Array) -> bool:
         return False
     cells = []
     for column in x.T[:4]:
-        edges = np.sort(column)[np.arange(1, 8) * len(x) // 8]
+        some = np.sort(column[:: 1 + len(x) // 4096])
+        edges = some[np.arange(1, 8) * len(some) // 8]
         cells.append(sum((column >= edge).view(np.uint8) for edge in edges))
     for a, b in itertools.combinations(cells, 2):
-        counts = np.bincount(8 * a + b, minlength=64)
+        counts = np.bincount(8 * a + b, minlength=64).reshape(8, 8)
+        expected = np.outer(counts.sum(axis=1), counts.sum(axis=0)) / len(x)
         # Chance gives a χ² of 49 ± 10, and one below 12 once in 10^8.
-        if counts.var() * 64 / counts.mean() < 12:
+        if expected.all() and ((counts - expected) ** 2 / expected).sum() < 12:
             return True
     return False
 

@@ -57,12 +57,10 @@ class Scales(NamedTuple):
 
     def pool(self, counts: Array) -> Array:
         """From cells to bins, along the first axis."""
-        running = namespace(counts).concatenate([0 * counts[:1], counts.cumsum(axis=0)])
-        return running[self.edges[1]] - running[self.edges[0]]
-
-    def spread(self, table: Array) -> Array:
-        """From bins to cells, along the first axis, summed over the bandwidths."""
-        return sum(table[bins] for bins in self.bins)
+        running = namespace(counts).concatenate([0 * counts[:1], counts.cumsum(axis=0)]).copy()
+        pooled = running[self.edges[1]]  # The copy has whole rows together, if `counts` had not.
+        pooled -= running[self.edges[0]]
+        return pooled
 
 
 class Region(NamedTuple):
@@ -144,12 +142,18 @@ def _scales(size: int, bandwidths: int = _BANDWIDTHS) -> Scales:
 def _cells(values: Array, kept: Array, size: int) -> Array:
     """Which of `size` equally full cells each value is in. Ties share that of their middle rank."""
     xp, n = namespace(values, kept), kept.sum()
-    ordered = xp.sort(xp.append(xp.where(kept, values, np.inf), np.inf))
+    values = xp.append(xp.where(kept, values, np.inf), np.inf)
+    order = xp.argsort(values, stable=False)
+    ordered = values[order]
     steps = np.arange(1, size)
     cuts = steps * (n // size) + steps * (n % size) // size  # In two parts, to fit 32 bits.
     first, beyond = (xp.searchsorted(ordered, ordered[cuts], side) for side in ("left", "right"))
-    edges = ordered[xp.where(first + beyond >= 2 * cuts, first, beyond)]
-    return xp.searchsorted(edges, values, "right")
+    starts = xp.where(first + beyond >= 2 * cuts, first, beyond)
+    if xp is not np:
+        return xp.searchsorted(ordered[starts], values[:-1], "right")
+    cells = np.empty(len(values), np.int32)
+    cells[order] = np.repeat(np.arange(size), np.diff(starts, prepend=0, append=len(values)))
+    return cells[:-1]
 
 
 def _counts(rows: Array, columns: Array, kept: Array, height: int, width: int) -> Array:
@@ -168,22 +172,31 @@ def _region(counts: Array, rows: Scales, columns: Scales) -> Region:
     # The smoothed residual, in standard errors. Each pair of bandwidths has one block of it.
     score = _product(_product(left, counts - n * p[:, None] * q), right.T)
     # A sharp border would make leaving out one run as noisy as flipping its whole cell.
-    inside = xp.clip(score, -1, 1)
-    without_own = xp.clip(score - own_row[:, None] * own_column, -1, 1)
+    without_own = -own_row[:, None] * own_column
+    without_own += score
+    inside, without_own = _clipped(score), _clipped(without_own)
 
     def total(table: Array, by_row: Array = 1, by_column: Array = 1) -> Array:
         return _product(_product(rows.members * by_row, table), (columns.members * by_column).T) / 2
 
-    joint = rows.pool(columns.pool(counts.T).T)
+    # In place where NumPy allows: these tables are large, and new memory is slow.
+    joint = rows.pool(columns.pool(counts.T.astype(float)).T)
     product = total(inside, rows.pool(counts.sum(axis=1)) / n, columns.pool(counts.sum(axis=0)) / n)
-    excess = total(without_own * joint) / n - product
-    optimism = total(inside * joint) / n - product - excess
+    without_own *= joint
+    joint *= inside
+    excess = total(without_own) / n - product
+    optimism = total(joint) / n - product - excess
     merit = excess - _PENALTY * optimism
     shares = xp.exp((merit - merit.max()) / (_TOLERANCE * _noise(counts) + 1e-12))
     shares /= shares.sum()
-    blend = inside * _product(rows.members.T, _product(shares / 2, columns.members))
-    weight = columns.spread(rows.spread(blend).T).T
+    by_column = _product(shares / 2, columns.members)
+    blend: Array = sum(inside[bins] * by_column[k] for k, bins in enumerate(rows.bins))
+    weight = sum(blend[:, bins] for bins in columns.bins)
     return Region(weight, (shares * excess).sum(), (shares * optimism).sum())
+
+
+def _clipped(table: Array) -> Array:
+    return table.clip(-1, 1, out=table) if isinstance(table, np.ndarray) else table.clip(-1, 1)
 
 
 def _standardised(kernels: Array, p: Array, n: Array) -> tuple[Array, Array]:
@@ -252,7 +265,8 @@ def _product(a: Array, b: Array) -> Array:
         return np.einsum("i,ij" if a.ndim == 1 else "ij,j", a, b)
     product, rows = np.empty((len(a), b.shape[1])), max(1, _UNTHREADED // len(b) // _TILE)
     for j in range(0, b.shape[1], _TILE):
-        tile = np.ascontiguousarray(b[:, j : j + _TILE])
+        tile = b[:, j : j + _TILE]
+        tile = tile if len(a) <= rows else np.ascontiguousarray(tile)
         for i in range(0, len(a), rows):
             np.matmul(a[i : i + rows], tile, out=product[i : i + rows, j : j + _TILE])
     return product
