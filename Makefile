@@ -32,7 +32,9 @@ bench: $(VENV)/.installed-bench
 	$(BIN)/python bench/levels_speed.py $(BENCH_FLAGS)
 	$(BIN)/python bench/delta_accuracy.py $(BENCH_FLAGS)
 	$(BIN)/python bench/delta_speed.py $(BENCH_FLAGS)
+	$(BIN)/python bench/dgsm_speed.py $(BENCH_FLAGS)
 	$(BIN)/python bench/index_accuracy.py $(BENCH_FLAGS)
+	$(BIN)/python bench/morris_shapley_speed.py $(BENCH_FLAGS)
 
 $(BIN)/pip:
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11))' || { \

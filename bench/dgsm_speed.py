@@ -1,5 +1,7 @@
 """Time derivative-based measures in jaxsa and in other libraries, and against bare gradients."""
 
+import warnings
+
 import numpy as np
 from harness import (
     cost_columns,
@@ -27,6 +29,7 @@ def with_jaxgsa(name, n):
     import jax
     import jaxgsa
 
+    warnings.simplefilter("ignore")  # About its lower bounds, which are not used.
     workload = WORKLOADS[name]
     problem = jaxgsa.Problem.from_dict(dict(zip(workload.names, workload.bounds, strict=True)))
 
@@ -96,10 +99,10 @@ def main():
     print("From the inputs to the bounds, in float64.\n")
     for name, n in {"ishigami": 2**10}.items() if args.quick else SIZES.items():
         runs = {
-            # SALib caches nothing.
+            # SALib caches nothing, and is so slow that one model is enough.
             label: measure(time_job, label=label, name=name, n=n, repeats=5 * (package != "salib"))
             for label, (package, _) in CONTENDERS.items()
-            if installed(package)
+            if installed(package) and (package != "salib" or name == "ishigami")
         }
         ours, rows = runs["jaxsa, with intervals"], []
         for label, run in runs.items():
