@@ -18,11 +18,12 @@ from jaxsa._inputs.groups import GroupSpec
 from jaxsa._inputs.levels import LevelSpec
 from jaxsa._inputs.tree import Inputs
 from jaxsa._methods.factorial import factorial_scheme
+from jaxsa._methods.morris import MorrisScheme
 from jaxsa._methods.scheme import Design
 from jaxsa._methods.sobol import SobolScheme
 from jaxsa._methods.urq import urq_scheme
 
-__all__ = ["Design", "factorial", "sobol", "urq"]
+__all__ = ["Design", "factorial", "morris", "sobol", "urq"]
 
 
 def sobol(
@@ -40,6 +41,22 @@ def sobol(
     scheme = SobolScheme.of(inputs, n, second_order, estimator, groups, confidence)
     inputs = inputs._independent("sobol", scheme.groups.of_input)
     return Design._of(inputs, scheme, scheme.sampled(inputs, seed))
+
+
+def morris(
+    inputs: Any,
+    *,
+    n: int = 32,
+    levels: int | None = None,
+    method: str = "trajectory",
+    groups: GroupSpec = None,
+    seed: Any = 0,
+    confidence: float = 0.95,
+) -> Design:
+    """The n·(d + 1) runs of `jaxsa.morris`, one trajectory or radial star after another."""
+    inputs = Inputs(inputs)._independent("morris")
+    scheme = MorrisScheme.of(inputs, n, levels, method, groups, seed, confidence)
+    return Design._of(inputs, scheme, scheme.sampled(inputs))
 
 
 def factorial(

@@ -18,6 +18,9 @@ METHODS = {
     "sobol": (jaxsa.sobol, "first_order", LINEAR_INDICES),
     "delta": (jaxsa.delta, "delta", [1 / 6, 7 / 12, 0]),
     "index_function": (jaxsa.index_function, "average", [0.1, 0.4, 0]),
+    # Trajectories would soon exhaust the grid of three inputs, and be exact for every seed.
+    "morris": (functools.partial(jaxsa.morris, method="radial"), "mu_star", [1, 2, 0]),
+    "shapley": (jaxsa.shapley, "shapley", LINEAR_INDICES),
 }
 
 

@@ -24,8 +24,8 @@ MAX_ROWS = 2**sequences.INDEX_BITS
 MAX_TABLE = 2**30
 """The most numbers in a table of points that is held in memory."""
 ACCEPT_CORRELATION = (
-    "jaxsa.delta accepts them, and so does jaxsa.sobol if groups= puts the correlated ones "
-    "together."
+    "jaxsa.shapley and jaxsa.delta accept them, and so does jaxsa.sobol if groups= puts the "
+    "correlated ones together."
 )
 
 

@@ -1,0 +1,113 @@
+"""Elementary effects: their values, their designs, and the inputs that trip a grid."""
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+import pytest
+from cases import UNIT, close, linear
+from SALib.analyze import morris as salib
+from scipy.stats import norm
+
+import jaxsa
+import jaxsa.models
+
+CUBE = 3 * [jaxsa.Uniform(-np.pi, np.pi)]
+METHODS = ["trajectory", "radial"]
+
+
+def ishigami(x):
+    return np.sin(x[:, 0]) * (1 + 0.1 * x[:, 2] ** 4) + 7 * np.sin(x[:, 1]) ** 2
+
+
+def hosted(function):
+    return jaxsa.BlackBox(function, vectorized=True)
+
+
+@pytest.mark.parametrize(("levels", "grouped"), [(4, False), (6, False), (4, True)])
+def test_salib_agrees_on_the_same_trajectories(levels, grouped):
+    groups = {"ends": ["x1", "x3"]} if grouped else None
+    design = jaxsa.design.morris(CUBE, n=21, levels=levels, groups=groups)
+    y = ishigami(design.points) + design.points.prod(axis=1)
+    problem = {"num_vars": 3, "names": list(design.names), "bounds": 3 * [[-np.pi, np.pi]]}
+    problem["groups"] = ["ends", "x2", "ends"] if grouped else None
+    theirs, ours = salib.analyze(problem, design.points, y, num_levels=levels), design.analyze(y)
+    close([ours.mu_star, ours.sigma], [theirs["mu_star"], theirs["sigma"]], 1e-10)
+    close(ours.mu, np.where(np.isnan(theirs["sigma"]), np.nan, theirs["mu"]), 1e-10)
+
+
+@pytest.mark.parametrize("method", METHODS)
+def test_a_product_has_the_other_factor_as_its_effect(method):
+    result = jaxsa.morris(hosted(lambda x1, x2, x3: -x1 * x2), UNIT, n=1024, method=method)
+    sigma = np.std([0, 1 / 3, 2 / 3, 1]) if method == "trajectory" else 12**-0.5
+    close([result.mu, result.mu_star, result.sigma], np.outer([-0.5, 0.5, sigma], [1, 1, 0]), 1e-3)
+    assert result.n_runs == 4096
+
+
+@pytest.mark.parametrize("method", METHODS)
+def test_a_saved_design_gives_the_direct_result(method, tmp_path):
+    options = {"n": 20, "method": method, "seed": 3, "groups": {"ends": ["x1", "x3"]}}
+    jaxsa.design.morris(CUBE, **options).save(tmp_path / "design.npz")
+    design = jaxsa.load(tmp_path / "design.npz")
+    design.analyze(ishigami(design.points)).save(tmp_path / "result.npz")
+    saved = jaxsa.load(tmp_path / "result.npz")
+    direct = jaxsa.morris(lambda x: jaxsa.models.ishigami().model(*x), CUBE, **options)
+    for field in ("mu", "mu_star", "sigma"):
+        close(saved.interval(field), direct.interval(field), 1e-6)
+    assert np.isnan([saved.mu[0], saved.sigma[0]]).all()
+    assert "only mu star" in str(saved)
+
+
+def test_radial_steps_are_long_and_find_a_periodic_effect():
+    design = jaxsa.design.morris(CUBE, n=256, method="radial")
+    stars = design.points.reshape(256, 4, 3) / (2 * np.pi)
+    steps = abs(stars[:, 1:] - stars[:, :1])
+    lengths = steps[:, np.eye(3, dtype=bool)]
+    assert np.count_nonzero(steps) == lengths.size
+    assert 0.25 <= lengths.min() < lengths.max() <= 0.75
+    close(lengths.mean(), 11 / 24, 0.005)
+    assert design.analyze(ishigami(design.points)).mu_star[1] > 5
+
+
+def test_unbounded_and_discrete_inputs_in_float32(float32):
+    inputs = {"z": jaxsa.Normal(0, 1), "k": jaxsa.Integer(1, 4), "u": jaxsa.Uniform(0, 1)}
+    result = jaxsa.morris(lambda z, k, u: jnp.stack([z + k + 100, 1e-30 * u]), inputs)
+    low, _, high, _ = norm.ppf(np.linspace(1 / 32, 31 / 32, 4))
+    close(result.mu[:, 0], [1.5 * (high - low), 3, 0], 1e-4)
+    close(result.mu[:, 1] * 1e30, [0, 0, 1], 1e-5)
+    assert result.mu.dtype == np.float32
+
+
+def test_an_input_that_the_grid_never_moves_is_named():
+    inputs = {"rare": jaxsa.Discrete([0, 1], [0.99, 0.01]), "u": jaxsa.Uniform(0, 1)}
+    with pytest.warns(jaxsa.SensitivityWarning, match="levels of rare are one value"):
+        jaxsa.morris(hosted(lambda rare, u: rare + u), inputs)
+
+
+def test_a_large_mean_is_harmless_and_a_constant_output_is_nan():
+    model = hosted(lambda **x: {"slope": linear(**x) + 1e8, "flat": 0 * x["x1"] + 0.1})
+    with pytest.warns(jaxsa.SensitivityWarning, match="flat.*constant"):
+        result = jaxsa.morris(model, UNIT)
+    close([result["slope"].mu, result["slope"].sigma], [[1, 2, 0], [0, 0, 0]], 1e-6)
+    assert np.isnan(result["flat"].mu_star).all()
+
+
+def test_jit_vmap_and_grad():
+    def size(high):
+        return jaxsa.morris(lambda x: 3 * x[0], [jaxsa.Uniform(0, high)], n=4).mu_star[0]
+
+    found = jax.jit(jax.vmap(jax.value_and_grad(size)))(jnp.array([2.0, -1.0]))
+    close(found, [[6, np.nan], [3, np.nan]], 1e-12)
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        ({"levels": 5}, "even.*4 or 6"),
+        ({"levels": 4, "method": "radial"}, "no grid"),
+        ({"method": "radiall"}, "'radial'"),
+        ({"inputs": jaxsa.Inputs(UNIT, correlation={("x1", "x2"): 0.5})}, "correlated.*shapley"),
+    ],
+)
+def test_bad_options_are_refused(options, message):
+    with pytest.raises(ValueError, match=message):
+        jaxsa.morris(linear, **{"inputs": UNIT} | options)
