@@ -10,7 +10,7 @@ import pytest
 from scipy import stats
 
 from jaxsa import Inputs, Integer, Normal, Uniform
-from jaxsa._execution.calling import on_vector
+from jaxsa._execution.calling import binder
 from jaxsa._inputs.groups import resolve_groups
 
 U = Uniform(0, 1)
@@ -29,6 +29,11 @@ class Plant(eqx.Module):
 @dataclasses.dataclass
 class Unregistered:
     flow: Any
+
+
+def on_vector(model, inputs):
+    bind = binder(model, inputs)
+    return lambda x: bind(x)()
 
 
 def received(tree):
