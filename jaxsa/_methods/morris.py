@@ -42,6 +42,7 @@ class Steps:
     """
 
     sequence: sequences.Sequence
+    shuffles: Array
     transform: Any
     margins: Array
     """For each input, the probability that is left out of each tail."""
@@ -52,9 +53,12 @@ class Steps:
     def runs_per_row(self) -> int:
         return max(self.group_of_input) + 2
 
+    def _moves(self, unit: Array) -> tuple[Array, Array]:
+        return kernel.moves(kernel.shuffled(unit, self.shuffles), self.levels)
+
     def table(self, rows: Array, unit: Array) -> Array:
         margins = self.margins[:, None].astype(unit.dtype)
-        places = jnp.stack(kernel.moves(unit, self.levels))
+        places = jnp.stack(self._moves(unit))
         return self.transform.marginals(margins + (1 - 2 * margins) * places)
 
     def choice(self, runs: Array) -> Array:
@@ -62,7 +66,7 @@ class Steps:
         return (since == 0 if self.levels is None else since >= 0).astype(np.int32)
 
     def terms(self, y: Array, unit: Array) -> Terms:
-        start, end = kernel.moves(unit, self.levels)
+        start, end = self._moves(unit)
         steps = end - start
         _, first, sizes = np.unique(self.group_of_input, return_index=True, return_counts=True)
         if sizes.max() > 1:
@@ -159,7 +163,8 @@ class MorrisScheme:
         """It has no inputs yet, and can only sum."""
         samples = 2 if self.levels is None else 1
         sequence = sequences.interleaved(samples, len(self.groups.of_input), self.key)
-        return Steps(sequence, None, None, self.groups.of_input, self.levels)
+        shuffles = kernel.shuffles(len(sequence.shift), self.key)
+        return Steps(sequence, shuffles, None, None, self.groups.of_input, self.levels)
 
     def sampled(self, inputs: Inputs) -> Steps:
         laws = inputs._distributions

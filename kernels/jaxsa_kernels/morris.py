@@ -7,8 +7,27 @@ the grid, or None for the radial design, which has no grid.
 import numpy as np
 
 from jaxsa_kernels.arrays import Array, namespace, safe_sqrt
+from jaxsa_kernels.sequences import random_bits
 
 Terms = dict[str, Array]
+_STRATA = 32
+
+
+def shuffles(dimensions: int, key: Array) -> Array:
+    """For each coordinate, a random order of equal parts of the unit interval."""
+    counters = ~np.arange(dimensions * _STRATA, dtype=np.uint32).reshape(dimensions, _STRATA)
+    return namespace(key).argsort(random_bits(key, counters), axis=1, stable=True).astype(np.int32)
+
+
+def shuffled(unit: Array, orders: Array) -> Array:
+    """Sobol' points with the parts of each coordinate reordered: Latin hypercubes of 32 rows.
+
+    Among a few dozen Sobol' points, some pairs of coordinates rise and fall together under every
+    scramble. The error that this causes is the same in each block, so no interval would show it.
+    """
+    xp = namespace(unit, orders)
+    part = (unit * _STRATA).astype(np.int32)
+    return unit + (xp.take_along_axis(orders, part, axis=1) - part).astype(unit.dtype) / _STRATA
 
 
 def moves(unit: Array, levels: int | None) -> tuple[Array, Array]:
