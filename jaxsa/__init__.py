@@ -28,6 +28,7 @@ from jaxsa._methods.dgsm import dgsm
 from jaxsa._methods.factorial import factorial
 from jaxsa._methods.index_function import index_function
 from jaxsa._methods.morris import morris
+from jaxsa._methods.pce import pce
 from jaxsa._methods.shapley import shapley
 from jaxsa._methods.sobol import sobol
 from jaxsa._methods.urq import propagate, urq
@@ -62,6 +63,7 @@ __all__ = [
     "index_function",
     "load",
     "morris",
+    "pce",
     "propagate",
     "shapley",
     "sobol",

@@ -15,6 +15,7 @@ METHODS = {
     "sobol": functools.partial(jaxsa.sobol, n=4096),
     "factorial": jaxsa.factorial,
     "urq": jaxsa.urq,
+    "pce": functools.partial(jaxsa.pce, n=32, degree=2),
 }
 TOLERANCE = 0.005
 

@@ -1,0 +1,201 @@
+"""Sobol' indices from a sparse polynomial chaos expansion, which also stands in for the model."""
+
+import dataclasses
+import math
+from collections.abc import Callable
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+
+from jaxsa._checks import fraction, key_words, listing, whole_number
+from jaxsa._execution.data import Data
+from jaxsa._execution.plan import SingleRuns, static, table_at, unit_at
+from jaxsa._execution.settings import Settings
+from jaxsa._execution.study import Study
+from jaxsa._files.archive import PathLike
+from jaxsa._inputs.groups import Groups, GroupSpec, resolve_groups
+from jaxsa._inputs.tree import Inputs
+from jaxsa._methods.first_order import _in_order
+from jaxsa._methods.fitting import Basis, Fitted
+from jaxsa._results.pce import PceResult
+from jaxsa._results.result import Info
+from jaxsa_kernels import chaos, sequences
+from jaxsa_kernels.arrays import Array, is_traced, numpy_or_jit
+
+LEAST_N, MAX_N = 16, 2**17
+MOST_PAIRS = 2**19
+"""Second-order indices, over all outputs."""
+
+_FALSE_ALARMS = 1e-4
+_NOTE = "The intervals allow for the validation error, but not for what no run came near."
+
+
+@jax.tree_util.register_dataclass
+@dataclasses.dataclass(frozen=True)
+class Scattered(SingleRuns):
+    """A row is one run at a Sobol' point."""
+
+    sequence: sequences.Sequence
+    transform: Any
+    d: int = static()
+
+    def table(self, rows: Array, unit: Array) -> Array:
+        return self.transform(unit[None])
+
+
+def pce(
+    model: Callable[..., Any] | Any,
+    inputs: Any,
+    *,
+    n: int = 256,
+    degree: int | None = None,
+    groups: GroupSpec = None,
+    seed: Any = 0,
+    confidence: float = 0.95,
+    on_failure: str = "raise",
+    progress: bool | None = None,
+    devices: Any = None,
+    checkpoint: PathLike | None = None,
+) -> PceResult:
+    """Sobol' indices of a sparse polynomial that is fitted to n runs of the model.
+
+    Choose it when runs are costly and the model is smooth. Trust it as far as the result's
+    `validation_error` is small. Its `predict` is the polynomial, as a model of the same inputs.
+
+    Args:
+        model: A function of one run, or a `BlackBox`.
+        inputs: A list, dict or other pytree of distributions, or `Inputs`.
+        n: The number of runs, from 16 on.
+        degree: The highest total degree of a term, by default 20. Below it, cross-validation
+            chooses.
+        groups: Labels, each with the names of inputs to analyse as one.
+        seed: An int or a JAX key.
+        confidence: The level of the intervals.
+        on_failure: "raise", or "drop" to leave out every run that is NaN or infinite.
+        progress: Whether to show a bar. By default, on long runs in a terminal.
+        devices: A count, some of `jax.devices()`, or a mesh. By default, every accelerator.
+        checkpoint: A file to save progress in, and to resume from.
+
+    Example:
+        >>> import jaxsa
+        >>> inputs = {"a": jaxsa.Uniform(0, 1), "b": jaxsa.Uniform(0, 1)}
+        >>> result = jaxsa.pce(lambda a, b: a + 2 * b, inputs, n=32)
+        >>> [round(float(index), 6) for index in result.first_order]
+        [0.2, 0.8]
+        >>> round(float(result.predict(a=0.5, b=1.0)), 6)
+        2.5
+    """
+    inputs = Inputs(inputs)._independent("pce")
+    n, d = whole_number("n", n, LEAST_N, MAX_N), len(inputs)
+    grouping = resolve_groups(inputs.names, groups)
+    confidence = fraction("confidence", confidence, 0.95)
+    plan = Scattered(sequences.scrambled(d, key_words(seed)), inputs._transform(), d)
+    basis = Basis.of(inputs, n, degree)  # It may refuse an input, so it comes before any run.
+    settings = Settings("pce", on_failure, progress, devices, checkpoint, seed=seed)
+    study = Study(model, inputs, plan, settings)
+    (y,), kept, n_failed = study.values(n, least=LEAST_N)
+    if study.is_traced:
+        x, warnings = plan.table(None, unit_at(plan, jnp.arange(n), jnp.result_type(float))), []
+    else:
+        x, runs = table_at(plan, np.arange(n)), y[:, kept]
+        with np.errstate(over="ignore"):
+            warnings = study.warnings(runs[:, 0], (runs - runs[:, :1]).var(axis=1))
+    info = Info(
+        "Polynomial chaos", grouping.names, study.outputs, n, confidence, warnings=tuple(warnings)
+    )
+    return _result(
+        basis.fit(x[0].T, y.T, study.outputs, kept), grouping, info, n_failed, study.dtype
+    )
+
+
+def pce_from_data(
+    x: Any,
+    y: Any,
+    inputs: Any,
+    *,
+    degree: int | None = None,
+    groups: GroupSpec = None,
+    confidence: float = 0.95,
+    on_failure: str = "raise",
+) -> PceResult:
+    """Sobol' indices of a sparse polynomial that is fitted to existing runs.
+
+    Args:
+        x: A sample of `inputs`: an `(n, d)` array in their order, or columns with their names.
+        y: The outputs, with the rows along the first axis: an array, a dict or a data frame.
+        inputs: The independent distributions that `x` was drawn from.
+        degree, groups, confidence: As in `jaxsa.pce`.
+        on_failure: "raise", or "drop" to leave out rows with a missing or infinite value.
+
+    Example:
+        >>> import numpy as np, jaxsa
+        >>> x = np.random.default_rng(0).random((32, 2))
+        >>> result = jaxsa.from_data.pce(x, x[:, 0] + 2 * x[:, 1], 2 * [jaxsa.Uniform(0, 1)])
+        >>> [round(float(index), 6) for index in result.first_order]
+        [0.2, 0.8]
+    """
+    inputs = Inputs(inputs)._independent("pce")
+    confidence = fraction("confidence", confidence, 0.95)
+    data = _in_order(Data.of(x, y, on_failure, least=LEAST_N, traceable=True), inputs.names)
+    if len(data.x) > MAX_N:
+        raise ValueError(
+            f"There are {len(data.x):,} rows, and the limit is {MAX_N:,}. Pass a random part."
+        )
+    grouping, warnings = resolve_groups(data.names, groups), data.warnings
+    fitted = Basis.of(inputs, len(data.x), degree).fit(data.x, data.y, data.outputs)
+    if not is_traced(fitted.error):
+        warnings += tuple(_sample_warnings(inputs, data))
+    title = "Polynomial chaos from data"
+    info = Info(title, grouping.names, data.outputs, data.n_runs, confidence, warnings=warnings)
+    return _result(fitted, grouping, info, data.n_failed, data.dtype)
+
+
+def _result(fitted: Fitted, groups: Groups, info: Info, n_failed: Array, dtype: Any) -> PceResult:
+    count, notes = len(groups.names), [_NOTE]
+    if not (pairs := count**2 * info.outputs.size <= MOST_PAIRS):
+        notes.append("There are too many pairs for second_order. Group the inputs to get it.")
+    group_of = np.array(groups.of_input)[:, None] == np.arange(count)
+    found = _indices(fitted.expansion.terms, fitted.coefficients, group_of, pairs=pairs)
+    found |= fitted.frame.restore(found["mean"], found["variance"])
+    values = {name: value[..., 0, :] for name, value in found.items()}
+    values |= {"validation_error": fitted.error, "extrapolated": fitted.extrapolated}
+    values |= {"degree": fitted.degree}
+    replicates = {name: value[..., 1:, :] for name, value in found.items()}
+    warnings = (*info.warnings, *fitted.warnings(dtype))
+    info = dataclasses.replace(info, notes=tuple(notes), warnings=warnings)
+    result = PceResult(info, values, replicates, n_failed=n_failed, expansion=fitted.expansion)
+    return result._announced()
+
+
+_indices = numpy_or_jit("pairs")(chaos.indices)
+
+
+def _sample_warnings(inputs: Inputs, data: Data) -> list[str]:
+    """A fit is validated only where x lies, and the indices describe all of `inputs`."""
+    (n, d), laws, found = data.x.shape, inputs._distributions, []
+    sizes = [math.prod(law.batch_shape) for law in laws]
+    discrete = np.repeat([law.is_discrete for law in laws], sizes)
+    # A value that was rounded down would miss a whole step of a discrete cdf.
+    columns = np.split(data.x + 1e-7 * discrete * abs(data.x), np.cumsum(sizes)[:-1], axis=1)
+    parts = [law.cdf(x.reshape(n, *law.batch_shape)) for law, x in zip(laws, columns, strict=True)]
+    unit = np.hstack([part.reshape(n, -1) for part in parts]).T
+    distance = [np.abs(u - np.searchsorted(u, u, "right") / n).max() for u in np.sort(unit)]
+    # Above the top of a range, every value has the same cdf, and would pass for one tie.
+    distance = np.maximum(distance, (unit == 1).mean(axis=1) * ~discrete)
+    if (unlike := distance > np.sqrt(np.log(2 * d / _FALSE_ALARMS) / (2 * n))).any():
+        found.append(
+            f"The values of {listing(np.array(data.names)[unlike].tolist())} do not follow the "
+            "distribution in inputs, so the fit may be far worse than validation_error says. "
+            "Check the order of the columns, and give the distributions that x was drawn from."
+        )
+    with np.errstate(all="ignore"):
+        correlation = np.nan_to_num(np.abs(np.triu(np.atleast_2d(np.corrcoef(unit)), 1)))
+    if correlation.max() > max(0.3, np.tanh(np.sqrt(2 * np.log(d * d / _FALSE_ALARMS) / n))):
+        first, second = divmod(correlation.argmax(), d)
+        found.append(
+            f"{data.names[first]} and {data.names[second]} are correlated in x, but the indices "
+            "are those of independent inputs, and rest on combinations that no row has."
+        )
+    return found
