@@ -116,7 +116,7 @@ def _solve(structure: Any, leaves: tuple[Any, ...], place: Any) -> float:
         below, above = law._split(column(x))
         return below[:, *index], above[:, *index]
 
-    low, high = (np.broadcast_to(end, shape)[index] for end in law._support())
+    low, high = (float(np.broadcast_to(end, shape)[index]) for end in law._support())
     reach = 100.0 if law._least_mass < 1e-100 else 23.0
     return poincare.numerical(
         lambda p, q: law._ppf(column(p), column(q))[:, *index], tails, (low, high), reach
