@@ -34,6 +34,7 @@ bench: $(VENV)/.installed-bench
 	$(BIN)/python bench/delta_speed.py $(BENCH_FLAGS)
 	$(BIN)/python bench/dgsm_speed.py $(BENCH_FLAGS)
 	$(BIN)/python bench/index_accuracy.py $(BENCH_FLAGS)
+	$(BIN)/python bench/pce_speed.py $(BENCH_FLAGS)
 	$(BIN)/python bench/morris_shapley_speed.py $(BENCH_FLAGS)
 
 $(BIN)/pip:

@@ -15,13 +15,14 @@ from harness import (
 )
 from workloads import WORKLOADS, published
 
-# For each case, the highest degrees to try. jaxgsa lowers one that has too many terms.
+# Each model and number of runs, with each library's degrees. jaxgsa's fit is dense: these are the
+# highest that it accepts by default. OpenTURNS is left out where one fit takes it many seconds.
 CASES = {
-    ("ishigami", 100): (4, 5, 8, 12),
-    ("ishigami", 200): (5, 6, 10, 14),
-    ("ishigami", 1000): (8, 12),
-    ("borehole", 256): (2, 3, 4),
+    ("ishigami", 200): {"jaxsa": [None, 6], "jaxgsa": [6], "openturns": [6, 14]},
+    ("ishigami", 1000): {"jaxsa": [None], "jaxgsa": [12], "openturns": []},
+    ("borehole", 256): {"jaxsa": [None, 2, 3], "jaxgsa": [2], "openturns": [2, 3]},
 }
+QUICK = {("ishigami", 100): {"jaxsa": [None], "jaxgsa": [2], "openturns": [4]}}
 
 
 def with_jaxsa(bounds, degree):
@@ -132,13 +133,11 @@ def main():
     quick = options(__doc__).parse_args().quick
     print_header("Polynomial chaos", ["jaxgsa", "openturns"])
     print("From runs to indices, in float64. Errors are medians over the samples.\n")
-    cases = {("ishigami", 100): (4,)} if quick else CASES
+    cases = QUICK if quick else CASES
     rows = {case: [] for case in cases}
     for package in filter(installed, CONTENDERS):
-        jobs = [(*case, degree) for case, degrees in cases.items() for degree in degrees]
-        if package == "jaxsa":
-            jobs += [(*case, None) for case in cases]
-        runs = measure(time_all, package=package, jobs=jobs, repeats=1 if quick else 5)["runs"]
+        jobs = [(*case, degree) for case, degrees in cases.items() for degree in degrees[package]]
+        runs = measure(time_all, package=package, jobs=jobs, repeats=1 if quick else 3)["runs"]
         for (name, n, degree), run in zip(jobs, runs, strict=True):
             exact = published(name)
             errors = np.abs(np.array(run["value"]) - [exact.first_order, exact.total_order])
@@ -154,7 +153,7 @@ def main():
     for (name, n), table in rows.items():
         print_table(f"{name}, {n:,} runs", table)
     print_table(
-        "95% intervals of total indices", measure(coverage, seeds=2 if quick else 40)["rows"]
+        "95% intervals of total indices", measure(coverage, seeds=2 if quick else 20)["rows"]
     )
 
 
