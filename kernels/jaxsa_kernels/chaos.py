@@ -37,7 +37,8 @@ def candidates(limits: tuple[int, ...], degree: int, most: int) -> Candidates:
     """
     d = len(limits)
     terms: list[list[int]] = [[0]]
-    costs, waiting, seen = [1.0], [(_cost((1,), d), (1,))], set()
+    waiting: list[tuple[float, Pattern]] = [(_cost((1,), d), (1,))]
+    costs, seen = [1.0], set()
     while waiting:
         cost, pattern = heapq.heappop(waiting)
         room = most - len(terms) if sum(pattern) > 1 else d
