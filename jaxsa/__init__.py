@@ -2,6 +2,7 @@
 
 from jaxsa import design, from_data
 from jaxsa._execution.black_box import BlackBox
+from jaxsa._execution.system import System
 from jaxsa._files.archive import load
 from jaxsa._inputs.distributions import (
     Beta,
@@ -23,9 +24,11 @@ from jaxsa._inputs.distributions import (
 )
 from jaxsa._inputs.tree import Inputs
 from jaxsa._methods.correlation_ratio import correlation_ratio
+from jaxsa._methods.covariance import covariance
 from jaxsa._methods.delta import delta
 from jaxsa._methods.dgsm import dgsm
 from jaxsa._methods.factorial import factorial
+from jaxsa._methods.hierarchical import hierarchical
 from jaxsa._methods.index_function import index_function
 from jaxsa._methods.morris import morris
 from jaxsa._methods.pce import pce
@@ -50,16 +53,19 @@ __all__ = [
     "Moments",
     "Normal",
     "SensitivityWarning",
+    "System",
     "Triangular",
     "Truncated",
     "Uniform",
     "Weibull",
     "correlation_ratio",
+    "covariance",
     "delta",
     "design",
     "dgsm",
     "factorial",
     "from_data",
+    "hierarchical",
     "index_function",
     "load",
     "morris",

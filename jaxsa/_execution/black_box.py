@@ -133,8 +133,8 @@ class Simulator:
             y = self._flat(value, len(runs))
         self._y[place], self._done[place] = y, True
         self._count += len(runs)
-        self._progress.update(self._count)
         self._offer(news=True)
+        self._progress.update(self._count)
         return not self._remedy or bool(np.isfinite(y).all())
 
     def _offer(self, news: bool = False) -> None:

@@ -9,7 +9,7 @@ from jaxsa._checks import listing, suggestion
 from jaxsa._inputs.tree import Inputs
 from jaxsa_kernels.arrays import Array
 
-_NAMED = (inspect.Parameter.POSITIONAL_OR_KEYWORD, inspect.Parameter.KEYWORD_ONLY)
+NAMED = (inspect.Parameter.POSITIONAL_OR_KEYWORD, inspect.Parameter.KEYWORD_ONLY)
 
 
 def binder(model: Callable[..., Any], inputs: Inputs) -> Callable[[Array], Callable[[], Any]]:
@@ -31,7 +31,7 @@ def _takes_keywords(model: Callable[..., Any], inputs: Inputs) -> bool:
         signature = inspect.signature(model)
     except (TypeError, ValueError):
         return False
-    named = {name: p for name, p in signature.parameters.items() if p.kind in _NAMED}
+    named = {name: p for name, p in signature.parameters.items() if p.kind in NAMED}
     if keys and _binds(signature, **dict.fromkeys(keys)):
         return True
     meant_as_keywords = len(named) > 1 and any(key in named for key in keys)

@@ -1,12 +1,13 @@
 """Sums outputs that arrive on the host: from a black box, or from runs made elsewhere."""
 
-from collections.abc import Iterator
+import functools
+from collections.abc import Callable, Iterator
 from typing import Any, Protocol
 
 import numpy as np
 
 from jaxsa._execution.plan import input_count, unit_at
-from jaxsa._execution.totals import Frame, Tally, spans
+from jaxsa._execution.totals import Frame, Ledger, Tally, Terms, Totals, Values, block_size, spans
 from jaxsa._outputs import Outputs
 
 _NUMBERS_AT_ONCE = 2**21
@@ -44,7 +45,9 @@ class Hosted:
             if self.frame is None and succeeded.all(axis=0).any():
                 self.frame = Frame.of(y.swapaxes(0, 1)[:, succeeded])
             for low, high in spans(start, start + y.shape[-1], block):
-                yield high, self._tally(y[..., low - start : high - start], np.arange(low, high))
+                rows = np.arange(low, high)
+                terms = functools.partial(self._plan.terms, unit=unit_at(self._plan, rows))
+                yield high, _tally(terms, self.frame, y[..., low - start : high - start], rows)
             start += y.shape[-1]
 
     def values(self, start: int, stop: int) -> Iterator[np.ndarray]:
@@ -57,13 +60,25 @@ class Hosted:
             yield np.ascontiguousarray(np.moveaxis(y.reshape(end - start, runs, -1), 0, -1))
             start = end
 
-    def _tally(self, y: np.ndarray, rows: np.ndarray) -> Tally:
-        failed = ~np.isfinite(y).all(axis=1)
-        dropped = failed.any(axis=0)
-        centre, scale = self.frame or (np.zeros(1), np.ones(1))
-        with np.errstate(all="ignore"):
-            scaled = np.where(dropped, 0, (y - centre[:, None]) / scale[:, None])
-            terms = self._plan.terms(scaled, unit_at(self._plan, rows))
-            sums = {key: value.sum(axis=-1) for key, value in terms.items()}
-        examples = np.stack([rows, failed.argmax(axis=0)], axis=1)[dropped]
-        return Tally(sums, int(dropped.sum()), int(failed.sum()), examples)
+
+def totals_of(terms: Callable[[np.ndarray, None], Terms], values: Values) -> Totals:
+    """The sums of outputs that a method already holds."""
+    y, kept, n_failed = values
+    frame, ledger = Frame.of(y[0][:, kept]), Ledger(block=block_size(len(kept)))
+    for low, high in spans(0, len(kept), ledger.block):
+        tally = _tally(lambda y: terms(y, None), frame, y[..., low:high], np.arange(low, high))
+        ledger = ledger.added(high, tally)
+    return ledger.totals(frame)._replace(n_failed=n_failed)
+
+
+def _tally(
+    terms: Callable[[np.ndarray], Terms], frame: Frame | None, y: np.ndarray, rows: np.ndarray
+) -> Tally:
+    failed = ~np.isfinite(y).all(axis=1)
+    dropped = failed.any(axis=0)
+    centre, scale = frame or (np.zeros(1), np.ones(1))
+    with np.errstate(all="ignore"):
+        scaled = np.where(dropped, 0, (y - centre[:, None]) / scale[:, None])
+        sums = {key: value.sum(axis=-1) for key, value in terms(scaled).items()}
+    examples = np.stack([rows, failed.argmax(axis=0)], axis=1)[dropped]
+    return Tally(sums, int(dropped.sum()), int(failed.sum()), examples)

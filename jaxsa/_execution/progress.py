@@ -1,6 +1,7 @@
 """A progress bar that appears only once a study turns out to be long."""
 
 import sys
+import threading
 import time
 from typing import Any, Self
 
@@ -12,7 +13,7 @@ _PATIENCE = 1.0
 class Progress:
     """Counts runs. `show` is True, False, or None for long runs in a terminal."""
 
-    def __init__(self, show: bool | None) -> None:
+    def __init__(self, show: bool | None, stop: threading.Event | None = None) -> None:
         if show is not None and not isinstance(show, bool):
             raise TypeError(f"progress must be True, False or None, not {show!r}.")
         self._wanted = show or (show is None and sys.stderr is not None and sys.stderr.isatty())
@@ -20,13 +21,15 @@ class Progress:
         self._patience = 0.0 if show else _PATIENCE
         self._due = time.monotonic() + self._patience
         self._bar: Any = None
-        self._total = 0
+        self._total, self._stop = 0, stop
 
     def towards(self, total: int) -> Self:
         self._total = total
         return self
 
     def update(self, done: int) -> None:
+        if self._stop and self._stop.is_set():
+            raise KeyboardInterrupt
         if self._bar is None and self._wanted and time.monotonic() >= self._due:
             from rich import console, progress
 

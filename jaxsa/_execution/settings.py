@@ -1,6 +1,7 @@
 """The options that every method shares, which say how its runs are made."""
 
 import copy
+import threading
 from collections.abc import Mapping
 from typing import Any, Self
 
@@ -25,6 +26,8 @@ class Settings:
     ) -> None:
         self.drops = one_of("on_failure", on_failure, ("raise", "drop")) == "drop"
         self.progress, self.key = progress, ""
+        self.stop: threading.Event | None = None
+        """For a study in a thread of its own, which Ctrl-C does not reach."""
         self.options: Mapping[str, Any] = options
         self.mesh = None if devices is None else mesh_of(devices)
         self.checkpoint = None if checkpoint is None else Checkpoint(checkpoint, method)

@@ -23,6 +23,7 @@ from jaxsa._execution.progress import Progress
 from jaxsa._execution.recorded import Recorded
 from jaxsa._execution.settings import Settings
 from jaxsa._execution.sharded import Sharded
+from jaxsa._execution.system import System
 from jaxsa._execution.totals import MOST_EXAMPLES, Ledger, Totals, Values, block_size
 from jaxsa._execution.traced import traced_totals, traced_values
 from jaxsa._inputs.resolution import input_warnings, output_warnings
@@ -55,7 +56,7 @@ class Study:
     ) -> None:
         self.plan, self.is_traced, self._settings = plan, False, settings
         self._drops, self._remedy = settings.drops and not needs_all, needs_all or failures.DROP
-        self._progress, self._ledger = Progress(settings.progress), Ledger()
+        self._progress, self._ledger = Progress(settings.progress, settings.stop), Ledger()
         self._recorded = model if isinstance(model, Recorded) else None
         self._section: Section | None = None
         self._saved: dict[str, Any] = {}
@@ -68,6 +69,8 @@ class Study:
         self.names, self._inputs = inputs.names, inputs
         # Under `jit`, even a constant that is put on the device becomes a tracer.
         self.is_traced = is_traced(plan, jax.device_put(0))
+        if isinstance(model, System):
+            model = model._as_model(inputs)
         if isinstance(model, BlackBox):
             if self.is_traced:
                 raise TypeError(
@@ -224,8 +227,8 @@ class Study:
             saved = self._saved = state | {"rows": rows}
             self._section.offer(lambda: saved)
 
-    def warnings(self, mean: Array, variance: Array) -> list[str]:
-        """What makes the result doubtful, given each output's moments."""
+    def warnings(self, mean: Array, variance: Array, *, constant: bool = True) -> list[str]:
+        """What makes the result doubtful, given each output's moments. A `constant` one may not."""
         if self.is_traced:
             return []
         found, ledger = list(self._input_warnings), self._ledger
@@ -233,6 +236,7 @@ class Study:
             samples = (ledger.examples, failures.reference_runs(ledger.n))
             found += failures.dependence_warnings(self.names, *map(self._points, samples))
             found += failures.exception_warnings(self._messages)
+        variance = variance if constant else np.where(variance > 0, variance, np.nan)
         return found + output_warnings(self.outputs, mean, variance, self.dtype)
 
     def _points(self, runs: np.ndarray) -> np.ndarray:

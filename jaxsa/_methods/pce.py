@@ -88,12 +88,25 @@ def pce(
         2.5
     """
     inputs = Inputs(inputs)._independent("pce")
+    settings = Settings("pce", on_failure, progress, devices, checkpoint, seed=seed)
+    return fit_model(model, inputs, n, degree, groups, seed, confidence, settings)._announced()
+
+
+def fit_model(
+    model: Any,
+    inputs: Inputs,
+    n: int,
+    degree: int | None,
+    groups: GroupSpec,
+    seed: Any,
+    confidence: float,
+    settings: Settings,
+) -> PceResult:
     n, d = whole_number("n", n, LEAST_N, MAX_N), len(inputs)
     grouping = resolve_groups(inputs.names, groups)
     confidence = fraction("confidence", confidence, 0.95)
     plan = Scattered(sequences.scrambled(d, key_words(seed)), inputs._transform(), d)
     basis = Basis.of(inputs, n, degree)  # It may refuse an input, so it comes before any run.
-    settings = Settings("pce", on_failure, progress, devices, checkpoint, seed=seed)
     study = Study(model, inputs, plan, settings)
     (y,), kept, n_failed = study.values(n, least=LEAST_N)
     if study.is_traced:
@@ -149,7 +162,7 @@ def pce_from_data(
         warnings += tuple(_sample_warnings(inputs, data))
     title = "Polynomial chaos from data"
     info = Info(title, grouping.names, data.outputs, data.n_runs, confidence, warnings=warnings)
-    return _result(fitted, grouping, info, data.n_failed, data.dtype)
+    return _result(fitted, grouping, info, data.n_failed, data.dtype)._announced()
 
 
 def _result(fitted: Fitted, groups: Groups, info: Info, n_failed: Array, dtype: Any) -> PceResult:
@@ -165,8 +178,7 @@ def _result(fitted: Fitted, groups: Groups, info: Info, n_failed: Array, dtype: 
     replicates = {name: value[..., 1:, :] for name, value in found.items()}
     warnings = (*info.warnings, *fitted.warnings(dtype))
     info = dataclasses.replace(info, notes=tuple(notes), warnings=warnings)
-    result = PceResult(info, values, replicates, n_failed=n_failed, expansion=fitted.expansion)
-    return result._announced()
+    return PceResult(info, values, replicates, n_failed=n_failed, expansion=fitted.expansion)
 
 
 _indices = numpy_or_jit("pairs")(chaos.indices)

@@ -11,7 +11,7 @@ from jaxsa._checks import fraction, key_words, one_of, whole_number
 from jaxsa._execution.plan import static
 from jaxsa._execution.settings import Settings
 from jaxsa._execution.study import Study
-from jaxsa._execution.totals import Frame, Terms
+from jaxsa._execution.totals import Frame, Terms, Totals
 from jaxsa._files.archive import PathLike, storable
 from jaxsa._inputs.groups import Groups, GroupSpec, resolve_groups
 from jaxsa._inputs.tree import MAX_ROWS, Inputs
@@ -60,10 +60,14 @@ class Saltelli:
         swapped = (run >= 2) & ((run - 2) % self.groups == np.array(self.group_of_input))
         return (swapped ^ ((run == 1) | (run >= 2 + self.groups))).astype(np.int32)
 
+    def full_row(self, y: Array) -> Array:
+        """The outputs, with those of runs that coincide repeated."""
+        if len(self._distinct) == len(y):
+            return y
+        return namespace(y).stack([y[run] for run in self._distinct])
+
     def terms(self, y: Array, unit: Array) -> dict[str, Array]:
-        if len(self._distinct) > len(y):
-            y = namespace(y).stack([y[run] for run in self._distinct])
-        return saltelli.terms(y, self.groups, with_a=self.with_a)
+        return saltelli.terms(self.full_row(y), self.groups, with_a=self.with_a)
 
 
 def sobol(
@@ -174,10 +178,10 @@ class SobolScheme:
         sequence = sequences.interleaved(2, len(inputs), key_words(seed))
         return dataclasses.replace(self.plan, sequence=sequence, transform=inputs._transform())
 
-    def analyze(self, study: Study) -> SobolResult:
+    def analyze(self, study: Study, totals: Totals | None = None) -> SobolResult:
         _check_size(study.plan, study)
         n, notes = self.rows, []
-        totals = study.totals(n)
+        totals = totals or study.totals(n)
         values, replicates = totals.estimate(_indices, self.estimator)
         if n & (n - 1):
             notes.append(f"A power of two, such as n = {1 << n.bit_length()}, is more accurate.")

@@ -109,7 +109,7 @@ def propagate(
     )
     found, n_failed = scheme.estimates(study)
     values = {name: found["4"][name] for name in ("mean", "variance")}
-    doubts = [text for text in study.warnings(**values) if not text.startswith("Indices")]
+    doubts = study.warnings(**values, constant=False)
     if not study.is_traced and np.any(flat := values["variance"] <= 0):
         doubts.append(
             f"No input moves {study.outputs.describe(flat)} by itself, so URQ finds no variance. "

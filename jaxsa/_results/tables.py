@@ -22,6 +22,10 @@ class Table(NamedTuple):
     caption: str = ""
 
 
+class Verbatim(str):
+    """Lines whose spacing matters."""
+
+
 Block = str | Table
 
 
@@ -128,5 +132,6 @@ def as_html(blocks: Iterable[Block]) -> str:
             head, body = cells("th", block.header), "".join(cells("td", r) for r in block.rows)
             pieces.append(f"<table><thead>{head}</thead><tbody>{body}</tbody></table>")
         if line := block.caption if isinstance(block, Table) else block:
-            pieces.append(f"<p>{html.escape(line)}</p>")
+            tag = "pre" if isinstance(line, Verbatim) else "p"
+            pieces.append(f"<{tag}>{html.escape(line)}</{tag}>")
     return "<div>" + "\n".join(pieces) + "</div>"

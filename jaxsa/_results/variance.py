@@ -11,7 +11,7 @@ from jaxsa._results import tables
 from jaxsa._results.result import Field, Result
 from jaxsa_kernels.arrays import Array, namespace, ratio
 
-_MOMENTS = ("mean", "variance", "skewness", "kurtosis")
+_NO_SHARES = ("mean", "variance", "skewness", "kurtosis", "effective_sample_size", "linearity")
 
 
 class VarianceResult(Result):
@@ -35,7 +35,7 @@ class VarianceResult(Result):
             shares = {
                 name: xp.where(variance <= 0, 0, value) * ratio(variance, total)
                 for name, value in found.items()
-                if name not in _MOMENTS
+                if name not in _NO_SHARES
             }
             return {k: v.sum(-1, keepdims=True) for k, v in shares.items()} | {"variance": total}
 

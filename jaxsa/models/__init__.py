@@ -5,6 +5,7 @@ from jaxsa.models._benchmark import Benchmark
 from jaxsa.models._chen import chen
 from jaxsa.models._closed_form import g_function, ishigami
 from jaxsa.models._physical import borehole, oscillator
+from jaxsa.models._system import shared_system
 
 __all__ = [
     "Benchmark",
@@ -16,4 +17,5 @@ __all__ = [
     "ishigami",
     "oil_pump",
     "oscillator",
+    "shared_system",
 ]

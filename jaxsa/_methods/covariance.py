@@ -1,0 +1,84 @@
+"""Which inputs make a model's outputs move together (Liu et al. 2010, section 3.1)."""
+
+import dataclasses
+from collections.abc import Callable
+from typing import Any
+
+import jax
+
+from jaxsa._execution.settings import Settings
+from jaxsa._execution.study import Study
+from jaxsa._execution.totals import Frame, Terms
+from jaxsa._files.archive import PathLike
+from jaxsa._inputs.groups import GroupSpec
+from jaxsa._inputs.tree import Inputs
+from jaxsa._methods.sobol import DEFAULT_N, Saltelli, SobolScheme
+from jaxsa._results.hierarchy import CovarianceResult
+from jaxsa_kernels import covariances
+from jaxsa_kernels.arrays import Array
+
+MAX_TERMS = 2**22
+
+
+@jax.tree_util.register_dataclass
+@dataclasses.dataclass(frozen=True)
+class Products(Saltelli):
+    def terms(self, y: Array, unit: Array) -> Terms:
+        if (count := (self.groups * y.shape[1]) ** 2) > MAX_TERMS:
+            raise ValueError(
+                f"That is {count:,} terms, one for each two inputs and each two outputs, and the "
+                f"limit is {MAX_TERMS:,}. Group the inputs, or return fewer outputs."
+            )
+        return covariances.terms(self.full_row(y), self.groups)
+
+
+def covariance(
+    model: Callable[..., Any] | Any,
+    inputs: Any,
+    *,
+    n: int = DEFAULT_N,
+    groups: GroupSpec = None,
+    seed: Any = 0,
+    confidence: float = 0.95,
+    on_failure: str = "raise",
+    progress: bool | None = None,
+    devices: Any = None,
+    checkpoint: PathLike | None = None,
+) -> CovarianceResult:
+    """Splits the covariance of each two outputs among the inputs and their interactions.
+
+    The terms are covariances, not shares, and may be negative. It costs n·(2d + 2) runs. The
+    arguments are those of `sobol`.
+
+    Example:
+        >>> import jaxsa
+        >>> inputs = {"a": jaxsa.Normal(0, 1), "b": jaxsa.Normal(0, 1)}
+        >>> result = jaxsa.covariance(lambda a, b: {"u": a + b, "v": 3 * a - b}, inputs)
+        >>> [round(float(term), 1) for term in result.first_order[:, 0, 1]]
+        [3.0, -1.0]
+    """
+    inputs = Inputs(inputs)
+    scheme = SobolScheme.of(inputs, n, True, "saltelli", groups, confidence)
+    inputs = inputs._independent("covariance", scheme.groups.of_input)
+    fixed = {"seed": seed, "groups": scheme.groups}
+    settings = Settings("covariance", on_failure, progress, devices, checkpoint, **fixed)
+    plan = Products(**vars(scheme.sampled(inputs, seed)))
+    study = Study(model, inputs, plan, settings)
+    totals = study.totals(scheme.rows)
+    values, replicates = totals.estimate(decomposition)
+    variance = values["covariance"][:: study.outputs.size + 1]
+    doubts = study.warnings(totals.frame.centre, variance, constant=False)
+    return CovarianceResult._of(
+        scheme.groups.names,
+        study.outputs.labels(),
+        values,
+        replicates,
+        totals.n_failed,
+        n_runs=scheme.rows * plan.runs_per_row,
+        confidence=scheme.confidence,
+        warnings=tuple(doubts),
+    )._announced()
+
+
+def decomposition(means: Terms, frame: Frame) -> Terms:
+    return covariances.decomposition(means, frame.scale)
