@@ -122,7 +122,7 @@ class _Paper:
         upward = Upward(unit, local, submodels)
         top = upward.real[submodels.top]
 
-        first = {}
+        first: Terms = {}
         for column, curve in top.curves.items():
             scalar = self.scalars[column]
             first[scalar] = first.get(scalar, 0) + upward.variance(curve)
@@ -181,7 +181,7 @@ class _Paper:
 
     def _downward(self, threshold: float) -> tuple[dict[str, Local], dict[str, np.ndarray]]:
         """Analyses one level after another. Also gives the shares of the subsets that it skips."""
-        submodels, local, left = self.submodels, {}, {}
+        submodels, local, left = self.submodels, dict[str, Local](), dict[str, Any]()
         share: dict[str, Any] = {submodels.top: None}
         while level := [name for name in share if name not in local]:
             for response in {x: None for name in level for x in submodels.responses(name)}:

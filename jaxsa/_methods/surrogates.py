@@ -64,6 +64,6 @@ def by_surrogates(submodels: Submodels, n: int, seed: Any, confidence: float) ->
         notes=("The intervals leave out the error of the surrogates.",),
         warnings=(*submodels.warnings(local), *doubts, *whole.warnings),
     )
-    parts = {f"local {name}": result for name, result in local.items()}
+    fits = {f"local {name}": result for name, result in local.items()}
     n_failed = sum(result.n_failed for result in local.values())
-    return HierarchicalResult(info, whole._values, whole._replicates, parts, n_failed)
+    return HierarchicalResult(info, whole._values, whole._replicates, fits, n_failed)

@@ -75,7 +75,7 @@ def cell_edges(n: float) -> np.ndarray:
 
 
 def curve(rows: Weighted, change: np.ndarray, cell: np.ndarray, edges: np.ndarray) -> np.ndarray:
-    """`(replicates, cells, outputs)`, from the `change` as an input goes from one `cell` to another.
+    """`(replicates, cells, outputs)`, from the `change` as an input moves from `cell` to `cell`.
 
     The change plus the effect in the first is the effect in the second, give or take interactions.
     A few sweeps of that take the first's spread out of the noise. Where the weights are uneven,
