@@ -1,5 +1,7 @@
 """A study that is stopped goes on from its checkpoint, and never from another's."""
 
+import functools
+import os
 import signal
 import subprocess
 import sys
@@ -134,6 +136,66 @@ def test_another_method_or_black_box_is_refused(path):
             jaxsa.urq(other, UNIT, checkpoint=path)
     with pytest.raises(ValueError, match="of urq, not factorial"):
         jaxsa.factorial(box(2.0), UNIT, checkpoint=path)
+
+
+class Beam:
+    def __init__(self, slope):
+        self.slope, self.seconds = slope, 0.0
+
+    def __call__(self, x1, x2, x3):
+        self.seconds += 0.1
+        return x1 + self.slope * x2
+
+
+def in_a_module(slope):
+    return eval("lambda x1, x2, x3: x1 + SLOPE * x2", {"SLOPE": slope})
+
+
+def in_an_array(slope):
+    return functools.partial(lambda w, x1, x2, x3: w @ [x1, x2], np.array([1, slope]))
+
+
+def in_a_system(slope):
+    return jaxsa.System(u=jaxsa.BlackBox(lambda x2: slope * x2), y=lambda x1, u, x3: x1 + u)
+
+
+@pytest.mark.parametrize(
+    "make", [Beam, lambda slope: Beam(slope).__call__, in_a_module, in_an_array, in_a_system]
+)
+def test_a_black_box_with_another_parameter_is_refused(make, path):
+    model = make(2.0)
+    for same_model in model, model, make(2.0):
+        jaxsa.urq(jaxsa.BlackBox(same_model), UNIT, checkpoint=path)
+    with pytest.raises(ValueError, match="code or constants differ"):
+        jaxsa.urq(jaxsa.BlackBox(make(3.0)), UNIT, checkpoint=path)
+
+
+def test_a_slightly_different_probability_is_refused(path):
+    def study(p):
+        inputs = UNIT | {"x2": jaxsa.Discrete([0, 1], [1 - p, p])}
+        return jaxsa.sobol(jaxsa.BlackBox(linear), inputs, n=64, checkpoint=path)
+
+    same(study(0.3), study(0.3))
+    with pytest.raises(ValueError, match="distribution of input x2"):
+        study(0.33)
+
+
+def test_a_study_in_which_every_run_failed_is_tried_again(path):
+    licences = []
+    box = jaxsa.BlackBox(lambda **x: licences[0] * linear(**x))
+    with pytest.raises(ValueError, match="IndexError"):
+        jaxsa.sobol(box, UNIT, n=16, on_failure="drop", checkpoint=path)
+    licences.append(1)
+    assert jaxsa.sobol(box, UNIT, n=16, on_failure="drop", checkpoint=path).n_failed == 0
+
+
+def test_a_model_may_change_the_working_directory(path, monkeypatch):
+    monkeypatch.chdir(path.parent)
+    (scratch := path.parent / "scratch").mkdir()
+    jaxsa.urq(
+        jaxsa.BlackBox(lambda **x: os.chdir(scratch) or linear(**x)), UNIT, checkpoint=path.name
+    )
+    assert path.exists()
 
 
 def test_a_damaged_checkpoint_is_refused_and_left_alone(path):

@@ -91,6 +91,7 @@ jaxsa.sobol(case.model, case.inputs, n=2**12, checkpoint=checkpoint)
 jax.experimental.multihost_utils.sync_global_devices("saved")
 sobol = jaxsa.sobol(case.model, case.inputs, n=20_000, checkpoint=checkpoint)
 grid = jaxsa.factorial(case.model, case.inputs, levels=20)
+jaxsa.urq(jaxsa.BlackBox(case.model), case.inputs, checkpoint=checkpoint + rank)
 print(json.dumps([jax.device_count(), sobol.total_order.tolist(), grid.total_order.tolist()]))
 """
 
@@ -117,6 +118,7 @@ def test_two_processes_run_one_script(tmp_path):
         for process in processes:
             process.kill()
     assert replies[0] == replies[1]
+    assert (tmp_path / "study.npz1").exists()  # A study of one process alone is saved by it.
     devices, sobol, grid = replies[0]
     assert devices == 2
     close(sobol, alone.total_order, 1e-11)

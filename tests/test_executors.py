@@ -2,7 +2,7 @@
 
 import functools
 import multiprocessing
-from concurrent.futures import BrokenExecutor, ProcessPoolExecutor, ThreadPoolExecutor
+from concurrent.futures import BrokenExecutor, Future, ProcessPoolExecutor, ThreadPoolExecutor
 
 import jax
 import pytest
@@ -74,6 +74,25 @@ def test_an_exception_is_a_failed_run_and_keeps_its_message(workers):
 def test_a_model_that_always_raises_is_an_error_even_when_dropping():
     with pytest.raises(ValueError, match=r"ZeroDivisionError.*Too few"):
         jaxsa.sobol(jaxsa.BlackBox(lambda **x: 1 / 0), UNIT, n=8, on_failure="drop")
+
+
+def test_faulty_outputs_cost_no_other_finished_run(tmp_path):
+    class AtOnce:
+        _max_workers = 20
+
+        def submit(self, call):
+            (future := Future()).set_result(call())
+            return future
+
+    def model(**x):
+        runs.append(x)
+        return "diverged" if len(runs) in range(10, 80, 10) else linear(**x)
+
+    runs, options = [], {"n": 16, "checkpoint": tmp_path / "study.npz"}
+    with pytest.raises(TypeError):
+        jaxsa.sobol(jaxsa.BlackBox(model, executor=AtOnce()), UNIT, **options)
+    is_the_plain_result(jaxsa.sobol(jaxsa.BlackBox(model), UNIT, **options), n=16)
+    assert len(runs) == 80 + 7
 
 
 def test_a_broken_pool_is_no_failed_run_and_loses_nothing(tmp_path):

@@ -76,7 +76,8 @@ class Simulator:
         self._y, self._done = saved.get("y", np.zeros((0, 1))), saved.get("done", np.zeros(0, bool))
         self._first, self._count = 0, 0
         self._error: tuple[int, Exception] | None = None
-        if remedy:  # The fault may have been mended, and would else stop every resumption.
+        # The fault may have been mended, and would else stop every resumption.
+        if remedy or self.outputs is None:
             self._done = self._done & np.isfinite(self._y).all(axis=1)
             self.messages = {}
 

@@ -9,6 +9,7 @@ from typing import Any
 
 import jax
 import numpy as np
+from jax.sharding import Mesh
 
 from jaxsa._execution.identity import Identity
 from jaxsa._files import archive
@@ -24,7 +25,8 @@ class Checkpoint:
     def __init__(self, path: archive.PathLike, method: str) -> None:
         if not isinstance(path, str | os.PathLike):
             raise TypeError(f"checkpoint must be a path, such as 'study.npz', not {path!r}.")
-        self.path, self._method = path, method
+        # A simulator may change the working directory.
+        self.path, self._method = os.path.join(os.getcwd(), path), method
         self.sections: dict[str, Any] = {}
         self._lock, self._due = threading.Lock(), 0.0
         archive.check_writable(path)
@@ -42,14 +44,14 @@ class Checkpoint:
             "Repeat its call, or name a new file."
         )
 
-    def offer(self, key: str, section: Callable[[], Any], now: bool) -> bool:
+    def offer(self, key: str, section: Callable[[], Any], now: bool, writes: bool) -> bool:
         """Saves if the time has come, and says whether it did."""
         if not now and time.monotonic() < self._due:
             return False
         with self._lock:
             began = time.monotonic()
             self.sections[key] = section()
-            if jax.process_index() == 0:
+            if writes:
                 content = {"method": self._method, "sections": self.sections}
                 archive.write(self.path, "checkpoint", content)
             ended = time.monotonic()
@@ -64,6 +66,7 @@ class Section:
     checkpoint: Checkpoint
     key: str
     identity: Identity
+    mesh: Mesh | None
     _unsaved: Callable[[], dict[str, Any]] | None = None
 
     def saved(self) -> dict[str, Any]:
@@ -85,7 +88,9 @@ class Section:
     def offer(self, state: Callable[[], dict[str, Any]] | None = None, now: bool = False) -> None:
         """Takes news of progress, and saves what is unsaved if the time has come."""
         latest = self._unsaved = state or self._unsaved
+        # Processes that share a study all hold the same state, so the first writes for them.
+        writes = self.mesh is None or self.mesh.devices.flat[0].process_index == jax.process_index()
         if latest and self.checkpoint.offer(
-            self.key, lambda: {"identity": self.identity, "state": latest()}, now
+            self.key, lambda: {"identity": self.identity, "state": latest()}, now, writes
         ):
             self._unsaved = None

@@ -1,6 +1,7 @@
 """Calls functions here, or through an executor, and gives each outcome with its tag."""
 
 import concurrent.futures as futures
+import contextlib
 import os
 from collections.abc import Callable, Iterable
 from typing import Any, TypeVar
@@ -59,16 +60,19 @@ def run_all(
             done, _ = futures.wait(running, _PATIENCE, futures.FIRST_COMPLETED)
             for future in done:
                 outcome = _outcome(future.result, _OF_THE_EXECUTOR)
-                wanted = record(running.pop(future), outcome) and wanted
+                wanted = record(running[future], outcome) and wanted
+                del running[future]  # Only now, since Ctrl-C may come at any moment.
             if not done:
                 idle()
                 limit = most_in_flight(executor)
             if not wanted:  # Those that have begun are worth waiting for.
                 running = {future: tag for future, tag in running.items() if not future.cancel()}
-    finally:
-        for future, tag in running.items():
-            if not future.cancel() and future.done() and future.exception() is None:
-                record(tag, (future.result(), None))
+    finally:  # Calls under way are given up: Ctrl-C may have cut their programs short too.
+        for future in [future for future in running if not future.cancel()]:
+            if future.done() and future.exception() is None:
+                # An error is already on its way, and one more must not cost the other runs.
+                with contextlib.suppress(Exception, KeyboardInterrupt):
+                    record(running[future], (future.result(), None))
 
 
 _OF_THE_EXECUTOR = (futures.BrokenExecutor, futures.CancelledError)

@@ -4,12 +4,13 @@ Values are compared where they can be, and not code, so that another version of 
 """
 
 import dataclasses
+import dis
 import functools
 import hashlib
 import inspect
 import sys
 import types
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from typing import Any, Self
 
 import jax
@@ -45,7 +46,7 @@ class Fingerprint:
         return cls("a black box", sys.implementation.cache_tag, _digest(_code(function)))
 
     @classmethod
-    def of_program(cls, program: Program, y: np.ndarray) -> Self:
+    def of_program(cls, program: Program, y: np.ndarray | None = None) -> Self:
         graph, steps = program.graph, program.graph.steps
         parts = [*((s.primitive.name, s.operands) for s in steps), *graph.literals.values()]
         digest = _digest(map(_value, [*parts, *program.data]))
@@ -78,6 +79,8 @@ class Identity:
     options: dict[str, str]
     points: np.ndarray
     model: Fingerprint
+    moments: np.ndarray | None = None
+    """Of the discrete inputs, whose probabilities can change between two of the quantiles."""
 
     @classmethod
     def of(cls, inputs: Inputs, plan: Plan, options: Mapping[str, Any], model: Fingerprint) -> Self:
@@ -90,13 +93,17 @@ class Identity:
             {name: _value(key_words(x) if name == "seed" else x) for name, x in options.items()},
             table_at(plan, np.arange(PROBED_ROWS)),
             model,
+            np.hstack([_moments(law) for law in inputs._distributions]),
         )
 
     def difference(self, new: Self) -> str | None:
         """The first way in which a new study differs from this one, in words."""
         if self.names != new.names:
             return f"its inputs are {listing(self.names)}, not {listing(new.names)}"
-        if not (same := _alike(self.quantiles, new.quantiles, 1e-9, 0)).all():
+        same = _alike(self.quantiles, new.quantiles, 1e-9, 0)
+        if self.moments is not None and new.moments is not None:
+            same &= _alike(self.moments, new.moments, 1e-9, 0)
+        if not same.all():
             return f"the distribution of input {listing(list(np.array(self.names)[~same]))} differs"
         if not np.array_equal(self.correlation, new.correlation):  # type: ignore[arg-type]
             return "the correlation of the inputs differs"
@@ -122,6 +129,11 @@ def _quantiles(law: Distribution) -> np.ndarray:
         return np.resize(law.moments(), (len(_LEVELS), np.prod(law.batch_shape, dtype=int)))
     levels = _LEVELS.reshape(-1, *[1] * len(law.batch_shape))
     return np.reshape(law.ppf(levels), (len(_LEVELS), -1))
+
+
+def _moments(law: Distribution) -> np.ndarray:
+    found = law.moments() if law.is_discrete else np.zeros((4, *law.batch_shape))
+    return np.reshape(found, (4, -1))
 
 
 def _digest(texts: Iterator[str]) -> str:
@@ -150,13 +162,51 @@ def _code(function: Any) -> Iterator[str]:
         held += [*function.args, *function.keywords.values()]
         function = function.func
     function = inspect.unwrap(function)
+    if hasattr(function, "_submodels"):  # A `System`, whose own code only calls them.
+        for name, submodel in function._submodels():
+            yield from (name, *_code(submodel))
     if not hasattr(function, "__code__"):
-        function = type(function).__call__
+        yield getattr(function, "__name__", "")  # It is all that compiled code shows.
+        function = function.__call__
     if hasattr(function, "__code__"):
         held += [*(function.__defaults__ or ()), *(function.__kwdefaults__ or {}).values()]
-        held += inspect.getclosurevars(function).nonlocals.values()
+        held += _only_read(function)
         yield from _instructions(function.__code__, function.__doc__)
-    yield from (_value(value) for value in held if isinstance(value, float))
+    yield from _floats(held)
+
+
+def _only_read(function: Any) -> list[Any]:
+    """What it names in its closure, module and object. What it assigns, as a timer, is no part."""
+    steps = list(_steps(function.__code__))
+    assigned = {step.argval for step in steps if step.opname.startswith("STORE_")}
+    scopes = {
+        "LOAD_GLOBAL": function.__globals__,
+        "LOAD_ATTR": getattr(getattr(function, "__self__", None), "__dict__", {}),
+    }
+    found = dict(inspect.getclosurevars(function).nonlocals)
+    for step in steps:
+        if step.opname in scopes and step.argval in scopes[step.opname]:
+            found[step.argval] = scopes[step.opname][step.argval]
+    return [value for name, value in found.items() if name not in assigned]
+
+
+def _steps(code: types.CodeType) -> Iterator[dis.Instruction]:
+    yield from dis.get_instructions(code)
+    for inner in code.co_consts:
+        if isinstance(inner, types.CodeType):
+            yield from _steps(inner)
+
+
+def _floats(values: Iterable[Any]) -> Iterator[str]:
+    """Lists and dicts are left out, since they are often logs and caches."""
+    for value in values:
+        if isinstance(value, tuple):
+            yield from _floats(value)
+        elif isinstance(value, float | np.floating) or (
+            isinstance(value, np.ndarray | jax.Array)
+            and jax.dtypes.issubdtype(value.dtype, np.floating)
+        ):
+            yield _value(value)
 
 
 def _instructions(code: types.CodeType, docstring: str | None = None) -> Iterator[str]:

@@ -12,6 +12,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import lax
+from jax.flatten_util import ravel_pytree
 from jax.sharding import Mesh, NamedSharding
 
 from jaxsa._execution.chunks import Job, collect_rows, sum_rows
@@ -24,6 +25,10 @@ _EXAMPLES = 256
 """Of failed runs, from one device in one round."""
 _LEAST_ROUNDS = 4
 """So that little is lost when the last round leaves some devices idle."""
+_TASKS_OVER_A_NETWORK = 16
+"""At once, on CPUs. There a reduction takes milliseconds, and waits for the slowest process."""
+_MOST_CHUNKS = 2**10
+"""In one sum, which would else lose digits in float32."""
 T = TypeVar("T")
 
 
@@ -51,7 +56,8 @@ def sum_round(job: Job, frame: Frame, tasks: Array, *, careful: bool, mesh: Mesh
             examples = jnp.stack([lanes.row[some], lanes.run[some]], axis=1)
             counts = jnp.stack([lanes.n_dropped.sum(), lanes.n_failed.sum()])
             failures = lax.all_gather((counts, jnp.where(some[:, None] < 0, -1, examples)), AXIS)
-        return Round(lax.psum(sums, AXIS), failures, pilot)
+        flat, restore = ravel_pytree(sums)  # One message, and not one for each term.
+        return Round(restore(lax.psum(flat, AXIS)), failures, pilot)
 
     return on_each(own, mesh, Round(EVERYWHERE, EVERYWHERE, SPLIT))(job, frame, tasks)  # type: ignore[arg-type]
 
@@ -78,7 +84,10 @@ class Sharded(Compiled):
 
     def _task_size(self, rows: int) -> int:
         even = 1 << max((rows // (_LEAST_ROUNDS * self._mesh.size)).bit_length() - 1, 0)
-        return min(self._layout.task, max(self._layout.chunk, even))
+        chunk, most = self._layout.chunk, self._layout.task
+        if self._layout.on_cpu and self._mesh.is_multi_process:
+            most = min(_TASKS_OVER_A_NETWORK * most, _MOST_CHUNKS * chunk)
+        return min(most, max(chunk, even))
 
     def _first_runs(self, frame: Frame, span: Span) -> Array:
         found = self._summing(frame)([(*span, 0)] * self._mesh.size)

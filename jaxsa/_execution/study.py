@@ -77,7 +77,7 @@ class Study:
                     "A BlackBox runs in plain Python, so it cannot be used under jit, vmap or "
                     "grad. Call the method outside them, or write the model in JAX."
                 )
-            self._host(model, binder(model.fn, inputs), model.fn, np.float64)
+            self._host(model, binder(model.fn, inputs), np.float64)
             return
         bind = binder(model, inputs)
         self._program = capture(lambda x: bind(x)(), len(inputs), differentiable=self.is_traced)
@@ -90,17 +90,23 @@ class Study:
         if self._program.graph.has_effects and not self.is_traced:
             # A model that prints or counts must see each run once, and no padding.
             box = BlackBox(jax.jit(jax.vmap(lambda x: bind(x)())), vectorized=True)
-            self._host(box, lambda x: functools.partial(box.fn, x), model, jnp.result_type(float))
+            self._host(
+                box, lambda x: functools.partial(box.fn, x), jnp.result_type(float), self._program
+            )
         elif not self.is_traced:
             self._compile(rows)
 
-    def _host(self, box: BlackBox, bind: Callable[..., Any], model: Any, dtype: Any) -> None:
+    def _host(
+        self, box: BlackBox, bind: Callable[..., Any], dtype: Any, program: Any = None
+    ) -> None:
         if self._settings.mesh is not None:
             raise ValueError(
                 "devices needs a JAX model without side effects. To spread a BlackBox over "
                 "workers, give it an executor."
             )
-        self._open(lambda: Fingerprint.of_function(model))
+        self._open(
+            lambda: Fingerprint.of_program(program) if program else Fingerprint.of_function(box.fn)
+        )
         remedy = None if self._drops else self._remedy
         simulator = Simulator(box, bind, self.names, self._progress, remedy, self._section)
         self._engine, self._messages = Hosted(simulator, self.plan), simulator.messages
@@ -112,17 +118,17 @@ class Study:
         engine = self._engine = kind(self._program, self.plan, rows, mesh, careful=self._drops)
         self._input_warnings = input_warnings(self._inputs, jnp.result_type(float))
         probe = functools.partial(engine.values, 0, min(rows or PROBED_ROWS, PROBED_ROWS))
-        self._open(lambda: Fingerprint.of_program(self._program, np.concatenate([*probe()], -1)))
+        self._open(lambda: Fingerprint.of_program(self._program, np.dstack([*probe()])), mesh)
         if self._section:
             self._saved = self._section.saved()
             engine.frame = self._saved.get("frame")
             if mesh is not None and mesh.is_multi_process:
                 self._section.agree(self._saved.get("rows", 0))
 
-    def _open(self, model: Callable[[], Fingerprint]) -> None:
+    def _open(self, model: Callable[[], Fingerprint], mesh: Any = None) -> None:
         if checkpoint := self._settings.checkpoint:
             identity = Identity.of(self._inputs, self.plan, self._settings.options, model())
-            self._section = Section(checkpoint, self._settings.key, identity)
+            self._section = Section(checkpoint, self._settings.key, identity, mesh)
 
     @property
     def outputs(self) -> Outputs:

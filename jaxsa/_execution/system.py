@@ -72,6 +72,13 @@ class System:
         boxed = any(isinstance(model, BlackBox) for model in self._models.values())
         return BlackBox(self) if boxed else self
 
+    def _submodels(self) -> list[tuple[str, Any]]:
+        """Each function with its wiring, for a checkpoint to compare."""
+        return [
+            (f"{name}{self._takes[name]}", model.fn if isinstance(model, BlackBox) else model)
+            for name, model in self._models.items()
+        ]
+
     def _run(self, name: str, values: dict[str, Any]) -> Any:
         """Makes one run of a submodel."""
         model, given = self._models[name], {p: values[p] for p in self._takes[name] if p in values}
