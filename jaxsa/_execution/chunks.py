@@ -9,12 +9,16 @@ import numpy as np
 from jax import lax
 
 from jaxsa._execution.layout import Layout
+from jaxsa._execution.operations import computed_once
 from jaxsa._execution.plan import Plan, static
 from jaxsa._execution.program import Program
 from jaxsa._execution.sharing import evaluate_rows, evaluate_shared, select
 from jaxsa._execution.totals import Frame, Terms
 from jaxsa_kernels import sequences
 from jaxsa_kernels.arrays import Array
+
+_FEW_ROWS = 2**10
+"""While summing, the points, outputs or failures of at most so many rows pass the host."""
 
 
 @jax.tree_util.register_dataclass
@@ -29,7 +33,8 @@ class Job:
 
     @classmethod
     def of(cls, program: Program, plan: Plan, layout: Layout) -> Self:
-        bits = None if plan.sequence is None else sequences.first_chunk(plan.sequence, layout.chunk)
+        rows = min(layout.chunk, _FEW_ROWS)
+        bits = None if plan.sequence is None else sequences.first_chunk(plan.sequence, rows)
         return cls(program, plan, bits, layout)
 
     def run(self, origin: Array) -> tuple[Array, Array, Array]:
@@ -37,10 +42,8 @@ class Job:
         plan, (chunk, _, shared, on_cpu) = self.plan, self.layout
         rows, unit = origin + jnp.arange(chunk, dtype=jnp.int32), None
         if plan.sequence is not None:
-            bits = self.first_bits ^ sequences.offsets(plan.sequence, origin[None])
-            unit = sequences.to_unit(bits, jnp.result_type(float))
-        # Without the barriers, XLA computes a value again inside each fusion that reads it.
-        table = lax.optimization_barrier(plan.table(rows, unit))
+            unit = sequences.to_unit(self._bits(origin), jnp.result_type(float))
+        table = computed_once(plan.table(rows, unit), on_cpu)
         runs = np.arange(plan.runs_per_row)
         if shared:
             y = evaluate_shared(self.program, table, plan.choice(runs), on_cpu)
@@ -52,6 +55,14 @@ class Job:
             y = lax.map(jax.checkpoint(one), runs)
         return rows, unit, y
 
+    def _bits(self, origin: Array) -> Array:
+        """Each aligned stretch of Sobol' points is the first, XOR an offset for each dimension."""
+        sequence, chunk = self.plan.sequence, self.layout.chunk
+        if chunk <= _FEW_ROWS:
+            return self.first_bits ^ sequences.offsets(sequence, origin[None])
+        offsets = sequences.offsets(sequence, origin + jnp.arange(0, chunk, _FEW_ROWS, jnp.int32))
+        return (self.first_bits[:, None] ^ offsets[..., None]).reshape(-1, chunk)
+
 
 class Failures(NamedTuple):
     """For each lane of a chunk."""
@@ -62,14 +73,23 @@ class Failures(NamedTuple):
     """Of the lane's first failure."""
     run: Array
 
+    def folded(self) -> "Failures":
+        """With a large chunk's lanes merged, because the host reads them all."""
+        if len(self.row) <= _FEW_ROWS:
+            return self
+        n_dropped, n_failed, row, run = (part.reshape(-1, _FEW_ROWS) for part in self)
+        first = jnp.where(n_dropped > 0, row, row[-1]).min(axis=0)
+        parts = (n_dropped, n_failed, first[None], jnp.where(row == first, run, 0))
+        return Failures(*(part.sum(axis=0, dtype=jnp.int32) for part in parts))
+
 
 class Lanes(NamedTuple):
-    """Running sums, one for each row of a chunk, so that adding to them vectorises."""
+    """Running sums. A CPU keeps one for each row of a chunk, so that adding to them vectorises."""
 
     sums: Terms
     failures: Failures | None
     pilot: Array
-    """The outputs of the first run of each row, in the latest chunk, if the frame is neutral."""
+    """The first run's outputs in the first rows of the latest chunk, if the frame is neutral."""
 
 
 def sum_rows(
@@ -81,8 +101,9 @@ def sum_rows(
         careful: Whether to count failed runs and leave out their rows. Otherwise a failure shows
             as sums that are not finite, which costs nothing.
         chunks: How many chunks the span touches at most. Reverse-mode derivatives need it.
+            Without it, the span must lie within one task.
     """
-    size, (start, stop) = job.layout.chunk, span
+    size, on_cpu, (start, stop) = job.layout.chunk, job.layout.on_cpu, span
     places = size.bit_length() - 1
     inverse_scale = 1 / frame.scale
 
@@ -95,10 +116,14 @@ def sum_rows(
             dropped = failed.any(axis=0)
             keep &= ~dropped
             found = (dropped, failed.sum(axis=0), rows, failed.argmax(axis=0))
-            failures = Failures(*(part.astype(jnp.int32) for part in found))
+            failures = Failures(*(part.astype(jnp.int32) for part in found)).folded()
         scaled = jnp.where(keep, (y - frame.centre[:, None]) * inverse_scale[:, None], 0)
+        # On a GPU too: it would run the model again for each use, and might round it otherwise.
         scaled = lax.optimization_barrier(scaled)
-        return Lanes(job.plan.terms(scaled, unit), failures, (y if careful else scaled)[0])
+        terms = job.plan.terms(scaled, unit)
+        if not on_cpu:  # A GPU adds within the kernel that makes the terms, and never stores them.
+            terms = {key: value.sum(axis=-1, keepdims=True) for key, value in terms.items()}
+        return Lanes(terms, failures, (y if careful else scaled)[0, :, :_FEW_ROWS])
 
     # Recomputing a chunk in the backward pass keeps a gradient's memory flat in n.
     traced_once = jax.jit(step if chunks is None else jax.checkpoint(step, prevent_cse=False))
@@ -113,15 +138,20 @@ def sum_rows(
             return Lanes(sums, Failures(*counts, first.row, first.run), new.pilot)
         return Lanes(sums, None, new.pilot)
 
-    shapes = traced_once.eval_shape(np.int32(0))
-    zeros = jax.tree.map(lambda like: jnp.zeros(like.shape, like.dtype), shapes)
-    count = ((stop - 1) >> places) - (start >> places) + 1 if chunks is None else chunks
-    lanes = lax.fori_loop(0, count, add, zeros)
+    if chunks is None and not on_cpu:
+        lanes = step(np.int32(0))
+    else:
+        shapes = traced_once.eval_shape(np.int32(0))
+        zeros = jax.tree.map(lambda like: jnp.zeros(like.shape, like.dtype), shapes)
+        count = ((stop - 1) >> places) - (start >> places) + 1 if chunks is None else chunks
+        lanes = lax.fori_loop(0, count, add, zeros)
     return lanes._replace(sums={key: value.sum(axis=-1) for key, value in lanes.sums.items()})
 
 
 def collect_rows(job: Job, start: Array, count: Array, *, chunks: int) -> Array:
     """The outputs `(chunks, runs, outputs, chunk)` of `count` chunks from row `start` on."""
+    if not job.layout.on_cpu:  # A task is one chunk.
+        return job.run(start)[2][None]
     size = job.layout.chunk
     traced_once = jax.jit(lambda origin: job.run(origin)[2])
     like = traced_once.eval_shape(np.int32(0))

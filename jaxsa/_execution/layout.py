@@ -30,14 +30,14 @@ class Budget(NamedTuple):
 
 
 _CPU = Budget(rows=2**9, numbers=2**16, most_numbers=2**21, operations=2**26)
-_ACCELERATOR = Budget(rows=2**16, numbers=2**24, most_numbers=2**26, operations=2**36)
+_ACCELERATOR = Budget(rows=2**20, numbers=2**24, most_numbers=2**26, operations=2**36)
 
 
 class Layout(NamedTuple):
     chunk: int
     """The rows that are computed at once."""
     task: int
-    """The most rows in one call of the compiled code."""
+    """The most rows in one call of the compiled code. On an accelerator, one chunk."""
     shared: bool
     """Whether a row's runs are computed together, or one after another."""
     on_cpu: bool
@@ -62,6 +62,8 @@ def choose_layout(graph: Graph, plan: Plan, platform: str, rows: int | None = No
     chunk = _power_of_two(max(chunk, min(16, budget.most_numbers // width)))
     # Each lane of a chunk adds its terms one by one, so a long task would lose digits in float32.
     chunks = min(_power_of_two(budget.operations // (runs * cost * chunk)), 2**10)
+    # A GPU would stop after each chunk of a task, for the host to read whether the loop goes on.
+    chunks = chunks if on_cpu else 1
     most = chunk * chunks if rows is None else _power_of_two(2 * rows - 1)
     return Layout(min(chunk, most), min(chunk * chunks, most), shared, on_cpu)
 
