@@ -2,13 +2,15 @@
 #   PYTHON  creates the environment: 3.11 or later, and 3.12 or later to benchmark jaxgsa
 #   VENV    where the environment lives
 #   PINS    further requirements for a new environment, such as jax==0.10.0
+#   GPU_VENV  where gpu-check keeps an environment of its own, of 1.4 GB
 
 PYTHON ?= python3
 VENV ?= .venv
 PINS ?=
 BIN = $(VENV)/bin
+GPU_VENV ?= .venv-gpu
 
-.PHONY: demo test lint bench
+.PHONY: demo test lint bench gpu-check
 
 demo: $(VENV)/.installed
 	$(BIN)/jaxsa demo
@@ -36,6 +38,19 @@ bench: $(VENV)/.installed-bench
 	$(BIN)/python bench/index_accuracy.py $(BENCH_FLAGS)
 	$(BIN)/python bench/pce_speed.py $(BENCH_FLAGS)
 	$(BIN)/python bench/morris_shapley_speed.py $(BENCH_FLAGS)
+	$(BIN)/python bench/scaling.py $(BENCH_FLAGS)
+
+# Compiles for an A100 and needs no GPU. Of CUDA it installs only the compiler, in a set that works.
+gpu-check: $(GPU_VENV)/.installed-compiler
+	$(GPU_VENV)/bin/python bench/gpu_check.py $(BENCH_FLAGS)
+
+$(GPU_VENV)/.installed-compiler: pyproject.toml
+	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 12))' || { \
+	    echo "gpu-check needs Python 3.12 or later: make gpu-check PYTHON=python3.12"; exit 1; }
+	$(PYTHON) -m venv $(GPU_VENV)
+	$(GPU_VENV)/bin/python -m pip install --quiet --disable-pip-version-check --editable . \
+	    jax==0.12.1 jax-cuda13-plugin==0.12.1 'nvidia-cuda-nvcc==13.*'
+	@touch $@
 
 $(BIN)/pip:
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11))' || { \

@@ -23,6 +23,9 @@ from pathlib import Path
 # These pin OpenBLAS to old kernels, which would slow the contenders that use NumPy.
 UNSET = ("OPENBLAS_CORETYPE", "OPENBLAS_L2_SIZE")
 
+# Contenders run one at a time, but a script that has used JAX itself would hold most of a GPU.
+os.environ.setdefault("XLA_PYTHON_CLIENT_PREALLOCATE", "false")
+
 
 def options(description):
     """Start a script's command line, with the flag that every benchmark has."""
