@@ -36,7 +36,8 @@ def test_an_unknown_command_fails_without_a_traceback():
     assert "Traceback" not in done.stderr
 
 
-def test_demo_prints_the_indices_the_device_and_the_speed():
+def test_demo_prints_the_indices_the_device_and_the_speed(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
     done = run(*SCRIPT, "demo")
     assert done.returncode == 0, done.stderr
     for name in models.borehole().inputs:
@@ -46,3 +47,4 @@ def test_demo_prints_the_indices_the_device_and_the_speed():
     assert f"Device: {jax.devices()[0].device_kind}, float64" in done.stdout
     for label in ("with compilation", "already compiled"):
         assert re.search(rf"{label}: +10,485,760 runs in .* runs per second", done.stdout)
+    assert Path("jaxsa-demo.png").read_bytes().startswith(b"\x89PNG")

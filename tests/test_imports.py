@@ -15,8 +15,9 @@ ROOT = Path(__file__).parents[1]
 LAYERS = [
     ["jaxsa_kernels"],
     ["helpers"],  # Every module of jaxsa that is not named here.
+    ["jaxsa._files"],
     ["jaxsa._inputs"],
-    ["jaxsa._execution", "jaxsa._results", "jaxsa._files"],
+    ["jaxsa._execution", "jaxsa._results"],
     ["jaxsa._methods"],
     ["jaxsa", "jaxsa.design", "jaxsa.from_data", "jaxsa.models"],
     ["jaxsa._cli", "jaxsa.__main__"],

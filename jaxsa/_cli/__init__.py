@@ -1,15 +1,70 @@
-"""The `jaxsa` command. Each subcommand is one file of this package."""
+"""The `jaxsa` command."""
 
+import functools
+import os
+import sys
+import sysconfig
+import traceback
+import warnings
+from collections.abc import Callable
 from importlib import metadata
-from typing import Annotated
+from typing import Annotated, Any
 
 import jax
 import typer
 
+import jaxsa
+from jaxsa._cli.data import data, show
 from jaxsa._cli.demo import demo
+from jaxsa._cli.designs import analyze, sample
+from jaxsa._cli.run import run
+
+# The library's advice, in the words of the command line.
+_ADVICE = {
+    'on_failure="drop"': "--on-failure drop",
+    "wrap it as jaxsa.BlackBox(model)": "pass --black-box",
+    "repeat its call with checkpoint=": "repeat its command",
+}
+
+
+def _briefly(command: Callable[..., None]) -> Callable[..., None]:
+    """An error is a line or two. A result shows its own warnings."""
+
+    @functools.wraps(command)
+    def guarded(**given: Any) -> None:
+        try:
+            with warnings.catch_warnings():
+                warnings.simplefilter("ignore", jaxsa.SensitivityWarning)
+                command(**given)
+        except BrokenPipeError:
+            raise
+        except Exception as error:
+            if os.environ.get("JAXSA_TRACEBACK"):
+                raise
+            print(f"Error: {_describe(error)}", file=sys.stderr)
+            raise typer.Exit(1) from None
+
+    return guarded
+
+
+def _describe(error: Exception) -> str:
+    text = str(error).split("\n")[0]
+    for python, shell in _ADVICE.items():
+        text = text.replace(python, shell)
+    if isinstance(error, OSError) and error.strerror:
+        text = f"{error.filename}: {error.strerror}."
+    libraries = (*jaxsa.__path__, *sysconfig.get_paths().values(), "<")
+    frames = traceback.extract_tb(error.__traceback__)
+    if own := [frame for frame in frames if not frame.filename.startswith(libraries)]:
+        where = f"{os.path.basename(own[-1].filename)}, line {own[-1].lineno}"
+        return f"{where}: {type(error).__name__}: {text}"
+    expected = isinstance(error, ValueError | TypeError | OSError | ImportError | OverflowError)
+    return text if expected else f"{type(error).__name__}: {text}"
+
 
 app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False)
-app.command()(demo)
+for _command in (run, sample, analyze, data, show, demo):
+    app.command(no_args_is_help=_command is not demo)(_briefly(_command))
 
 
 def _show_version(requested: bool) -> None:
@@ -25,9 +80,11 @@ def _start(
         typer.Option("--version", callback=_show_version, is_eager=True, help="Show the version."),
     ] = False,
 ) -> None:
-    """Global sensitivity analysis for models written in JAX."""
+    """Global sensitivity analysis: which uncertain inputs drive a model's output?"""
     jax.config.update("jax_enable_x64", True)
 
 
 def main() -> None:
+    for stream in (sys.stdout, sys.stderr):  # A Windows code page lacks the tables' rules.
+        stream.reconfigure(errors="replace")  # type: ignore[union-attr]
     app(prog_name="jaxsa")

@@ -21,7 +21,7 @@ def binder(model: Callable[..., Any], inputs: Inputs) -> Callable[[Array], Calla
         )
     if _takes_keywords(model, inputs):
         return lambda x: functools.partial(model, **inputs._assemble(x))
-    return lambda x: functools.partial(model, inputs._assemble(x))
+    return lambda x: functools.partial(model, x if inputs._or_vector else inputs._assemble(x))
 
 
 def _takes_keywords(model: Callable[..., Any], inputs: Inputs) -> bool:

@@ -35,6 +35,8 @@ class Data:
     """The rows that were given, dropped ones included."""
     n_failed: Array
     warnings: tuple[str, ...] = ()
+    kept: Any = ...
+    """Where these rows were among those given."""
 
     @classmethod
     def of(
@@ -93,6 +95,12 @@ class Data:
         y, dtype = stacked(parts)
         return cls(names, x, y, outputs, dtype, n, 0)._complete(drops, least, index)
 
+    def with_gaps(self, values: np.ndarray) -> np.ndarray:
+        """`x` or `y` in all the rows that were given, with NaN in those that were dropped."""
+        whole = np.full((self.n_runs, values.shape[1]), np.nan)
+        whole[self.kept] = values
+        return whole
+
     def _complete(self, drops: bool, least: int, index: Any) -> Self:
         x, y, found = self.x, self.y, []
         kept = np.isfinite(x).all(axis=1) & np.isfinite(y).all(axis=1)
@@ -109,7 +117,9 @@ class Data:
         with np.errstate(over="ignore"):
             found += output_warnings(self.outputs, y[0], (y - y[0]).var(axis=0), self.dtype)
         n_failed = self.n_runs - len(x)
-        return dataclasses.replace(self, x=x, y=y, n_failed=n_failed, warnings=tuple(found))
+        return dataclasses.replace(
+            self, x=x, y=y, n_failed=n_failed, warnings=tuple(found), kept=kept
+        )
 
     def _faults(self, failed: np.ndarray, index: Any) -> str:
         rows = np.flatnonzero(failed)

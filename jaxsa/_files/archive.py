@@ -14,7 +14,6 @@ from typing import IO, Any, NamedTuple, TypeVar
 import jax
 import numpy as np
 
-from jaxsa._inputs.groups import Groups
 from jaxsa._outputs import Outputs
 from jaxsa_kernels.arrays import is_traced
 
@@ -55,7 +54,6 @@ def _own_fields(value: Any) -> dict[str, Any]:
     return value._asdict()
 
 
-storable("groups")(Groups)
 storable("outputs")(Outputs)
 
 

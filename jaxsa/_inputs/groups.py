@@ -4,10 +4,12 @@ from collections.abc import Iterable, Mapping, Sequence
 from typing import NamedTuple
 
 from jaxsa._checks import suggestion
+from jaxsa._files.archive import storable
 
 GroupSpec = Mapping[str, Iterable[str]] | None
 
 
+@storable("groups")
 class Groups(NamedTuple):
     names: tuple[str, ...]
     """A label for each group, in the order of their first inputs."""

@@ -12,8 +12,11 @@ import numpy as np
 from jax import lax
 
 from jaxsa._checks import key_words, whole_number
+from jaxsa._files.archive import PathLike
+from jaxsa._inputs import described
 from jaxsa._inputs.dependence import Copula
 from jaxsa._inputs.distributions import Distribution, as_distribution, looks_like_distribution
+from jaxsa._inputs.groups import Groups, GroupSpec, resolve_groups
 from jaxsa._inputs.sampling import Fixed, sample
 from jaxsa._inputs.transform import Transform
 from jaxsa_kernels import sequences
@@ -52,6 +55,9 @@ class Inputs:
     """One name for each scalar input, in the order of every result and every table of points."""
     _structure: Any
     _copula: Copula | None = None
+    _groups: tuple[tuple[str, tuple[str, ...]], ...] = ()
+    _or_vector = False
+    """Whether a model that takes no keywords gets one array, as a model for SALib expects."""
 
     def __init__(self, tree: Any, *, correlation: Any = None) -> None:
         if isinstance(tree, Inputs):
@@ -60,6 +66,48 @@ class Inputs:
             self._read(tree)
         if correlation is not None:
             self._copula = Copula.of(correlation, self.names)
+
+    @classmethod
+    def read(cls, path: PathLike) -> Self:
+        """From a TOML file with a table for each input, or a CSV or Excel sheet with a row each.
+
+        Example:
+            >>> import jaxsa, pathlib
+            >>> text = "name,distribution,low,high,mean,std\\nk,uniform,1,2,,\\nP,gumbel,,,4,1\\n"
+            >>> _ = pathlib.Path("inputs.csv").write_text(text)
+            >>> jaxsa.Inputs.read("inputs.csv").names
+            ('k', 'P')
+        """
+        return cls._described(described.from_file(path))
+
+    @classmethod
+    def from_salib(cls, problem: Mapping[str, Any] | PathLike) -> Self:
+        """From a problem dict or a parameter file of SALib, with its groups.
+
+        The model takes the inputs by name, or else as one array.
+        """
+        inputs = cls._described(described.from_salib(problem))
+        inputs._or_vector = True
+        return inputs
+
+    @classmethod
+    def _described(cls, found: described.Described) -> Self:
+        inputs = cls(found.tree, correlation=found.correlation or None)
+        uncertain = {name for name, law in found.tree.items() if isinstance(law, Distribution)}
+        groups = (
+            (k, tuple(x for x in names if x in uncertain)) for k, names in found.groups.items()
+        )
+        inputs._groups = tuple(group for group in groups if group[1])
+        inputs._grouping(None)
+        return inputs
+
+    @property
+    def groups(self) -> dict[str, list[str]] | None:
+        """Those of a file or a problem. Methods use them, unless they are given `groups`."""
+        return {label: list(members) for label, members in self._groups} or None
+
+    def _grouping(self, groups: GroupSpec) -> Groups:
+        return resolve_groups(self.names, self.groups if groups is None else groups)
 
     def _read(self, tree: Any) -> None:
         found, self._structure = jax.tree.flatten_with_path(

@@ -13,7 +13,7 @@ from jaxsa._execution.settings import Settings
 from jaxsa._execution.study import MAX_VALUES, Study
 from jaxsa._execution.totals import Frame, Terms
 from jaxsa._files.archive import PathLike
-from jaxsa._inputs.groups import GroupSpec, resolve_groups
+from jaxsa._inputs.groups import GroupSpec
 from jaxsa._inputs.tree import Inputs
 from jaxsa._results.result import Info
 from jaxsa._results.variance import VarianceResult
@@ -83,7 +83,7 @@ def correlation_ratio(
         [0.2, 0.8]
     """
     inputs = Inputs(inputs)._independent("correlation_ratio")
-    grouping = resolve_groups(inputs.names, groups)
+    grouping = inputs._grouping(groups)
     n = whole_number("n", n, 2, MAX_VALUES)
     replicates = whole_number("replicates", replicates, 2, MAX_VALUES)
     confidence = fraction("confidence", confidence, 0.95)

@@ -15,7 +15,7 @@ from jaxsa._execution.plan import SingleRuns, static, table_at
 from jaxsa._execution.settings import Settings
 from jaxsa._execution.study import MAX_VALUES, Study
 from jaxsa._files.archive import PathLike
-from jaxsa._inputs.groups import Groups, GroupSpec, resolve_groups
+from jaxsa._inputs.groups import Groups, GroupSpec
 from jaxsa._inputs.tree import Inputs
 from jaxsa._results.delta import DeltaResult
 from jaxsa._results.result import Info
@@ -130,7 +130,7 @@ def delta(
         [0.2, 0.6]
     """
     inputs = Inputs(inputs)
-    grouping = resolve_groups(inputs.names, groups)
+    grouping = inputs._grouping(groups)
     method = one_of("method", method, DEFAULT_N)
     n = whole_number("n", DEFAULT_N[method] if n is None else n, LEAST_N, MAX_VALUES)
     confidence = fraction("confidence", confidence, 0.95)
@@ -243,7 +243,7 @@ def _check_single_loop(groups: Groups, n: int) -> None:
     if len(groups.names) < d:
         raise ValueError(
             "The single loop gives the index of one input at a time. For groups, pass "
-            'method="double_loop".'
+            'method="double_loop", or to ignore those of the inputs, groups={}.'
         )
     if n * d > MAX_VALUES:
         raise ValueError(

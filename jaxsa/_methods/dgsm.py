@@ -18,7 +18,7 @@ from jaxsa._execution.settings import Settings
 from jaxsa._execution.study import Study
 from jaxsa._execution.totals import Frame, Terms
 from jaxsa._files.archive import PathLike
-from jaxsa._inputs.groups import GroupSpec, resolve_groups
+from jaxsa._inputs.groups import GroupSpec
 from jaxsa._inputs.poincare import poincare_constants
 from jaxsa._inputs.resolution import output_warnings
 from jaxsa._inputs.tree import MAX_ROWS, Inputs
@@ -95,7 +95,7 @@ def dgsm(
         raise TypeError(f"dgsm cannot differentiate a BlackBox. {_WITHOUT_GRADIENTS}")
     inputs = Inputs(inputs)._independent("dgsm")
     n, confidence = whole_number("n", n, 2, MAX_ROWS), fraction("confidence", confidence, 0.95)
-    names, group_of_input = resolve_groups(inputs.names, groups)
+    names, group_of_input = inputs._grouping(groups)
     settings = Settings("dgsm", on_failure, progress, devices, checkpoint, seed=seed)
     bind, d = binder(model, inputs), len(inputs)
     graph = capture(lambda x: bind(x)(), d, differentiable=False).graph

@@ -16,7 +16,7 @@ from jaxsa._execution.settings import Settings
 from jaxsa._execution.study import MAX_VALUES, Study
 from jaxsa._execution.totals import Frame, Terms
 from jaxsa._files.archive import PathLike, storable
-from jaxsa._inputs.groups import Groups, GroupSpec, resolve_groups
+from jaxsa._inputs.groups import Groups, GroupSpec
 from jaxsa._inputs.levels import FEW, LevelSpec, choose_levels, describe_levels
 from jaxsa._inputs.tree import Inputs
 from jaxsa._results.levels import FactorialResult
@@ -192,7 +192,7 @@ def factorial_scheme(
     groups: GroupSpec,
 ) -> tuple[Inputs, FactorialScheme]:
     """Also gives the inputs in the form that the model must receive."""
-    d, array, grouping = len(inputs), None, resolve_groups(inputs.names, groups)
+    d, array, grouping = len(inputs), None, inputs._grouping(groups)
     fraction = None if fraction is None else one_of("fraction", fraction, ("V", "III"))
     inputs = inputs._independent("factorial")
     chosen = choose_levels(inputs, levels, rule, few=3 if fraction else FEW)

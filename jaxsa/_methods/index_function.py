@@ -85,7 +85,7 @@ def index_function(
     n = whole_number("n", n, LEAST_ROWS, MAX_VALUES)
     method = one_of("method", method, ("curve", "rejection"))
     grid, laws = Grid.of(fractions), narrowable(inputs, narrowing)
-    scheme = SobolScheme.of(inputs, n, False, "saltelli", None, confidence)
+    scheme = SobolScheme.of(inputs, n, False, "saltelli", {}, confidence)
     plan = scheme.sampled(inputs, seed)
     settings = Settings("index_function", on_failure, progress, devices, checkpoint, seed=seed)
     study = Study(model, inputs, plan, settings)

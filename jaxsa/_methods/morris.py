@@ -16,7 +16,7 @@ from jaxsa._execution.study import Study
 from jaxsa._execution.totals import Frame, Terms
 from jaxsa._files.archive import PathLike, storable
 from jaxsa._inputs.distributions import Distribution, LogUniform, Uniform
-from jaxsa._inputs.groups import Groups, GroupSpec, resolve_groups
+from jaxsa._inputs.groups import Groups, GroupSpec
 from jaxsa._inputs.tree import MAX_ROWS, Inputs
 from jaxsa._methods.sizes import check_size, power_of_two_notes
 from jaxsa._results.morris import MorrisResult
@@ -150,7 +150,7 @@ class MorrisScheme:
     ) -> Self:
         levels = _checked_levels(levels, method)
         return cls(
-            resolve_groups(inputs.names, groups),
+            inputs._grouping(groups),
             whole_number("n", n, 3, MAX_ROWS),
             levels,
             key_words(seed),

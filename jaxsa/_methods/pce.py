@@ -15,7 +15,7 @@ from jaxsa._execution.plan import SingleRuns, static, table_at, unit_at
 from jaxsa._execution.settings import Settings
 from jaxsa._execution.study import Study
 from jaxsa._files.archive import PathLike
-from jaxsa._inputs.groups import Groups, GroupSpec, resolve_groups
+from jaxsa._inputs.groups import Groups, GroupSpec
 from jaxsa._inputs.tree import Inputs
 from jaxsa._methods.first_order import _in_order
 from jaxsa._methods.fitting import Basis, Fitted
@@ -103,7 +103,7 @@ def fit_model(
     settings: Settings,
 ) -> PceResult:
     n, d = whole_number("n", n, LEAST_N, MAX_N), len(inputs)
-    grouping = resolve_groups(inputs.names, groups)
+    grouping = inputs._grouping(groups)
     confidence = fraction("confidence", confidence, 0.95)
     plan = Scattered(sequences.scrambled(d, key_words(seed)), inputs._transform(), d)
     basis = Basis.of(inputs, n, degree)  # It may refuse an input, so it comes before any run.
@@ -156,7 +156,7 @@ def pce_from_data(
         raise ValueError(
             f"There are {len(data.x):,} rows, and the limit is {MAX_N:,}. Pass a random part."
         )
-    grouping, warnings = resolve_groups(data.names, groups), data.warnings
+    grouping, warnings = inputs._grouping(groups), data.warnings
     fitted = Basis.of(inputs, len(data.x), degree).fit(data.x, data.y, data.outputs)
     if not is_traced(fitted.error):
         warnings += tuple(_sample_warnings(inputs, data))

@@ -42,6 +42,8 @@ class Design:
     points: np.ndarray
     """A read-only `(n_runs, d)` float64 array. A run's id is its row, from 0."""
     _scheme: Scheme
+    _constants: tuple[str, ...] = ()
+    """The names of those among the inputs. A table of runs may have a column for each."""
 
     def __post_init__(self) -> None:
         self.points.flags.writeable = False
@@ -88,4 +90,7 @@ class Design:
             )
         for text in getattr(scheme, "warnings", ()):
             warn(text)  # Before the runs are paid for.
-        return cls(inputs.names, points_at(plan, np.arange(scheme.rows)), scheme)
+        tree = inputs._structure.unflatten(inputs._leaves)
+        plain = tree.items() if isinstance(tree, dict) else ()
+        constants = tuple(str(name) for name, x in plain if isinstance(x, str | int | float))
+        return cls(inputs.names, points_at(plan, np.arange(scheme.rows)), scheme, constants)

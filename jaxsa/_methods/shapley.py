@@ -15,7 +15,7 @@ from jaxsa._execution.settings import Settings
 from jaxsa._execution.study import Study
 from jaxsa._execution.totals import Frame, Terms
 from jaxsa._files.archive import PathLike
-from jaxsa._inputs.groups import GroupSpec, resolve_groups
+from jaxsa._inputs.groups import GroupSpec
 from jaxsa._inputs.transform import Transform
 from jaxsa._inputs.tree import MAX_ROWS, Inputs
 from jaxsa._methods.sizes import check_size, power_of_two_notes
@@ -133,7 +133,7 @@ def shapley(
     """
     inputs = Inputs(inputs)
     n, confidence = whole_number("n", n, 2, MAX_ROWS), fraction("confidence", confidence, 0.95)
-    found = resolve_groups(inputs.names, groups)
+    found = inputs._grouping(groups)
     _check_precision(inputs, np.float64 if isinstance(model, BlackBox) else jnp.result_type(float))
     plan = Coalitions(_sequence(found.of_input, seed), inputs._transform(), found.of_input)
     fixed = {"seed": seed, "groups": found}

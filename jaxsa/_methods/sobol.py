@@ -13,7 +13,7 @@ from jaxsa._execution.settings import Settings
 from jaxsa._execution.study import Study
 from jaxsa._execution.totals import Frame, Terms, Totals
 from jaxsa._files.archive import PathLike, storable
-from jaxsa._inputs.groups import Groups, GroupSpec, resolve_groups
+from jaxsa._inputs.groups import Groups, GroupSpec
 from jaxsa._inputs.tree import MAX_ROWS, Inputs
 from jaxsa._results.result import Info
 from jaxsa._results.variance import SobolResult
@@ -161,7 +161,7 @@ class SobolScheme:
         confidence: float,
     ) -> Self:
         return cls(
-            resolve_groups(inputs.names, groups),
+            inputs._grouping(groups),
             whole_number("n", n, 2, MAX_ROWS),
             bool(second_order),
             one_of("estimator", estimator, saltelli.ESTIMATORS),

@@ -53,7 +53,7 @@ def by_surrogates(submodels: Submodels, n: int, seed: Any, confidence: float) ->
             values[name] = predict(name, values)
         return values[name]
 
-    scheme = SobolScheme.of(inputs, _N, len(inputs) <= _MOST_PAIRED, "saltelli", None, confidence)
+    scheme = SobolScheme.of(inputs, _N, len(inputs) <= _MOST_PAIRED, "saltelli", {}, confidence)
     settings = Settings("sobol", "raise", False, submodels.settings.mesh)
     whole = scheme.analyze(Study(composition, inputs, scheme.sampled(inputs, seed), settings))
     info = dataclasses.replace(

@@ -13,7 +13,7 @@ from jaxsa._execution.settings import Settings
 from jaxsa._execution.study import Study
 from jaxsa._execution.totals import Frame, Terms
 from jaxsa._files.archive import PathLike, storable
-from jaxsa._inputs.groups import Groups, GroupSpec, resolve_groups
+from jaxsa._inputs.groups import Groups, GroupSpec
 from jaxsa._inputs.levels import LevelSpec, choose_levels, describe_levels
 from jaxsa._inputs.tree import Inputs
 from jaxsa._methods.moves import Moves, Star
@@ -228,7 +228,7 @@ def urq_scheme(
     known = {str(known): known for known in OPTIONS}
     if str(option) not in known:
         raise ValueError(f'option must be 1, 2, 3, 4, "auto" or "pairwise", not {option!r}.')
-    grouping = resolve_groups(inputs.names, groups)
+    grouping = inputs._grouping(groups)
     check = whole_number("check", check, 0, 2**16)
     chosen = choose_levels(inputs._independent("URQ"), levels, rule)
     star = Star.of(chosen)

@@ -2,6 +2,8 @@
 
 from collections.abc import Iterator
 
+import numpy as np
+
 from jaxsa._results import tables
 from jaxsa._results.result import Field, Result
 
@@ -15,6 +17,10 @@ class DgsmResult(Result):
     mean = Field()
     variance = Field()
     _in_output_units = ("mean_square_gradient",)
+
+    def _ranking(self) -> list[str]:
+        bounded = np.isfinite(self._values["upper_bound"]).any()
+        return ["upper_bound" if bounded else "mean_square_gradient"]
 
     def _body(self) -> Iterator[tables.Block]:
         yield from tables.by_output(

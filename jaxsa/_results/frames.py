@@ -9,7 +9,7 @@ if TYPE_CHECKING:
     from jaxsa._results.result import Result
 
 
-def _arrays(result: "Result") -> Iterator[tuple[str, tuple[str, ...], np.ndarray]]:
+def arrays(result: "Result") -> Iterator[tuple[str, tuple[str, ...], np.ndarray]]:
     """The name, the axes and the flat values of every field and every end of an interval."""
     for name, field in result._present().items():
         yield name, field.axes, result._values[name]
@@ -21,16 +21,16 @@ def _arrays(result: "Result") -> Iterator[tuple[str, tuple[str, ...], np.ndarray
 def to_pandas(result: "Result") -> Any:
     import pandas as pd
 
-    outputs, arrays = result._info.outputs, list(_arrays(result))
-    if not any(axes for _, axes, _ in arrays):
+    outputs, found = result._info.outputs, list(arrays(result))
+    if not any(axes for _, axes, _ in found):
         index = pd.Index(outputs.labels(), name="output")
-        return pd.DataFrame({name: x for name, _, x in arrays}, index=index)
+        return pd.DataFrame({name: x for name, _, x in found}, index=index)
     if outputs.is_scalar:
         index = pd.Index(result.names, name="input")
     else:
         levels = [outputs.labels(), result.names]
         index = pd.MultiIndex.from_product(levels, names=["output", "input"])
-    columns = {name: x.T.ravel() for name, axes, x in arrays if axes == ("input",)}
+    columns = {name: x.T.ravel() for name, axes, x in found if axes == ("input",)}
     return pd.DataFrame(columns, index=index)
 
 
@@ -45,7 +45,7 @@ def to_xarray(result: "Result") -> Any:
     own = ["output"] if len(shape) == 1 else [f"output_{axis}" for axis in range(len(shape))]
     coordinates = {} if outputs.keys is None else {"output": outputs.labels()}
     variables = {}
-    for name, axes, flat in _arrays(result):
+    for name, axes, flat in arrays(result):
         variables[name] = ([*axes, *own], flat.reshape(flat.shape[:-1] + shape))
         coordinates |= {axis: result._coordinates(axis) for axis in axes}
     facts = {"n_runs": result.n_runs, "n_failed": int(result.n_failed)}

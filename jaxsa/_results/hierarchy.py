@@ -43,6 +43,9 @@ class CovarianceResult(Result):
         info = Info("Covariance terms", names, outputs, settings=settings, **facts)
         return cls(info, values, replicates, n_failed=n_failed)
 
+    def _output_label(self, place: int) -> str:
+        return " and ".join(self.labels[k] for k in divmod(place, len(self.labels)))
+
     def _body(self) -> Iterator[tables.Block]:
         size = len(self.labels)
         pairs = list(itertools.combinations(range(size), 2)) or [(0, 0)]
@@ -119,6 +122,20 @@ class HierarchicalResult(VarianceResult):
         return [
             (x, share, subsets.get(x, ())) for x, share in zip(local.names, shares, strict=True)
         ]
+
+    def _kinds_of_plot(self) -> list[str]:
+        return [*super()._kinds_of_plot(), "tree"]
+
+    def _rows(
+        self, name: str | None = None, depth: int = 0
+    ) -> Iterator[tuple[int, str, float | None]]:
+        """The tree from the top: a depth, a label, and a share unless it is a submodel."""
+        name = name or self._setting("subsets")[-1][0]
+        yield depth, name + " (not analysed)" * (name not in self.local), None
+        for label, share, members in self._branches(name) if name in self.local else ():
+            yield depth + 1, label, share
+            for member in members:
+                yield from self._rows(member, depth + 2)
 
     def _tree(self, name: str, indent: str, seen: set[str]) -> Iterator[str]:
         if name not in self.local or name in seen:

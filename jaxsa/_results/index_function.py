@@ -17,6 +17,8 @@ class IndexFunctionResult(VarianceResult):
 
     zeta = Field("input", "fraction")
     average = Field("input")
+    _ranked_by = ("first_order", "average")
+    _own_plots = ("zeta",)
 
     @property
     def fractions(self) -> np.ndarray:

@@ -71,5 +71,8 @@ class MomentResult(Result):
     mean = Field()
     variance = Field()
 
+    def _kinds_of_plot(self) -> list[str]:
+        return ["moments"]
+
     def _body(self) -> Iterator[tables.Block]:
         yield from tables.by_output(self, lambda output: [tables.scalars(self, output)])

@@ -11,7 +11,7 @@ import numpy as np
 from jaxsa._checks import suggestion
 from jaxsa._files.archive import PathLike, storable, write
 from jaxsa._outputs import Outputs
-from jaxsa._results import frames, tables
+from jaxsa._results import frames, plots, tables
 from jaxsa._warnings import warn
 from jaxsa_kernels.arrays import Array, is_traced
 from jaxsa_kernels.intervals import jackknife_half_width
@@ -59,6 +59,8 @@ class Result:
     _fields: ClassVar[dict[str, Field]] = {}
     _in_output_units: ClassVar[tuple[str, ...]] = ()
     """The fields that are no shares, and so may be of any size."""
+    _ranked_by: ClassVar[tuple[str, ...]] = ("first_order", "total_order")
+    _own_plots: ClassVar[tuple[str, ...]] = ()
 
     _info: Info
     _values: dict[str, Array]
@@ -144,6 +146,17 @@ class Result:
         """A dataset of every field and interval. It needs the package xarray."""
         return frames.to_xarray(self._on_host())
 
+    def plot(self, ax: Any = None, *, kind: str | None = None, output: str | None = None) -> Any:
+        """Draws the picture that suits the result, on matplotlib axes, and returns them.
+
+        Args:
+            ax: By default, those of a new figure.
+            kind: "bars", "pairs", "outputs", "series", "convergence", "zeta", "plane", "tree" or
+                "moments", as far as the result has it.
+            output: One of several, by its label in `to_pandas`, such as "stress[2]".
+        """
+        return plots.plot(self._on_host(), kind, output, ax)
+
     def save(self, path: PathLike) -> None:
         """Writes a file that `jaxsa.load` reads."""
         write(path, "result", self)
@@ -165,6 +178,26 @@ class Result:
 
     def _body(self) -> Iterator[tables.Block]:
         yield from tables.by_output(self, lambda output: [tables.by_input(self, output)])
+
+    def _ranking(self) -> list[str]:
+        """The fields to draw, of which the last ranks the inputs."""
+        present = [name for name in self._ranked_by if name in self._values]
+        known = [name for name in present if np.isfinite(self._values[name]).any()]
+        return known or present[:1]
+
+    def _kinds_of_plot(self) -> list[str]:
+        """The default is first."""
+        outputs, kinds = self._info.outputs, [*self._own_plots, "bars"]
+        if outputs.size > 1:
+            is_series = len(outputs.shapes) == len(outputs.shapes[0]) == 1 and outputs.size > 4
+            kinds.insert(len(self._own_plots), "series" if is_series else "outputs")
+        pairs = self._values.get("second_order")
+        return kinds + ["pairs"] * bool(
+            pairs is not None and np.isfinite(pairs).mean() * len(pairs) > 1
+        )
+
+    def _output_label(self, place: int) -> str:
+        return self._info.outputs.labels()[place]
 
     def _coordinates(self, axis: str) -> list[Any]:
         return list(self.names)

@@ -9,3 +9,4 @@ class ShapleyResult(VarianceResult):
 
     shapley = Field("input")
     """Shares of the variance, which sum to one."""
+    _ranked_by = ("shapley",)

@@ -56,7 +56,7 @@ def by_input(result: "Result", output: int) -> Table:
     fields = [name for name, field in result._present().items() if field.axes == ("input",)]
     shown, caption = np.arange(len(result.names)), ""
     if len(shown) > MOST_INPUTS:
-        key = "total_order" if "total_order" in fields else fields[-1]
+        key = result._ranking()[-1]
         caption = f"The {MOST_INPUTS} largest of {len(shown):,}. to_pandas() has them all."
         shown = np.argsort(-result._values[key][:, output], kind="stable")[:MOST_INPUTS]
     columns = [("input", [result.names[i] for i in shown])]

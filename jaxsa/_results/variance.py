@@ -78,6 +78,9 @@ class SobolResult(VarianceResult):
         """With a `tolerance`, the result at each doubling, the last included."""
         return tuple(self._parts.values()) or None
 
+    def _kinds_of_plot(self) -> list[str]:
+        return super()._kinds_of_plot() + ["convergence"] * (len(self._parts) > 1)
+
     def _half_width(self) -> float:
         """Of the widest interval. The NaN of a constant output would never narrow."""
         varies = self._values["variance"] > 0

@@ -140,3 +140,31 @@ def indices(means: Terms, estimator: str) -> Terms:
         apart = ~np.eye(len(pairs), dtype=bool).reshape(pairs.shape[:2] + (1,) * (pairs.ndim - 2))
         found["second_order"] = ratio(pairs * apart, m.variance)
     return found
+
+
+def pooled_terms(y: Array, groups: int) -> Terms:
+    """What `pooled_indices` needs, from the same runs as `terms`."""
+    summands = terms(y[: groups + 2], groups, with_a=False) | {"y": y}
+    if len(y) > groups + 2:
+        summands["crossed"] = contract("jpn,kpn->jkp", y[groups + 2 :], y[2 : groups + 2])[
+            ..., None
+        ]
+    return summands
+
+
+def pooled_indices(means: Terms) -> Terms:
+    """The default estimators about the mean of all runs, and the second order of Saltelli 2002.
+
+    These are SALib's.
+    """
+    m, y = _moments(means), means["y"]
+    centre, groups = y.mean(axis=0), len(m.d)
+    first = ratio(m.db + (m.mean - centre) * m.d, m.variance)
+    found = {"mean": m.mean, "variance": m.variance, "first_order": first}
+    if "crossed" in means:
+        crossed = means["crossed"] - centre * (y[groups + 2 :, None] + y[2 : groups + 2])
+        closed = ratio(crossed - means["db"][0] + centre * (y[0] + y[1]), m.variance)
+        upper = np.triu(np.ones((groups, groups), bool), 1)[..., None, None]
+        pairs = namespace(closed).where(upper, closed - first - first[:, None], 0)
+        found["second_order"] = pairs + pairs.swapaxes(0, 1)
+    return found | {"total_order": _saltelli(m)[1]}

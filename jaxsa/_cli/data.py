@@ -1,0 +1,74 @@
+"""`jaxsa data` and `jaxsa show`: runs and results that already exist."""
+
+import inspect
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+import jaxsa
+from jaxsa._cli import options
+from jaxsa._cli.output import Destination
+from jaxsa._execution.recorded import ID
+from jaxsa._files.tables import Table
+
+METHODS = ("delta", "first_order", "anova", "sobol", "pce", "index_function")
+
+
+def data(
+    table: Annotated[Path, typer.Argument(help="A table with a row for each run.")],
+    output: Annotated[list[str], typer.Option(help="An output's column. Repeatable.")],
+    method: Annotated[str, typer.Option(help=f"One of {', '.join(METHODS)}.")] = "delta",
+    ignore: Annotated[
+        list[str] | None, typer.Option(help="A column that is no input. Repeatable.")
+    ] = None,
+    inputs: Annotated[
+        Path | None, typer.Option(help="The inputs' distributions, for pce and index_function.")
+    ] = None,
+    on_failure: options.OnFailure = None,
+    more: options.More = None,
+    form: options.Format = options.Form.table,
+    plot: options.Plot = None,
+    report: options.Report = None,
+    out: options.Out = None,
+) -> None:
+    """Analyse runs that already exist. Every column but the outputs and run is an input.
+
+    Example: jaxsa data table.csv --output stress --method delta
+    """
+    analyse = options.method_of(jaxsa.from_data, method, METHODS)
+    given = options.options_for(analyse, more, on_failure=on_failure)
+    destination = Destination(form, plot, report, out, [table, inputs])
+    if "inputs" in inspect.signature(analyse).parameters:
+        if inputs is None:
+            raise ValueError(f"{method} needs the inputs' distributions. Pass --inputs FILE.")
+        given["inputs"] = jaxsa.Inputs.read(inputs)
+    elif inputs is not None:
+        raise ValueError(f"{method} needs no distributions. Leave out --inputs.")
+    found = Table.read(table, [ID, *output])
+    y = list(dict.fromkeys(found.require(name) for name in output))
+    left_out = [*y, found.find(ID), *(found.require(name) for name in ignore or ())]
+    x = {name: name for name in found.names() if name and name not in left_out}
+    if inputs is not None:
+        x = {found.require(name): name for name in given["inputs"].names}
+    numeric = y if analyse is jaxsa.from_data.anova else [*x, *y]
+    frame = found.frame(text=[name for name in found.names() if name not in numeric])
+    destination.deliver(analyse(frame[list(x)].rename(columns=x), frame[y], **given))
+
+
+def show(
+    result: Annotated[Path, typer.Argument(help="A result that --out or save() wrote.")],
+    form: options.Format = options.Form.table,
+    plot: options.Plot = None,
+    report: options.Report = None,
+) -> None:
+    """Print or draw a saved result.
+
+    Example: jaxsa show result.npz --format csv
+    """
+    destination = Destination(form, plot, report, None, [result])
+    if isinstance(found := jaxsa.load(result), jaxsa.design.Design):
+        raise ValueError(
+            f"{result} is a design: {found}. Pass it to jaxsa analyze with its outputs."
+        )
+    destination.deliver(found)
