@@ -24,6 +24,7 @@ from jaxsa._inputs.distributions import (
 )
 from jaxsa._inputs.tree import Inputs
 from jaxsa._methods.correlation_ratio import correlation_ratio
+from jaxsa._methods.cost import cost
 from jaxsa._methods.covariance import covariance
 from jaxsa._methods.delta import delta
 from jaxsa._methods.dgsm import dgsm
@@ -59,6 +60,7 @@ __all__ = [
     "Uniform",
     "Weibull",
     "correlation_ratio",
+    "cost",
     "covariance",
     "delta",
     "design",

@@ -104,6 +104,11 @@ def test_data_reads_any_table():
     close(json.loads(found)["delta"]["Stress"], jaxsa.from_data.delta(x, x.a + 2 * x.b).delta, 0)
 
 
+def test_cost_lists_the_runs():
+    assert re.search(r"\n urq +19 ", jaxsa_("cost --inputs inputs.csv"))
+    assert json.loads(jaxsa_("cost --inputs inputs.csv -n 8 --format json"))["sobol"]["runs"] == 40
+
+
 def test_names_stay_text_everywhere():
     names = ["=1+1", "<script>x</script>", "$a_{$ b", "w[0]", "[bold]"]
     rows = "".join(f"{name},uniform,0,1\n" for name in names)

@@ -123,13 +123,13 @@ def assert_inverts(cdf, x, u, tolerance=1e-9):
 @cases(CONTINUOUS + DISCRETE)
 def test_quantiles_match_scipy(law, exact):
     assert_inverts(exact.cdf, law.ppf(UNIT), UNIT)
-    assert_inverts(exact.cdf, on_device(law.quantile(), UNIT), UNIT)
+    assert_inverts(exact.cdf, on_device(law._prepared_quantile(), UNIT), UNIT)
 
 
 @cases(CONTINUOUS + DISCRETE)
 def test_float32_quantiles_are_finite_and_close(law, exact, float32):
     u = np.clip(UNIT, 2.0**-33, 1 - 2.0**-24).astype(np.float32)
-    x = on_device(law.quantile(), u)
+    x = on_device(law._prepared_quantile(), u)
     assert x.dtype == np.float32
     assert_inverts(exact.cdf, x, u, 1e-5)
 
@@ -142,13 +142,13 @@ def test_cdf_density_and_support_match_scipy(law, exact):
         assert_allclose(law.pdf(x), exact.pdf(x), rtol=1e-9, atol=1e-15)
     assert_allclose(law.support(), exact.support())
     assert_allclose(law.ppf([0, 1, -0.1, 1.1, np.nan]), [*exact.support(), *[np.nan] * 3])
-    assert law.atoms() is None
+    assert law._listed_atoms() is None
 
 
 @cases(DISCRETE)
 def test_atoms_match_scipy(law, exact):
-    values, weights = law.atoms()
-    assert law.is_discrete
+    values, weights = law._listed_atoms()
+    assert law._is_discrete
     assert_allclose(weights.sum(), 1)
     assert_allclose(law.cdf(values), exact.cdf(values), atol=1e-12)
     assert_allclose(law.pdf(values), exact.pmf(values), atol=1e-12)
@@ -159,8 +159,8 @@ def test_atoms_match_scipy(law, exact):
 @pytest.mark.skipif(not hasattr(stats, "Binomial"), reason="needs SciPy 1.16")
 def test_new_style_discrete_distribution():
     law, exact = as_distribution(stats.Binomial(n=10, p=0.3)), stats.binom(10, 0.3)
-    assert law.is_integer
-    assert_array_equal(law.quantile()(BODY), exact.ppf(BODY))
+    assert law._is_integer
+    assert_array_equal(law._prepared_quantile()(BODY), exact.ppf(BODY))
     assert_allclose(law.moments(), scipy_moments(exact))
 
 
@@ -186,7 +186,9 @@ def test_published_moments():
 
 def test_normal_quantile_keeps_its_digits_far_in_the_tail():
     u = np.geomspace(1e-300, 0.4, len(UNIT))
-    assert_allclose(on_device(jaxsa.Normal(0, 1).quantile(), u), stats.norm.ppf(u), rtol=1e-11)
+    assert_allclose(
+        on_device(jaxsa.Normal(0, 1)._prepared_quantile(), u), stats.norm.ppf(u), rtol=1e-11
+    )
 
 
 def test_mixture_with_a_gap_and_an_atom_takes_no_other_value():
@@ -194,7 +196,7 @@ def test_mixture_with_a_gap_and_an_atom_takes_no_other_value():
     law = jaxsa.Mixture(parts, [0.21, 0.33, 0.46])
     expected = np.select([UNIT <= 0.21, UNIT <= 0.54], [UNIT / 0.21, 2], 3 + (UNIT - 0.54) / 0.46)
     assert_allclose(law.ppf(UNIT), expected, atol=1e-12)
-    assert_allclose(on_device(law.quantile(), UNIT), expected, atol=1e-9)
+    assert_allclose(on_device(law._prepared_quantile(), UNIT), expected, atol=1e-9)
     cut = jaxsa.Truncated(law, 2, 3.5)
     assert cut.moments().mean == pytest.approx((0.33 * 2 + 0.23 * 3.25) / 0.56)
 
@@ -210,7 +212,7 @@ def test_mixture_with_a_gap_and_an_atom_takes_no_other_value():
 )
 def test_a_quantile_function_is_enough(thing):
     law, exact, x = as_distribution(thing), stats.logistic(), np.linspace(-3, 3, 5)
-    assert_inverts(exact.cdf, on_device(law.quantile(), UNIT), UNIT)
+    assert_inverts(exact.cdf, on_device(law._prepared_quantile(), UNIT), UNIT)
     assert_allclose(law.cdf(x), exact.cdf(x), rtol=1e-9)
     assert_allclose(law.pdf(x), exact.pdf(x), rtol=1e-6)
     assert_allclose(law.moments(), scipy_moments(exact), rtol=1e-6, atol=1e-6)
@@ -218,9 +220,9 @@ def test_a_quantile_function_is_enough(thing):
 
 def test_an_object_that_changes_is_read_again():
     thing = SimpleNamespace(ppf=NormalDist().inv_cdf)
-    assert as_distribution(thing).quantile()(np.array(0.5)) == pytest.approx(0, abs=1e-9)
+    assert as_distribution(thing)._prepared_quantile()(np.array(0.5)) == pytest.approx(0, abs=1e-9)
     thing.ppf = NormalDist(3).inv_cdf
-    assert as_distribution(thing).quantile()(np.array(0.5)) == pytest.approx(3)
+    assert as_distribution(thing)._prepared_quantile()(np.array(0.5)) == pytest.approx(3)
 
 
 @pytest.mark.parametrize(
@@ -240,7 +242,7 @@ def test_array_parameters_describe_separate_inputs(make):
     parameters = np.array([[1, 2], [3, 4]])
     law, singles = make(parameters), [make(a) for a in parameters.flat]
     assert law.batch_shape == (2, 2)
-    x = on_device(law.quantile(), np.multiply.outer(BODY, np.ones((2, 2))))
+    x = on_device(law._prepared_quantile(), np.multiply.outer(BODY, np.ones((2, 2))))
     assert_allclose(x.reshape(-1, 4).T, [one.ppf(BODY) for one in singles], atol=1e-8)
     assert_allclose(
         np.reshape(law.moments(), (4, 4)).T, [one.moments() for one in singles], atol=1e-8
@@ -248,10 +250,10 @@ def test_array_parameters_describe_separate_inputs(make):
 
 
 def test_only_whole_values_count_as_integers():
-    assert jaxsa.Discrete([1, 2]).is_integer
-    assert as_distribution(stats.poisson(3)).is_integer
-    assert not jaxsa.Discrete([1.0, 2.0]).is_integer
-    assert not jaxsa.Mixture([jaxsa.Integer(1, 2), jaxsa.Uniform(0, 1)], [1, 1]).is_integer
+    assert jaxsa.Discrete([1, 2])._is_integer
+    assert as_distribution(stats.poisson(3))._is_integer
+    assert not jaxsa.Discrete([1.0, 2.0])._is_integer
+    assert not jaxsa.Mixture([jaxsa.Integer(1, 2), jaxsa.Uniform(0, 1)], [1, 1])._is_integer
 
 
 def test_distributions_are_immutable_and_can_be_pickled():
@@ -285,7 +287,10 @@ def test_distributions_are_immutable_and_can_be_pickled():
         (lambda: jaxsa.Truncated(jaxsa.Uniform(0, 1), 2, 3), "low=2, high=3. Check the bounds"),
         (lambda: jaxsa.Mixture([jaxsa.Normal(0, 1), 2], [1, 1]), r"components\[1\].*Discrete"),
         (lambda: jaxsa.Moments(mean=0, std=1, skewness=0, kurtosis=0), "kurtosis=0.*add 3"),
-        (lambda: jaxsa.Moments(mean=0, std=1, skewness=0, kurtosis=3).quantile(), "three-point"),
+        (
+            lambda: jaxsa.Moments(mean=0, std=1, skewness=0, kurtosis=3)._prepared_quantile(),
+            "three-point",
+        ),
         (lambda: as_distribution(jaxsa.Normal), "is a class.*Call it"),
         (lambda: as_distribution(stats.norm), "is a family.*Freeze"),
         (lambda: as_distribution(stats.norm(0, -1)), "scale=-1.*invalid"),
@@ -301,4 +306,4 @@ def test_errors_name_the_parameter_and_the_remedy(make, message):
 
 def test_integers_that_float32_would_round_are_refused(float32):
     with pytest.raises(ValueError, match="jax_enable_x64"):
-        jaxsa.Integer(0, 2**25).quantile()
+        jaxsa.Integer(0, 2**25)._prepared_quantile()

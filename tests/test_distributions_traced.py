@@ -59,7 +59,9 @@ def assert_traces(traced, concrete, point):
 @pytest.mark.parametrize("name", FAMILIES)
 def test_quantile_is_differentiable_in_the_parameters(name):
     make, point = FAMILIES[name]
-    assert_traces(lambda p: make(*p).quantile()(UNIT), lambda p: make(*p).ppf(UNIT), point)
+    assert_traces(
+        lambda p: make(*p)._prepared_quantile()(UNIT), lambda p: make(*p).ppf(UNIT), point
+    )
 
 
 @pytest.mark.parametrize("name", ["lognormal", "triangular"])
@@ -82,7 +84,7 @@ def test_integrated_moments_are_differentiable():
 
 def test_gamma_is_accurate_and_differentiable_in_float32(float32):
     shapes = np.array([0.3, 2, 50])
-    draw = jax.value_and_grad(lambda k, u: jaxsa.Gamma(shape=k, scale=1).quantile()(u))
+    draw = jax.value_and_grad(lambda k, u: jaxsa.Gamma(shape=k, scale=1)._prepared_quantile()(u))
     k, u = np.repeat(shapes, 3), np.tile([0.02, 0.5, 0.999], 3)
     x, slopes = quick_jit(jax.vmap(draw))(k, u)
     assert_allclose(stats.gamma.cdf(np.asarray(x, float), k), u, atol=1e-5)
@@ -93,7 +95,7 @@ def test_gamma_is_accurate_and_differentiable_in_float32(float32):
 def test_bad_traced_parameters_give_nan():
     def draw(std):
         law = jaxsa.Normal(0, std)
-        return law.quantile()(jnp.asarray(0.7)), law.is_valid()
+        return law._prepared_quantile()(jnp.asarray(0.7)), law._is_valid()
 
     (x, valid), slope = jax.jit(jax.vmap(jax.value_and_grad(draw, has_aux=True)))(
         np.array([1.0, -1.0])
@@ -104,7 +106,7 @@ def test_bad_traced_parameters_give_nan():
 
 @pytest.mark.parametrize("exact", [stats.t(5), stats.poisson(3), stats.norm(1, 2)])
 def test_scipy_distribution_passes_through_jit(exact):
-    x = jax.jit(lambda law, u: law.quantile()(u))(as_distribution(exact), UNIT)
+    x = jax.jit(lambda law, u: law._prepared_quantile()(u))(as_distribution(exact), UNIT)
     assert_allclose(x, exact.ppf(UNIT), rtol=1e-8, atol=1e-9)
 
 
@@ -113,5 +115,5 @@ def test_new_parameter_values_do_not_recompile():
     draw = jax.jit(lambda quantile: traces.append(None) or quantile(UNIT))
     for k in (3, 4):
         for law in (jaxsa.Normal(k, 1), jaxsa.Beta(k, 2), as_distribution(stats.t(k))):
-            draw(law.quantile())
+            draw(law._prepared_quantile())
     assert len(traces) == 3

@@ -14,6 +14,7 @@ import jax
 import typer
 
 import jaxsa
+from jaxsa._cli.cost import cost
 from jaxsa._cli.data import data, show
 from jaxsa._cli.demo import demo
 from jaxsa._cli.designs import analyze, sample
@@ -63,7 +64,7 @@ def _describe(error: Exception) -> str:
 
 
 app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False)
-for _command in (run, sample, analyze, data, show, demo):
+for _command in (run, sample, analyze, data, show, cost, demo):
     app.command(no_args_is_help=_command is not demo)(_briefly(_command))
 
 

@@ -51,7 +51,7 @@ def sample(
     for name, law in laws._structure.unflatten(laws._leaves).items():
         if isinstance(law, str | int | float):
             table[name] = law
-        elif name in table and getattr(law, "is_integer", False) and (table[name] % 1 == 0).all():
+        elif name in table and getattr(law, "_is_integer", False) and (table[name] % 1 == 0).all():
             table[name] = table[name].astype(int)
     table.insert(0, ID, range(len(table)))
     with archive.replacing(runs) as file:

@@ -18,8 +18,9 @@ from jax.sharding import Mesh, NamedSharding
 from jaxsa._execution.chunks import Job, collect_rows, sum_rows
 from jaxsa._execution.compiled import Compiled
 from jaxsa._execution.devices import AXIS, EVERYWHERE, SPLIT, on_each
-from jaxsa._execution.totals import BLOCKS, Frame, Span, Tally, Terms
+from jaxsa._execution.totals import Frame, Span, Tally, Terms
 from jaxsa_kernels.arrays import Array
+from jaxsa_kernels.intervals import BLOCKS
 
 _EXAMPLES = 256
 """Of failed runs, from one device in one round."""

@@ -51,10 +51,6 @@ class System:
             for name, found in parameters.items()
         }
 
-    @property
-    def __signature__(self) -> inspect.Signature:
-        return inspect.Signature([inspect.Parameter("inputs", inspect.Parameter.VAR_KEYWORD)])
-
     def __call__(self, /, **inputs: Any) -> Any:
         self._check(inputs)
         values = dict(inputs)

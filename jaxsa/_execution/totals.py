@@ -8,8 +8,8 @@ from jax import lax
 
 from jaxsa._files.archive import storable
 from jaxsa_kernels.arrays import Array, namespace, numpy_or_jit, ratio
+from jaxsa_kernels.intervals import BLOCKS, whole_and_replicates
 
-BLOCKS = 16
 MOST_EXAMPLES = 2048
 
 Terms = dict[str, Array]
@@ -46,6 +46,14 @@ class Frame(NamedTuple):
         frame = cls(centre, xp.where(scale > np.finfo(y.dtype).tiny, scale, 1))
         # No estimate depends on the scale, so neither does its derivative.
         return frame if xp is np else frame._replace(scale=lax.stop_gradient(frame.scale))
+
+    @classmethod
+    def scaled(cls, y: Array, kept: Array = True) -> tuple[Self, Array]:
+        """The frame of outputs `(..., outputs, rows)`, and they in it, with zero if not `kept`."""
+        xp = namespace(y, kept)
+        frame = cls.of(xp.where(kept, y.reshape(-1, *y.shape[-2:])[0], np.nan))
+        frame = frame if xp is np else lax.stop_gradient(frame)
+        return frame, xp.where(kept, (y - frame.centre[:, None]) / frame.scale[:, None], 0)
 
     def restore(self, mean: Array, variance: Array) -> Terms:
         """The moments of the outputs themselves, from those of the scaled ones."""
@@ -114,11 +122,7 @@ def _estimate(totals: Totals, formula: Callable[..., Terms], options: tuple) -> 
 
     weights = ratio(1.0, whole_and_parts(totals.kept[:, None]))
     means = {key: whole_and_parts(sums) * weights for key, sums in totals.sums.items()}
-    found = formula(means, totals.frame, *options)
-    return (
-        {key: value[..., 0, :] for key, value in found.items()},
-        {key: value[..., 1:, :] for key, value in found.items()},
-    )
+    return whole_and_replicates(formula(means, totals.frame, *options))
 
 
 @storable("ledger")

@@ -95,10 +95,8 @@ def _sheet(path: PathLike, data: bytes, known: Collection[str]) -> list[str]:
         if len(found) == 1 or any(cell.strip().casefold() in known for cell in cells[:50].flat)
     ]
     if len(fitting) != 1:
-        raise ValueError(
-            f"{path} must have one sheet with a table, and has {listing(fitting or found) or 'none'}"
-            ". Save that sheet by itself."
-        )
+        which = listing(fitting or found) or "none"
+        raise ValueError(f"{path} must have one sheet with a table, not {which}. Save that alone.")
     return [CELL.join(row).replace("\n", " ") + CELL for row in found[fitting[0]]]
 
 

@@ -48,7 +48,7 @@ class _Rule(NamedTuple):
 
 
 def choose_levels(inputs: Inputs, levels: LevelSpec, rule: str | None, few: int = FEW) -> Levels:
-    wanted = _counts(inputs.names, levels)
+    wanted = level_counts(inputs.names, levels)
     rule = None if rule is None else one_of("rule", rule, ("moments", "gauss"))
     if rule == "moments" and np.any(wanted != 3):
         raise ValueError('rule="moments" has three levels. For others, pass rule="gauss".')
@@ -62,7 +62,7 @@ def choose_levels(inputs: Inputs, levels: LevelSpec, rule: str | None, few: int 
                 found.append(one._replace(elements=one.elements + start))
                 outside += list(names[one.elements[_outside(law, one)]])
                 in_gap += list(names[one.elements[_in_gap(law, one)]])
-                if law.is_integer and not one.is_own:
+                if law._is_integer and not one.is_own:
                     between += list(names[one.elements])
                     fractional.append(place)
         start = stop
@@ -91,7 +91,7 @@ def describe_levels(levels: Levels) -> int | str:
     return most if least == most else f"{least} to {most}"
 
 
-def _counts(names: Sequence[str], levels: LevelSpec) -> np.ndarray:
+def level_counts(names: Sequence[str], levels: LevelSpec) -> np.ndarray:
     def count(value: Any) -> int:
         return whole_number("levels", value, 2, MAX_LEVELS)
 
@@ -129,7 +129,7 @@ def _rules(
 
 
 def _own_values(law: Distribution, most: np.ndarray) -> Iterator[_Rule]:
-    if not law.is_discrete or (atoms := law.atoms()) is None:
+    if not law._is_discrete or (atoms := law._listed_atoms()) is None:
         return
     all_values, all_weights = (part.reshape(len(part), -1) for part in atoms)
     for element, limit in enumerate(most):
@@ -212,7 +212,7 @@ def _outside(law: Distribution, rule: _Rule) -> np.ndarray:
 
 
 def _in_gap(law: Distribution, rule: _Rule) -> np.ndarray:
-    if law.is_discrete or not law._parts() or is_traced(rule.values):
+    if law._is_discrete or not law._parts() or is_traced(rule.values):
         return np.zeros(len(rule.elements), bool)
     x = np.zeros((len(rule.values), *law.batch_shape))
     x.reshape(len(x), -1)[:, rule.elements] = rule.values

@@ -181,4 +181,4 @@ def _rules(names: Sequence[str], narrowing: RuleSpec) -> list[Rule]:
 
 
 def _has_atoms(law: Distribution) -> bool:
-    return law.is_discrete or any(map(_has_atoms, law._parts()))
+    return law._is_discrete or any(map(_has_atoms, law._parts()))

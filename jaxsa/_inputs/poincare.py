@@ -64,7 +64,7 @@ def _constant(law: Distribution) -> Array:
 
 
 def _solved(law: Distribution) -> Array:
-    if law.is_discrete or isinstance(law, LogNormal) or is_traced(law):
+    if law._is_discrete or isinstance(law, LogNormal) or is_traced(law):
         return np.float64(np.nan)
     found = np.empty(law.batch_shape)
     for index in np.ndindex(law.batch_shape):

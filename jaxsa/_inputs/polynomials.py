@@ -20,7 +20,7 @@ def degree_limits(inputs: Inputs, degree: int) -> tuple[int, ...]:
     """For each input. One with m values has polynomials up to degree m − 1."""
     limits = []
     for law in inputs._distributions:
-        atoms = law.atoms() if law.is_discrete else None
+        atoms = law._listed_atoms() if law._is_discrete else None
         limit = degree if atoms is None else min(degree, max(len(atoms[0]) - 1, 1))
         limits += [limit] * math.prod(law.batch_shape)
     return tuple(limits)

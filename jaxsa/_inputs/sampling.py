@@ -50,7 +50,7 @@ class Fixed(NamedTuple):
 
 
 def _as_normal(name: str, value: Any, law: Distribution, element: int) -> Array:
-    if law.is_discrete:
+    if law._is_discrete:
         raise ValueError(
             f"given: {name!r} is discrete, so its value does not fix its place in the copula. "
             "Sample without it, and keep the rows that have this value."

@@ -29,7 +29,7 @@ class Transform:
         families: dict[Any, tuple[list[Any], list[int]]] = {}
         start = 0
         for distribution in distributions:
-            quantile, shape = distribution.quantile(), distribution.batch_shape
+            quantile, shape = distribution._prepared_quantile(), distribution.batch_shape
             if 0 in shape:
                 continue
             leaves, structure = jax.tree.flatten(quantile)

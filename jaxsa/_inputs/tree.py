@@ -111,14 +111,14 @@ class Inputs:
 
     def _read(self, tree: Any) -> None:
         found, self._structure = jax.tree.flatten_with_path(
-            _in_order(tree), is_leaf=looks_like_distribution
+            in_given_order(tree), is_leaf=looks_like_distribution
         )
         paths = [path for path, _ in found]
         self._leaves = [_checked(path, leaf) for path, leaf in found]
         self._uncertain = tuple(
             index for index, leaf in enumerate(self._leaves) if isinstance(leaf, Distribution)
         )
-        self._integers = frozenset(i for i in self._uncertain if self._leaves[i].is_integer)
+        self._integers = frozenset(i for i in self._uncertain if self._leaves[i]._is_integer)
         self._is_vector = _is_vector(tree, paths, self._leaves)
         self._check_size()
         if self._is_vector:
@@ -127,7 +127,7 @@ class Inputs:
             names = [f"x{j}" for i in self._uncertain for j in range(starts[i], starts[i + 1])]
         else:
             names = [
-                _name(paths[i]) + (str(list(index)) if index else "")
+                name_of(paths[i]) + (str(list(index)) if index else "")
                 for i in self._uncertain
                 for index in np.ndindex(self._leaves[i].batch_shape)
             ]
@@ -199,7 +199,7 @@ class Inputs:
 
     def _is_valid(self) -> Array:
         """False if a traced parameter is out of range. Concrete ones have raised already."""
-        valid = [distribution.is_valid() for distribution in self._distributions]
+        valid = [distribution._is_valid() for distribution in self._distributions]
         if self._copula is not None:
             valid.append(namespace(self._copula).isfinite(self._copula.factor).all())
         xp = namespace(valid)
@@ -262,10 +262,10 @@ def _checked(path: Any, leaf: Any) -> Any:
     try:
         distribution = as_distribution(leaf)
     except (TypeError, ValueError) as error:
-        raise type(error)(f"Input {_name(path)!r}: {error}") from None
+        raise type(error)(f"Input {name_of(path)!r}: {error}") from None
     if distribution is None and any(map(looks_like_distribution, _contents(leaf))):
         raise TypeError(
-            f"Input {_name(path)!r} holds distributions, but JAX cannot look inside a "
+            f"Input {name_of(path)!r} holds distributions, but JAX cannot look inside a "
             f"{type(leaf).__name__}. Use a dict, a list or a NamedTuple, or register the class as "
             "a pytree."
         )
@@ -294,7 +294,7 @@ class _Ordered:
         self.given = given
 
     def tree_flatten_with_keys(self) -> tuple[list[Any], Any]:
-        children = [(jax.tree_util.DictKey(k), _in_order(v)) for k, v in self.given.items()]
+        children = [(jax.tree_util.DictKey(k), in_given_order(v)) for k, v in self.given.items()]
         return children, (tuple(self.given), getattr(self.given, "default_factory", None))
 
     @classmethod
@@ -304,7 +304,7 @@ class _Ordered:
         return dict(items) if default is None else defaultdict(default, items)
 
 
-def _in_order(tree: Any) -> Any:
+def in_given_order(tree: Any) -> Any:
     def is_dict(node: Any) -> bool:
         return type(node) in (dict, defaultdict)
 
@@ -315,7 +315,7 @@ def _in_order(tree: Any) -> Any:
     )
 
 
-def _name(path: Any) -> str:
+def name_of(path: Any) -> str:
     name = "".join(
         f"[{key.idx}]" if hasattr(key, "idx") else "." + jax.tree_util.keystr((key,), simple=True)
         for key in path

@@ -5,7 +5,6 @@ from collections.abc import Callable
 from typing import Any
 
 import jax
-import numpy as np
 
 from jaxsa._checks import fraction, key_words, whole_number
 from jaxsa._execution.plan import SingleRuns, static
@@ -18,7 +17,7 @@ from jaxsa._inputs.tree import Inputs
 from jaxsa._results.result import Info
 from jaxsa._results.variance import VarianceResult
 from jaxsa_kernels import hypercubes
-from jaxsa_kernels.arrays import Array, namespace, numpy_or_jit
+from jaxsa_kernels.arrays import Array, numpy_or_jit
 
 _FEW_VALUES = 64
 
@@ -124,11 +123,7 @@ def correlation_ratio(
 
 @numpy_or_jit("corrected", "confidence")
 def _ratios(y: Array, kept: Array, levels: Array, corrected: bool, confidence: float) -> Terms:
-    xp = namespace(y, levels)
-    frame = Frame.of(xp.where(kept, y, np.nan))
-    # No estimate depends on the frame, so neither does its derivative.
-    frame = frame if xp is np else jax.lax.stop_gradient(frame)
-    scaled = xp.where(kept, (y - frame.centre[:, None]) / frame.scale[:, None], 0)
+    frame, scaled = Frame.scaled(y, kept)
     found = hypercubes.correlation_ratios(scaled, kept, levels)
     half = hypercubes.half_width(found["error"], levels.shape[-1], confidence)
     return {

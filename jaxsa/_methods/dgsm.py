@@ -150,7 +150,8 @@ def _grouped(each: Terms, inputs: Inputs, constants: Array, places: np.ndarray) 
     """Both measures add up over a group (Sobol' and Kucherenko 2010)."""
     # JAX gives zero as the derivative by an integer.
     weights = [
-        np.nan if law.is_integer and not inputs._is_vector else 1.0 for law in inputs._distributions
+        np.nan if law._is_integer and not inputs._is_vector else 1.0
+        for law in inputs._distributions
     ]
     real = np.repeat(weights, [math.prod(law.batch_shape) for law in inputs._distributions])
     return {
@@ -165,7 +166,7 @@ def _missing_constants(inputs: Inputs, constants: list[Array]) -> Iterator[str]:
     reasons: dict[str, list[str]] = {}
     names = iter(inputs.names)
     for law, found in zip(inputs._distributions, constants, strict=True):
-        if law.is_discrete:
+        if law._is_discrete:
             reason = f"a discrete input has no Poincaré constant. {_WITHOUT_GRADIENTS}"
         else:
             traced = ", or its parameters are traced and it has no closed form" * is_traced(law)

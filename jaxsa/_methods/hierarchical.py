@@ -26,7 +26,7 @@ from jaxsa._results.hierarchy import CovarianceResult, HierarchicalResult, Poste
 from jaxsa._results.result import Info, Result
 from jaxsa_kernels import covariances, sequences
 from jaxsa_kernels.arrays import is_traced, ratio
-from jaxsa_kernels.curves import whole_and_replicates
+from jaxsa_kernels.intervals import whole_and_replicates
 from jaxsa_kernels.reweighting import Weighted
 
 DEFAULT_N = {"hssa-sv": 2**14, "hssa": 2**14, "surrogate": 2**9}

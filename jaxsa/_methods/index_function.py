@@ -23,8 +23,8 @@ from jaxsa._results.index_function import IndexFunctionResult
 from jaxsa._results.result import Info
 from jaxsa_kernels import curves, sequences
 from jaxsa_kernels.arrays import Array, contract, is_traced, namespace, ratio
-from jaxsa_kernels.curves import Rows, each, whole_and_replicates
-from jaxsa_kernels.intervals import jackknife_half_width
+from jaxsa_kernels.curves import Rows, each
+from jaxsa_kernels.intervals import jackknife_half_width, whole_and_replicates
 
 LEAST_ROWS = 64
 _MOST_FRACTIONS = 1001
@@ -99,7 +99,7 @@ def index_function(
         a, b = _points(plan, index)
     else:
         a, b = table_at(plan, index)
-    frame, y = _scaled(y, kept)
+    frame, y = Frame.scaled(y, kept)
     rows, inner = Rows.of(xp.asarray(kept), index // block_size(n)), xp.asarray(grid.inner)
     changes = y[-len(inputs) :] - y[0]  # With one input, AB is B.
     mean = rows.mean((y[0] + y[1]) / 2)
@@ -191,14 +191,6 @@ def rule_warnings(laws: Sequence[Narrowable], x: np.ndarray) -> list[str]:
 @jax.jit
 def _points(plan: Any, rows: Array) -> Array:
     return plan.table(rows, unit_at(plan, rows, jnp.result_type(float)))
-
-
-def _scaled(y: Array, kept: Array) -> tuple[Frame, Array]:
-    xp = namespace(y)
-    frame = Frame.of(xp.where(kept, y[0], np.nan))
-    # No estimate depends on the frame, so neither does its derivative.
-    frame = frame if xp is np else jax.lax.stop_gradient(frame)
-    return frame, xp.where(kept, (y - frame.centre[:, None]) / frame.scale[:, None], 0)
 
 
 def _roughness_warnings(names: Sequence[str], missed: np.ndarray) -> list[str]:

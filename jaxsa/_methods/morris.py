@@ -231,7 +231,7 @@ def _grid_warnings(inputs: Inputs, levels: int) -> tuple[str, ...]:
     stuck: list[bool] = []
     for law in inputs._distributions:
         same = np.zeros(law.batch_shape, bool)
-        if law.is_discrete and not is_traced(law):
+        if law._is_discrete and not is_traced(law):
             ends = law.ppf(kernel.margin(levels)), law.ppf(1 - kernel.margin(levels))
             if not is_traced(ends):
                 same = (ends[0] == ends[1]) & np.less(*law.support())

@@ -1,7 +1,6 @@
 """Sobol' indices from a sparse polynomial chaos expansion, which also stands in for the model."""
 
 import dataclasses
-import math
 from collections.abc import Callable
 from typing import Any
 
@@ -9,7 +8,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from jaxsa._checks import fraction, key_words, listing, whole_number
+from jaxsa._checks import fraction, key_words, whole_number
 from jaxsa._execution.data import Data
 from jaxsa._execution.plan import SingleRuns, static, table_at, unit_at
 from jaxsa._execution.settings import Settings
@@ -17,18 +16,18 @@ from jaxsa._execution.study import Study
 from jaxsa._files.archive import PathLike
 from jaxsa._inputs.groups import Groups, GroupSpec
 from jaxsa._inputs.tree import Inputs
-from jaxsa._methods.first_order import _in_order
 from jaxsa._methods.fitting import Basis, Fitted
+from jaxsa._methods.matching import in_order, sample_warnings
 from jaxsa._results.pce import PceResult
 from jaxsa._results.result import Info
 from jaxsa_kernels import chaos, sequences
 from jaxsa_kernels.arrays import Array, is_traced, numpy_or_jit
+from jaxsa_kernels.intervals import whole_and_replicates
 
 LEAST_N, MAX_N = 16, 2**17
 MOST_PAIRS = 2**19
 """Second-order indices, over all outputs."""
 
-_FALSE_ALARMS = 1e-4
 _NOTE = "The intervals allow for the validation error, but not for what no run came near."
 
 
@@ -151,7 +150,7 @@ def pce_from_data(
     """
     inputs = Inputs(inputs)._independent("pce")
     confidence = fraction("confidence", confidence, 0.95)
-    data = _in_order(Data.of(x, y, on_failure, least=LEAST_N, traceable=True), inputs.names)
+    data = in_order(Data.of(x, y, on_failure, least=LEAST_N, traceable=True), inputs.names)
     if len(data.x) > MAX_N:
         raise ValueError(
             f"There are {len(data.x):,} rows, and the limit is {MAX_N:,}. Pass a random part."
@@ -159,7 +158,7 @@ def pce_from_data(
     grouping, warnings = inputs._grouping(groups), data.warnings
     fitted = Basis.of(inputs, len(data.x), degree).fit(data.x, data.y, data.outputs)
     if not is_traced(fitted.error):
-        warnings += tuple(_sample_warnings(inputs, data))
+        warnings += tuple(sample_warnings(inputs, data, 0.3))
     title = "Polynomial chaos from data"
     info = Info(title, grouping.names, data.outputs, data.n_runs, confidence, warnings=warnings)
     return _result(fitted, grouping, info, data.n_failed, data.dtype)._announced()
@@ -172,42 +171,12 @@ def _result(fitted: Fitted, groups: Groups, info: Info, n_failed: Array, dtype: 
     group_of = np.array(groups.of_input)[:, None] == np.arange(count)
     found = _indices(fitted.expansion.terms, fitted.coefficients, group_of, pairs=pairs)
     found |= fitted.frame.restore(found["mean"], found["variance"])
-    values = {name: value[..., 0, :] for name, value in found.items()}
+    values, replicates = whole_and_replicates(found)
     values |= {"validation_error": fitted.error, "extrapolated": fitted.extrapolated}
     values |= {"degree": fitted.degree}
-    replicates = {name: value[..., 1:, :] for name, value in found.items()}
     warnings = (*info.warnings, *fitted.warnings(dtype))
     info = dataclasses.replace(info, notes=tuple(notes), warnings=warnings)
     return PceResult(info, values, replicates, n_failed=n_failed, expansion=fitted.expansion)
 
 
 _indices = numpy_or_jit("pairs")(chaos.indices)
-
-
-def _sample_warnings(inputs: Inputs, data: Data) -> list[str]:
-    """A fit is validated only where x lies, and the indices describe all of `inputs`."""
-    (n, d), laws, found = data.x.shape, inputs._distributions, []
-    sizes = [math.prod(law.batch_shape) for law in laws]
-    discrete = np.repeat([law.is_discrete for law in laws], sizes)
-    # A value that was rounded down would miss a whole step of a discrete cdf.
-    columns = np.split(data.x + 1e-7 * discrete * abs(data.x), np.cumsum(sizes)[:-1], axis=1)
-    parts = [law.cdf(x.reshape(n, *law.batch_shape)) for law, x in zip(laws, columns, strict=True)]
-    unit = np.hstack([part.reshape(n, -1) for part in parts]).T
-    distance = [np.abs(u - np.searchsorted(u, u, "right") / n).max() for u in np.sort(unit)]
-    # Above the top of a range, every value has the same cdf, and would pass for one tie.
-    distance = np.maximum(distance, (unit == 1).mean(axis=1) * ~discrete)
-    if (unlike := distance > np.sqrt(np.log(2 * d / _FALSE_ALARMS) / (2 * n))).any():
-        found.append(
-            f"The values of {listing(np.array(data.names)[unlike].tolist())} do not follow the "
-            "distribution in inputs, so the fit may be far worse than validation_error says. "
-            "Check the order of the columns, and give the distributions that x was drawn from."
-        )
-    with np.errstate(all="ignore"):
-        correlation = np.nan_to_num(np.abs(np.triu(np.atleast_2d(np.corrcoef(unit)), 1)))
-    if correlation.max() > max(0.3, np.tanh(np.sqrt(2 * np.log(d * d / _FALSE_ALARMS) / n))):
-        first, second = divmod(correlation.argmax(), d)
-        found.append(
-            f"{data.names[first]} and {data.names[second]} are correlated in x, but the indices "
-            "are those of independent inputs, and rest on combinations that no row has."
-        )
-    return found

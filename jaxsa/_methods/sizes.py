@@ -1,14 +1,16 @@
 """What methods that sum over Sobol' points say about the size of a study."""
 
 from jaxsa._execution.study import Study
-from jaxsa._methods.sobol import MAX_INDICES
+
+MAX_INDICES = 2**23
+"""Over all outputs. Each index keeps a few sums for each block."""
 
 
-def check_size(groups: int, study: Study) -> None:
-    if (count := groups * study.known_outputs) > MAX_INDICES:
+def check_size(indices: int, study: Study) -> None:
+    if (count := indices * study.known_outputs) > MAX_INDICES:
         raise ValueError(
             f"That is {count:,} indices over all outputs, and the limit is {MAX_INDICES:,}. Group "
-            "the inputs, or return fewer outputs."
+            "the inputs, return fewer outputs, or leave out any second_order."
         )
 
 

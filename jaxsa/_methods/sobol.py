@@ -15,6 +15,7 @@ from jaxsa._execution.totals import Frame, Terms, Totals
 from jaxsa._files.archive import PathLike, storable
 from jaxsa._inputs.groups import Groups, GroupSpec
 from jaxsa._inputs.tree import MAX_ROWS, Inputs
+from jaxsa._methods.sizes import check_size, power_of_two_notes
 from jaxsa._results.result import Info
 from jaxsa._results.variance import SobolResult
 from jaxsa_kernels import saltelli, sequences
@@ -23,8 +24,6 @@ from jaxsa_kernels.arrays import Array, namespace
 DEFAULT_N = 2**14
 FIRST_N = 2**10
 """Where doubling towards a tolerance starts."""
-MAX_INDICES = 2**23
-"""Over all outputs. Each index keeps a few sums for each block."""
 
 
 @jax.tree_util.register_dataclass
@@ -179,12 +178,10 @@ class SobolScheme:
         return dataclasses.replace(self.plan, sequence=sequence, transform=inputs._transform())
 
     def analyze(self, study: Study, totals: Totals | None = None) -> SobolResult:
-        _check_size(study.plan, study)
-        n, notes = self.rows, []
+        check_size(study.plan.groups ** (1 + self.second_order), study)
+        n = self.rows
         totals = totals or study.totals(n)
         values, replicates = totals.estimate(_indices, self.estimator)
-        if n & (n - 1):
-            notes.append(f"A power of two, such as n = {1 << n.bit_length()}, is more accurate.")
         info = Info(
             "Sobol' indices",
             self.groups.names,
@@ -192,7 +189,7 @@ class SobolScheme:
             n_runs=n * study.plan.runs_per_row,
             confidence=self.confidence,
             settings=(("n", n), ("estimator", self.estimator)),
-            notes=tuple(notes),
+            notes=power_of_two_notes(n),
             warnings=tuple(study.warnings(values["mean"], values["variance"])),
         )
         return SobolResult(info, values, replicates, n_failed=totals.n_failed)
@@ -201,12 +198,3 @@ class SobolScheme:
 def _indices(means: Terms, frame: Frame, estimator: str) -> Terms:
     found = saltelli.indices(means, estimator)
     return found | frame.restore(found["mean"], found["variance"])
-
-
-def _check_size(plan: Saltelli, study: Study) -> None:
-    count = plan.groups ** (1 + plan.second_order) * study.known_outputs
-    if count > MAX_INDICES:
-        raise ValueError(
-            f"That is {count:,} indices over all outputs, and the limit is {MAX_INDICES:,}. Group "
-            "the inputs, return fewer outputs, or leave out second_order."
-        )

@@ -9,7 +9,7 @@ import numpy as np
 
 from jaxsa._checks import listing
 from jaxsa._files.archive import storable
-from jaxsa._inputs.tree import Inputs, _in_order, _name
+from jaxsa._inputs.tree import Inputs, in_given_order, name_of
 from jaxsa._outputs import Outputs
 from jaxsa_kernels import chaos
 from jaxsa_kernels.arrays import Array, contract, namespace
@@ -113,4 +113,6 @@ _compiled_flat = jax.jit(_flat)
 
 
 def _by_path(tree: Any) -> dict[str, Any]:
-    return {_name(path): leaf for path, leaf in jax.tree.flatten_with_path(_in_order(tree))[0]}
+    return {
+        name_of(path): leaf for path, leaf in jax.tree.flatten_with_path(in_given_order(tree))[0]
+    }

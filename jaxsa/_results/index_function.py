@@ -55,7 +55,7 @@ class IndexFunctionResult(VarianceResult):
         zeta = self._values["zeta"][:, some, output]
         yield tables.Table(
             ["input", *(f"ζ({fraction:g})" for fraction in self.fractions[some])],
-            [[self.names[i], *(f"{value:.4f}" for value in zeta[i])] for i in shown],
+            [[self.names[i], *(f"{value:z.4f}" for value in zeta[i])] for i in shown],
         )
         yield tables.scalars(self, output)
 

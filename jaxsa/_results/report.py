@@ -36,7 +36,7 @@ def as_page(result: Result) -> str:
         pictures.append(f'<img alt="A plot of the kind {kind}" src="{source}">')
     facts = [[name.replace("_", " "), str(value)] for name, value in _facts(result).items()]
     parts = [
-        f'<!DOCTYPE html><html lang="en"><meta charset="utf-8">',
+        '<!DOCTYPE html><html lang="en"><meta charset="utf-8">',
         f"<title>{html.escape(info.title)}</title>",
         f'<meta name="viewport" content="width=device-width"><style>{_STYLE}</style>',
         f"<h1>{html.escape(info.title)}</h1>",

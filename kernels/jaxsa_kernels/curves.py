@@ -32,12 +32,6 @@ def each(function: Callable[..., Any], *arrays: Any, recompute: bool = False) ->
     return jax.tree.map(lambda *parts: np.stack(parts), *found)
 
 
-def whole_and_replicates(found: dict[str, Array]) -> tuple[dict[str, Array], dict[str, Array]]:
-    """Parts the estimates from all rows from those without each block."""
-    whole = {key: value[..., 0, :] for key, value in found.items()}
-    return whole, {key: value[..., 1:, :] for key, value in found.items()}
-
-
 def cuts(rows: int, least_mass: float | None = None) -> np.ndarray:
     """Probabilities from 0 to 1 that make about √rows / 2 equal cells, and halve the outer ones.
 

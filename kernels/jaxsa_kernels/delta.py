@@ -17,10 +17,10 @@ import jax.numpy as jnp
 import numpy as np
 
 from jaxsa_kernels.arrays import Array, namespace
+from jaxsa_kernels.intervals import BLOCKS
 
 _BANDWIDTHS = 6
 _FEWEST_BINS = 24
-_BLOCKS = 16
 _THREADS = min(os.cpu_count() or 1, 4)
 """Each holds a sorted copy of a column, and more would mostly wait for the interpreter."""
 _TILE = 48
@@ -101,13 +101,13 @@ def double_loop(y: Array, outer: int, confidence: float) -> dict[str, Array]:
     """
     xp, size = namespace(y), _grid_size(y.shape[-1])
     rows = xp.arange(y.shape[-1]) % outer
-    blocks = np.arange(outer) * _BLOCKS // outer == np.arange(_BLOCKS)[:, None]
+    blocks = np.arange(outer) * BLOCKS // outer == np.arange(BLOCKS)[:, None]
 
     def pair(output: Array, kept: Array) -> dict[str, Array]:
         counts = _counts(rows, _cells(output, kept, size), kept, outer, size)
         region = _region(counts, _scales(outer, bandwidths=1), _scales(size))
         by_block = (blocks * (counts * _influence(counts, region)).sum(axis=1)).sum(axis=1)
-        error = ((by_block**2).sum() * _BLOCKS / (_BLOCKS - 1)) ** 0.5 / counts.sum()
+        error = ((by_block**2).sum() * BLOCKS / (BLOCKS - 1)) ** 0.5 / counts.sum()
         return _estimate(counts, region, error, confidence)
 
     def one_group(outputs: Array) -> dict[str, Array]:

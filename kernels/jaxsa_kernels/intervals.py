@@ -4,6 +4,8 @@ import numpy as np
 
 from jaxsa_kernels.arrays import Array, namespace
 
+BLOCKS = 16
+
 
 def jackknife_half_width(replicates: Array, confidence: float) -> Array:
     """From estimates `(..., blocks, outputs)` that each leave out one block, by Student's t."""
@@ -17,3 +19,9 @@ def jackknife_half_width(replicates: Array, confidence: float) -> Array:
         squares = xp.where(size == 0, 1, deviations / xp.where(size == 0, 1, size)) ** 2
     error = size[..., 0, :] * xp.sqrt((blocks - 1) * squares.mean(axis=-2))
     return float(stdtrit(blocks - 1, (1 + confidence) / 2)) * error
+
+
+def whole_and_replicates(found: dict[str, Array]) -> tuple[dict[str, Array], dict[str, Array]]:
+    """Parts the estimates from all rows from those without each block."""
+    whole = {key: value[..., 0, :] for key, value in found.items()}
+    return whole, {key: value[..., 1:, :] for key, value in found.items()}

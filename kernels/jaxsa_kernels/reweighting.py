@@ -8,7 +8,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-BLOCKS = 16
+from jaxsa_kernels.intervals import BLOCKS
+
 _SWEEPS = 4
 
 

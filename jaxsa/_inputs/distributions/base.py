@@ -76,11 +76,11 @@ class Distribution:
         return np.broadcast_shapes(*self._shapes().values())
 
     @property
-    def is_discrete(self) -> bool:
+    def _is_discrete(self) -> bool:
         return False
 
     @property
-    def is_integer(self) -> bool:
+    def _is_integer(self) -> bool:
         """Whether the model should receive integers. Quantiles are floats all the same."""
         return False
 
@@ -91,7 +91,7 @@ class Distribution:
             low, high = law._support()
             return law._finish(low), law._finish(high)
 
-    def atoms(self) -> tuple[Array, Array] | None:
+    def _listed_atoms(self) -> tuple[Array, Array] | None:
         """Rising values and their probabilities, each of shape `(k, *batch_shape)`.
 
         Values may repeat and probabilities may be zero. None unless the distribution is discrete
@@ -100,12 +100,12 @@ class Distribution:
         with np.errstate(all="ignore"):
             return self._normalized()._atoms()
 
-    def is_valid(self) -> Array:
+    def _is_valid(self) -> Array:
         """Whether the parameters are acceptable: in doubt only if they were traced."""
         with np.errstate(all="ignore"):
             return self._normalized()._valid()
 
-    def quantile(self) -> Partial:
+    def _prepared_quantile(self) -> Partial:
         """`ppf` for u strictly inside (0, 1), prepared once to be run many times on a device."""
 
         def prepare() -> Partial:
@@ -155,7 +155,7 @@ class Distribution:
     @property
     def _is_tabulated(self) -> bool:
         """Whether `_inverse` is slow, and the distribution may hide kinks, gaps and atoms."""
-        return any(part._is_tabulated for part in self._parts()) and not self.is_discrete
+        return any(part._is_tabulated for part in self._parts()) and not self._is_discrete
 
     @property
     def _least_mass(self) -> float:
@@ -208,7 +208,7 @@ class Distribution:
         xp = namespace(self, x)
         low, high = self._support()
         under = (x < low) | (x == -np.inf)
-        if not (self.is_discrete or self._is_tabulated):
+        if not (self._is_discrete or self._is_tabulated):
             under = x <= low
         outside = under | (x >= high)
         below, above = self._tails(xp.where(outside, self._interior(), x))

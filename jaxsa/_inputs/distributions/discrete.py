@@ -37,7 +37,7 @@ def widen(atoms: tuple[Array, Array], batch: tuple[int, ...]) -> tuple[Array, Ar
 
 def check_resolved(law: Distribution) -> None:
     """Refuses to sample integers that the precision in use would round."""
-    if law.is_integer and not is_traced(law):
+    if law._is_integer and not is_traced(law):
         largest = max(np.abs(end).max() for end in law._support())
         if largest > 2**24 and not in_float64():
             raise ValueError(
@@ -57,7 +57,7 @@ class Atomic(Distribution):
     """A distribution that is given by its atoms."""
 
     @property
-    def is_discrete(self) -> bool:
+    def _is_discrete(self) -> bool:
         return True
 
     def _atoms(self) -> tuple[Array, Array]:
@@ -106,7 +106,7 @@ class Discrete(Atomic):
         self._store(_holds_integers(values), values=numbers, weights=weights)
 
     @property
-    def is_integer(self) -> bool:
+    def _is_integer(self) -> bool:
         return self._static
 
     def _shapes(self) -> dict[str, tuple[int, ...]]:
@@ -115,7 +115,7 @@ class Discrete(Atomic):
     def _rules(self) -> Iterator[Rule]:
         if self.weights is not None:
             yield from weight_rules(self.weights)
-        if self.is_integer:
+        if self._is_integer:
             yield _exact_integers(self._names[0], self.values)
 
     def _atoms(self) -> tuple[Array, Array]:
@@ -155,11 +155,11 @@ class Integer(Distribution):
         self._define(low=low, high=high)
 
     @property
-    def is_discrete(self) -> bool:
+    def _is_discrete(self) -> bool:
         return True
 
     @property
-    def is_integer(self) -> bool:
+    def _is_integer(self) -> bool:
         return True
 
     @property

@@ -110,11 +110,11 @@ class Foreign(Distribution):
 
     @property
     def _is_tabulated(self) -> bool:
-        return not self.is_discrete
+        return not self._is_discrete
 
     @property
     def _least_mass(self) -> float:
-        return 1e-4 if self.is_discrete else 1e-5
+        return 1e-4 if self._is_discrete else 1e-5
 
     def _interior(self) -> Array:
         return self.median
@@ -226,7 +226,7 @@ class ForeignDiscrete(Atomic, Foreign):
     _moments = Foreign._moments
 
     @property
-    def is_integer(self) -> bool:
+    def _is_integer(self) -> bool:
         return bool(np.all(self._static.probes % 1 == 0))
 
     def _atoms(self) -> tuple[Array, Array]:

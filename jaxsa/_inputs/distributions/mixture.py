@@ -36,16 +36,16 @@ class Mixture(Distribution):
         self._store(components=parts, weights=as_vector("Mixture", "weights", weights, len(parts)))
 
     @property
-    def is_discrete(self) -> bool:
-        return all(part.is_discrete for part in self.components)
+    def _is_discrete(self) -> bool:
+        return all(part._is_discrete for part in self.components)
 
     @property
-    def is_integer(self) -> bool:
-        return all(part.is_integer for part in self.components)
+    def _is_integer(self) -> bool:
+        return all(part._is_integer for part in self.components)
 
     @property
     def _is_tabulated(self) -> bool:
-        return not self.is_discrete
+        return not self._is_discrete
 
     @property
     def _shares(self) -> list[Array]:
@@ -109,7 +109,7 @@ class Mixture(Distribution):
         return below, above
 
     def _density(self, x: Array) -> Array:
-        return sum(w * c._pdf(x) for w, c in self._pairs() if c.is_discrete == self.is_discrete)
+        return sum(w * c._pdf(x) for w, c in self._pairs() if c._is_discrete == self._is_discrete)
 
     def _moments(self) -> tuple[Array, Array, Array, Array]:
         return mix_moments(self.components, self._shares, self.batch_shape)
@@ -143,7 +143,7 @@ def _solve(mixture: Mixture, inverses: list[Partial], p: Array, q: Array) -> Arr
     x = implicit(functools.partial(residual, mixture, p, q), root)
     # On an atom, the quantile moves with that atom and nothing else.
     for part, inverse in zip(mixture.components, inverses, strict=True):
-        if part.is_discrete:
+        if part._is_discrete:
             (upto, above), mass = part._split(root), part._pdf(root)
             x = xp.where(mass > 0, inverse(upto - mass / 2, above + mass / 2), x)
     return x

@@ -41,12 +41,12 @@ class Truncated(Distribution):
         )
 
     @property
-    def is_discrete(self) -> bool:
-        return self.distribution.is_discrete
+    def _is_discrete(self) -> bool:
+        return self.distribution._is_discrete
 
     @property
-    def is_integer(self) -> bool:
-        return self.distribution.is_integer
+    def _is_integer(self) -> bool:
+        return self.distribution._is_integer
 
     def _parts(self) -> tuple[Distribution, ...]:
         return (self.distribution,)
@@ -77,7 +77,7 @@ class Truncated(Distribution):
         """The probabilities below `low`, above `high`, and between them."""
         whole, xp = self.distribution, namespace(self)
         low, high = xp.asarray(self.low), xp.asarray(self.high)
-        if whole.is_discrete or whole._is_tabulated:
+        if whole._is_discrete or whole._is_tabulated:
             # An atom at the lower bound stays. Subnormal steps would be flushed to zero.
             precision = np.finfo(low.dtype)
             size = xp.where(xp.isfinite(low), xp.abs(low), 0)
@@ -93,7 +93,7 @@ class Truncated(Distribution):
         low, high = self.distribution._support()
         low = xp.where(self.low > low, self.low, low)
         high = xp.where(self.high < high, self.high, high)
-        return (xp.ceil(low), xp.floor(high)) if self.is_integer else (low, high)
+        return (xp.ceil(low), xp.floor(high)) if self._is_integer else (low, high)
 
     def _interior(self) -> Array:
         return self.distribution._interior()
