@@ -1,5 +1,6 @@
 """Test models, each with its inputs and its exact variance-based indices."""
 
+from jaxsa.models._aircraft import aircraft
 from jaxsa.models._awad import beam, bottle, oil_pump
 from jaxsa.models._benchmark import Benchmark
 from jaxsa.models._chen import chen
@@ -9,6 +10,7 @@ from jaxsa.models._system import shared_system
 
 __all__ = [
     "Benchmark",
+    "aircraft",
     "beam",
     "borehole",
     "bottle",
