@@ -10,7 +10,7 @@ PINS ?=
 BIN = $(VENV)/bin
 GPU_VENV ?= .venv-gpu
 
-.PHONY: demo test lint bench gpu-check
+.PHONY: papers demo test lint bench gpu-check
 
 demo: $(VENV)/.installed
 	$(BIN)/jaxsa demo
@@ -51,6 +51,10 @@ $(GPU_VENV)/.installed-compiler: pyproject.toml
 	$(GPU_VENV)/bin/python -m pip install --quiet --disable-pip-version-check --editable . \
 	    jax==0.12.1 jax-cuda13-plugin==0.12.1 'nvidia-cuda-nvcc==13.*'
 	@touch $@
+
+# Writes docs/papers.md and its plots.
+papers: $(VENV)/.installed-bench
+	$(BIN)/python bench/papers
 
 $(BIN)/pip:
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11))' || { \
