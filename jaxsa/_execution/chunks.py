@@ -101,7 +101,7 @@ def sum_rows(
         careful: Whether to count failed runs and leave out their rows. Otherwise a failure shows
             as sums that are not finite, which costs nothing.
         chunks: How many chunks the span touches at most. Reverse-mode derivatives need it.
-            Without it, the span must lie within one task.
+            Without it, on an accelerator, the span must lie within one chunk.
     """
     size, on_cpu, (start, stop) = job.layout.chunk, job.layout.on_cpu, span
     places = size.bit_length() - 1

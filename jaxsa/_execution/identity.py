@@ -132,7 +132,7 @@ def _quantiles(law: Distribution) -> np.ndarray:
 
 
 def _moments(law: Distribution) -> np.ndarray:
-    found = law.moments() if law.is_discrete else np.zeros((4, *law.batch_shape))
+    found = law.moments() if law._is_discrete else np.zeros((4, *law.batch_shape))
     return np.reshape(found, (4, -1))
 
 
