@@ -30,6 +30,7 @@ bench: $(VENV)/.installed-bench
 	    exit 1; }
 	$(BIN)/python bench/sobol_speed.py $(BENCH_FLAGS)
 	$(BIN)/python bench/sobol_overhead.py $(BENCH_FLAGS)
+	$(BIN)/python bench/large_models.py $(BENCH_FLAGS)
 	$(BIN)/python bench/sobol_intervals.py $(BENCH_FLAGS)
 	$(BIN)/python bench/levels_speed.py $(BENCH_FLAGS)
 	$(BIN)/python bench/delta_accuracy.py $(BENCH_FLAGS)

@@ -11,7 +11,10 @@ from jax.extend import core
 from jaxsa._execution.plan import Plan, input_count
 from jaxsa._execution.program import Graph
 
-_ASSUMED_ITERATIONS = 32
+_ASSUMED_ITERATIONS = (32, 4)
+"""Of a while loop, and of one within it, such as a solver's over its stages."""
+_MOST_IN_STEP = 256
+"""Runs in a while loop, which goes on for all of them until the slowest is done."""
 _MOST_SHARED = 2**14
 """Sharing keeps an entry for each input of each run, as a constant of the compiled code."""
 
@@ -53,12 +56,14 @@ def choose_layout(graph: Graph, plan: Plan, platform: str, rows: int | None = No
     cost = d + 4 * outputs
     for step in steps:
         types = [[graph.types[slot] for slot in slots] for slots in (step.operands, step.results)]
-        cost += _cost(step.primitive.name, step.parameters, *types)
+        cost += _cost(step.primitive.name, step.parameters, types[0], types[1])
 
     shared = runs * d <= _MOST_SHARED and 8 * runs * widest <= budget.most_numbers
     # Most wide values are fused away or shared between runs. The outputs never are.
     width = max(runs * outputs, runs * widest // 8 if shared else 0, widest)
     chunk = min(budget.rows, budget.numbers // width, budget.operations // (4 * runs * cost))
+    if on_cpu and any(_has_while(step.primitive.name, step.parameters) for step in steps):
+        chunk = min(chunk, _MOST_IN_STEP // runs)
     chunk = _power_of_two(max(chunk, min(16, budget.most_numbers // width)))
     # Each lane of a chunk adds its terms one by one, so a long task would lose digits in float32.
     chunks = min(_power_of_two(budget.operations // (runs * cost * chunk)), 2**10)
@@ -72,16 +77,37 @@ def _power_of_two(limit: int) -> int:
     return 1 << max(limit.bit_length() - 1, 0)
 
 
-def _cost(name: str, parameters: dict[str, Any], operands: list[Any], results: list[Any]) -> int:
+def _cost(
+    name: str,
+    parameters: dict[str, Any],
+    operands: list[Any],
+    results: list[Any],
+    nested: bool = False,
+) -> int:
     """A rough count of the operations in one step of one run."""
     size = max((math.prod(getattr(aval, "shape", ())) for aval in results), default=1)
     if name == "dot_general":
         (contracted, _), _ = parameters["dimension_numbers"]
         return size * (1 + math.prod(operands[0].shape[axis] for axis in contracted) // 4)
     inner = sum(
-        _cost(e.primitive.name, e.params, *([x.aval for x in xs] for xs in (e.invars, e.outvars)))
+        _cost(
+            e.primitive.name,
+            e.params,
+            _types(e.invars),
+            _types(e.outvars),
+            nested or name == "while",
+        )
         for jaxpr in core.jaxprs_in_params(parameters)
         for e in jaxpr.eqns
     )
-    repeats = _ASSUMED_ITERATIONS if name == "while" else parameters.get("length", 1)
+    repeats = _ASSUMED_ITERATIONS[nested] if name == "while" else parameters.get("length", 1)
     return size + repeats * inner
+
+
+def _types(variables: list[Any]) -> list[Any]:
+    return [variable.aval for variable in variables]
+
+
+def _has_while(name: str, parameters: dict[str, Any]) -> bool:
+    inner = (e for jaxpr in core.jaxprs_in_params(parameters) for e in jaxpr.eqns)
+    return name == "while" or any(_has_while(e.primitive.name, e.params) for e in inner)
