@@ -163,7 +163,7 @@ def test_a_failed_run_names_its_submodel_or_is_dropped():
     system, inputs = boxed(u=fragile, v=lambda s: s, z=lambda u, v: u + v), {"a": U, "s": U}
     with pytest.raises(ValueError, match=r"In submodel u: .* runs failed"):
         jaxsa.hierarchical(system, inputs)
-    result = jaxsa.hierarchical(system, inputs, on_failure="drop")
+    result = jaxsa.hierarchical(system, inputs, on_failure="drop", devices=2)
     assert result.n_failed > 100
     close(result.first_order, [0.2, 0.8], 0.015)
 

@@ -96,13 +96,19 @@ class Submodels:
         for response, y in below.items():
             columns |= zip(self.matching(local, response, len(y)), y, strict=True)
         plan = Listed(np.stack([columns[scalar] for scalar in local.names]))
-        settings = self.settings.part(f"the pilot of {name}")
+        settings = self._settings(name, f"the pilot of {name}")
         study = Study(self.system._models[name], local, plan, settings, rows=PILOT_RUNS)
         y, kept, _ = self.naming(name, lambda: study.values(PILOT_RUNS))
         self.runs[name] += PILOT_RUNS
         self.priors.setdefault(name, uniform_over(study.outputs, y[0][:, kept], _MARGIN))
         self._pilots[name] = np.where(kept, y[0], np.median(y[0][:, kept], axis=1, keepdims=True))
         return self._pilots[name]
+
+    def _settings(self, name: str, key: str) -> Settings:
+        settings = self.settings.part(key)
+        if isinstance(self.system._models[name], BlackBox):
+            settings.mesh = None  # The devices are for the system's other submodels.
+        return settings
 
     def matching(self, local: Inputs, response: str, size: int) -> list[str]:
         """The scalar inputs that stand for a response with so many outputs."""
@@ -154,7 +160,7 @@ class Submodels:
         stop, x64 = threading.Event(), jax.enable_x64.value
 
         def one(name: str) -> T:
-            settings = self.settings.part(name)
+            settings = self._settings(name, name)
             if together:
                 settings.stop = stop
                 settings.progress = name == boxes[0] and settings.progress
