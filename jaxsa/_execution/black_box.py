@@ -84,10 +84,10 @@ class Simulator:
     def rows(self, plan: Plan, start: int, stop: int) -> np.ndarray:
         first, end = start * plan.runs_per_row, stop * plan.runs_per_row
         place = self._make_room(first, end)
-        x, todo = points_at(plan, np.arange(start, stop)), np.flatnonzero(~self._done[place])
-        self._progress.update(count := end - len(todo))
-        self._count, size = count, self._batch_size(len(todo))
-        batches = (todo[k : k + size] for k in range(0, len(todo), size))
+        x, due = points_at(plan, np.arange(start, stop)), np.flatnonzero(~self._done[place])
+        self._progress.update(count := end - len(due))
+        self._count, size = count, self._batch_size(len(due))
+        batches = (due[k : k + size] for k in range(0, len(due), size))
         calls = (
             (first + batch, self._bind(x[batch] if self._box.vectorized else x[batch[0]].copy()))
             for batch in batches
