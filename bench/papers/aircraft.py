@@ -112,7 +112,7 @@ def convergence(urq):
     r, turbine = (reference().names.index(name) for name in ("r", "eta_t"))
     groups = np.eye(CUBE.d, dtype=bool)[[r, turbine]]
     groups = np.vstack([groups, ~groups.any(axis=0)])
-    sizes = 2 ** np.arange(9, 17)
+    sizes = 2 ** np.arange(9, 16)
     plain = [plain_sobol(n, 0, groups, second_order=True) for n in sizes]
     quasi = [jaxsa.sobol(CASE.model, CASE.inputs, n=int(n), second_order=True) for n in sizes]
     panels = [

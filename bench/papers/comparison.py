@@ -89,7 +89,7 @@ def plot(curves):
             ax.tick_params(which="minor", labelbottom=False, labelleft=False)
     for ax in axes[:, 0]:
         ax.set_ylabel("largest first-order error")
-    figure.legend(*ax.get_legend_handles_labels(), loc="outside lower center", ncols=7)
+    figure.legend(*ax.get_legend_handles_labels(), loc="outside lower center", ncols=4)
     return picture(figure, "comparison", "Error against runs and seconds, for seven methods")
 
 
@@ -126,5 +126,6 @@ def section():
     rows = [[name, *(first_within_target(c[name]) for c in curves.values())] for name in methods]
     yield table(["Method", *curves], rows)
     yield text("""
-        Three levels alias Ishigami's sines, and no polynomial has the kinks of G. FAST and RBD-FAST
-        count a fixed number of harmonics, which leaves a bias that more runs do not remove.""")
+        Three levels alias Ishigami's sines, and no polynomial has the kinks of G. The pairwise option
+        stalls where three inputs interact. FAST and RBD-FAST count a fixed number of harmonics,
+        which leaves a bias that more runs do not remove.""")

@@ -5,6 +5,10 @@ import inspect
 import jax
 import jax.numpy as jnp
 import numpy as np
+from jax.scipy.ndimage import map_coordinates
+from jax.scipy.special import ndtr, ndtri
+
+import jaxsa
 
 ROWS = 1024
 
@@ -13,12 +17,12 @@ class UnitCube:
     """`points` maps rows of the unit cube to the inputs, and `run` maps those to the output."""
 
     def __init__(self, case):
-        laws = list(_leaves(case.inputs))
-        self.d = len(laws)
+        quantiles = [_quantile(law) for law in _leaves(case.inputs)]
+        self.d = len(quantiles)
 
         def points(unit):
             inside = jnp.clip(unit, 1e-12, 1 - 1e-12)  # FAST's curve touches the faces.
-            return jnp.stack([law.ppf(u) for law, u in zip(laws, inside.T, strict=True)], axis=1)
+            return jnp.stack([ppf(u) for ppf, u in zip(quantiles, inside.T, strict=True)], axis=1)
 
         def run(x):
             if isinstance(case.inputs, list):
@@ -30,14 +34,23 @@ class UnitCube:
         self.points, self.run = _in_blocks(points), _in_blocks(jax.vmap(run))
 
 
+def _quantile(law):
+    """A mixture's is tabulated: solving for it at every run would be most of SALib's time."""
+    if not isinstance(law, jaxsa.Mixture):
+        return law.ppf
+    reach, cells = 7.1, 2**13
+    values = jnp.asarray(law.ppf(np.asarray(ndtr(np.linspace(-reach, reach, cells + 1)))))
+    return lambda u: map_coordinates(values, [(ndtri(u) / reach + 1) * cells / 2], order=1)
+
+
 def _in_blocks(function):
     """Blocks of one size compile once."""
     compiled = jax.jit(function)
 
     def apply(table):
-        padded = np.pad(table, [(0, -len(table) % ROWS), (0, 0)], mode="edge")
-        blocks = [compiled(block) for block in padded.reshape(-1, ROWS, table.shape[1])]
-        return np.concatenate(blocks)[: len(table)]
+        blocks = np.split(table, range(ROWS, len(table), ROWS))
+        blocks[-1] = np.resize(blocks[-1], (ROWS, table.shape[1]))
+        return np.concatenate([compiled(block) for block in blocks])[: len(table)]
 
     return apply
 
