@@ -126,6 +126,6 @@ def section():
     rows = [[name, *(first_within_target(c[name]) for c in curves.values())] for name in methods]
     yield table(["Method", *curves], rows)
     yield text("""
-        Three levels alias Ishigami's sines, and no polynomial has the kinks of G. The pairwise option
-        stalls where three inputs interact. FAST and RBD-FAST count a fixed number of harmonics,
-        which leaves a bias that more runs do not remove.""")
+        Three levels alias Ishigami's sines, and no polynomial has the kinks of G. The pairwise
+        option stalls where three inputs interact. FAST and RBD-FAST count a fixed number of
+        harmonics, which leaves a bias that more runs do not remove.""")
