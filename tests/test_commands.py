@@ -86,6 +86,7 @@ def test_analyze_joins_on_the_ids_or_takes_the_rows_in_order(outputs):
         (lambda t: pd.concat([t, t[:1]]), "Repeated: run 0"),
         (lambda t: t.assign(b=t.b.where(t.run != 5, 0.5)), "'b' differs from the design in run 5"),
         (lambda t: t.assign(y=t.y.where(t.run != 5)), "1 of 320 runs failed.*--on-failure drop"),
+        (lambda t: t.assign(notes=np.nan), "the column 'notes' has no numbers"),
         (
             lambda t: t[["run", "y"]].rename(columns={"run": "id"})[::-1],
             "'id' looks like the runs'",

@@ -148,6 +148,7 @@ def is_the_beam(inputs):
         (TOML, "inputs.toml"),
         (TOML.replace("\n", "\r\n").encode("utf-16"), "inputs.toml"),
         (SHEET, "inputs.csv"),
+        (SHEET + "# From tests, 2019\n## Q,gumbel,4,1,,,,\n", "inputs.csv"),
         (
             "My inputs\n" + SHEET.replace(",", ";").replace(".", ",").replace("name", " Name"),
             "a.csv",
@@ -186,6 +187,11 @@ def test_the_groups_of_a_file_are_the_default(saved):
         (SHEET.replace("beam", "Beam", 1), "a.csv", "'Beam' and 'beam' are nearly alike"),
         (SHEET.replace("E,", "P,"), "a.csv", "line 3.*an earlier input"),
         (SHEET.replace("Uniform,,", "Uniform,1,"), "a.csv", "line 4.*takes no 'mean'"),
+        (SHEET.replace("high", "Max"), "a.csv", "line 1.*Did you mean 'high'"),
+        ("Parameter,Min,Max\na,0,1\n", "a.csv", "no column 'name'.*name,distribution,low,high"),
+        (SHEET.replace("5e6,0", "5e6,#REF!"), "a.csv", "line 3.*'#REF!' is a formula's error"),
+        (SHEET.replace("E,", "% fill,"), "a.csv", "line 3: '% fill' may start an input or a"),
+        (SHEET.replace("L,", "# of bolts,"), "a.csv", "line 5: '# of bolts' may start an input"),
     ],
 )
 def test_a_fault_in_a_specification_has_its_line(content, name, message, saved):

@@ -100,6 +100,8 @@ def analyze(
         print(f"Left out, as text: {listing(others)}", file=sys.stderr)
     frame = frame.drop(columns=others, errors="ignore").rename(columns=known)
     frame = frame.drop(columns=list(made._constants), errors="ignore")
+    if empty := [name for name in frame if frame[name].isna().all()]:
+        table.fail(None, f"the column {empty[0]!r} has no numbers. Fill it, or remove it.")
     if ID not in frame:
         _refuse_unnamed_ids(table, frame.drop(columns=list(made.names), errors="ignore"))
     destination.deliver(made.analyze(frame, on_failure=on_failure or "raise"))

@@ -11,7 +11,7 @@ from jaxsa._files import cells
 from jaxsa._files.archive import PathLike
 from jaxsa._files.layout import has_content, uncommented
 from jaxsa._files.tables import Table
-from jaxsa._files.text import decode, near_twins, read_bytes, split, unescaped
+from jaxsa._files.text import CELL, decode, near_twins, read_bytes, read_lines, split, unescaped
 
 REMARKS = (
     "description",
@@ -27,6 +27,7 @@ REMARKS = (
 """Keys that are for people, and are passed over."""
 _WORDS = ("name", "distribution", "group")
 _LISTS = ("values", "weights", "samples")
+_OTHER_WORDS = {"min": "low", "minimum": "low", "max": "high", "maximum": "high", "sd": "std"}
 
 
 class Entry(NamedTuple):
@@ -93,13 +94,20 @@ def _from_table(path: PathLike, parameters: list[str]) -> list[Entry]:
     table = Table.read(path, _WORDS)
     if table.header is None:
         table.fail(0, "there is no header. Add one with name, distribution and the parameters.")
-    table.require("name"), table.require("distribution")
+    if lacking := [word for word in ("name", "distribution") if not table.find(word)]:
+        table.fail(
+            None,
+            f"there is no column {lacking[0]!r}. The header needs name, distribution and the "
+            "parameters: for a range, name,distribution,low,high above a row like x,uniform,0,1.",
+        )
+    _refuse_hidden_rows(table)
     if table.separator != ",":
         table.check_marks()
     keys, known = [_key(name) for name in table.names()], [*_WORDS, *parameters, *REMARKS]
     for key in filter(None, keys):
         if key not in known:
-            table.fail(None, f"the column {key!r} is unknown. {suggestion(key, known)}")
+            advice = suggestion(_OTHER_WORDS.get(key, key), known)
+            table.fail(None, f"the column {key!r} is unknown. {advice}")
         if keys.count(key) > 1:
             table.fail(None, f"two columns are named {key!r}. Keep one.")
     entries = []
@@ -111,11 +119,31 @@ def _from_table(path: PathLike, parameters: list[str]) -> list[Entry]:
             table.fail(row, "this input has no name. Give it one, or remove the row.")
         entry = Entry(unescaped(given.pop("name")), {}, path, {"": table.lines[row]})
         for key, cell in given.items():
-            if key in REMARKS or (key != "distribution" and cells.is_missing(cell)):
+            if key in REMARKS:
+                continue
+            if re.fullmatch(cells.SPREADSHEET_ERROR, cell):
+                raise entry.error(f"{key} = {cell!r} is a formula's error. Mend or empty the cell.")
+            if key != "distribution" and cells.is_missing(cell):
                 continue
             entry.keys[key] = cell if key in _WORDS else _numbers(entry, key, cell)
         entries.append(entry)
     return entries
+
+
+def _refuse_hidden_rows(table: Table) -> None:
+    """An input named "% fill" or "# of bolts" would pass for a comment, and be lost."""
+    lines = read_lines(table.path, _WORDS)[table.header_line :]
+    for number, line in enumerate(lines, table.header_line + 1):
+        if not re.match(r'\s*("?#|%|!)(?![#%!])', line) or has_content(line):
+            continue
+        for row in (split(line, x) for x in (CELL, "\t", ";", ",", "|")):
+            if len(row) >= len(list(filter(None, table.names()))) and any(
+                map(cells.is_number, row)
+            ):
+                raise ValueError(
+                    f"{table.path}, line {number}: {row[0]!r} may start an input or a comment. "
+                    "Start a name with a letter, or put ## before a row to leave it out."
+                )
 
 
 def _numbers(entry: Entry, key: str, cell: str) -> Any:
