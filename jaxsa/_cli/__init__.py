@@ -23,6 +23,8 @@ from jaxsa._cli.run import run
 # The library's advice, in the words of the command line.
 _ADVICE = {
     'on_failure="drop"': "--on-failure drop",
+    'method="double_loop"': "--set method=double_loop",
+    "groups={}": "--set groups={}",
     "wrap it as jaxsa.BlackBox(model)": "pass --black-box",
     "repeat its call with checkpoint=": "repeat its command",
 }

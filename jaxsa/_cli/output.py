@@ -39,7 +39,7 @@ class Destination:
         if self.out:  # First, so that no later fault can lose it.
             result.save(self.out)
         if self.form is Form.table:
-            print(result)
+            print(str(result).replace("to_pandas() has", "--format csv has"))
         elif self.form is Form.csv:
             write_csv(result.to_pandas(), sys.stdout, index=True)
         else:

@@ -67,7 +67,8 @@ class Recorded:
                 f"Column {name!r} differs from the design in {_runs(wrong)}: run {wrong[0]} has "
                 f"{found[wrong[0]]:.10g}, not {expected[wrong[0]]:.10g}. These are the outputs of "
                 "another design, or are out of order, or the inputs were rounded. Use the design "
-                "that they came from, and keep each run's id."
+                "that they came from, and keep each run's id. If they were only rounded, remove "
+                "their columns."
             )
 
 

@@ -113,6 +113,8 @@ class HierarchicalResult(VarianceResult):
         yield from super()._body()
         yield "Each submodel, and the share of its variance that each of its inputs causes alone:"
         yield tables.Verbatim("\n".join(self._tree(self._setting("subsets")[-1][0], "", set())))
+        if self._setting("method") == "surrogate":
+            yield "In this tree, an upper model's shares are those under its priors."
 
     def _branches(self, name: str) -> list[tuple[str, float, tuple[str, ...]]]:
         """Each local input of a submodel: its label, its share, and the submodels behind it."""
