@@ -30,6 +30,8 @@ _CPU_OPTIONS: dict[str, Any] = {
     "xla_cpu_prefer_vector_width": 512,
     "xla_llvm_disable_expensive_passes": True,
 }
+_MANY_STEPS = 256
+"""A graph with more compiles a third sooner at LLVM's first level, and runs no slower."""
 _MOST_COLLECTED = 2**19
 _LARGE_CHUNK = 2**14
 _TOO_SMALL = 16
@@ -93,8 +95,11 @@ class Compiled:
         types = tuple(map(jax.typeof, leaves))
         # These settings change what a trace gives, and `jax.jit` would look at them too.
         settings = (self._float, jax.default_matmul_precision.value)
-        options_key = tuple(options.items())
-        return _executable(function, structure, types, options_key, self._layout.on_cpu, settings)
+        hints = dict(_CPU_OPTIONS) if self._layout.on_cpu else {}
+        if hints and len(self._job.program.graph.steps) > _MANY_STEPS:
+            hints["xla_backend_optimization_level"] = 1
+        keys = tuple(options.items()), tuple(hints.items())
+        return _executable(function, structure, types, *keys, settings)
 
     # `Sharded` has its own form of the rest.
 
@@ -147,7 +152,7 @@ class Compiled:
 
 @functools.lru_cache(maxsize=64)
 def _executable(
-    function: Callable[..., Any], structure: Any, types: Any, options: Any, on_cpu: bool, _: Any
+    function: Callable[..., Any], structure: Any, types: Any, options: Any, hints: Any, _: Any
 ) -> Any:
     mesh = dict(options).get("mesh")
     where = None if mesh is None else NamedSharding(mesh, EVERYWHERE)
@@ -158,7 +163,7 @@ def _executable(
         *structure.unflatten(shapes)
     )
     try:
-        return lowered.compile(_CPU_OPTIONS if on_cpu else None)
+        return lowered.compile(dict(hints) or None)
     except jax.errors.JaxRuntimeError:  # The options are hints, which another XLA may not know.
         return lowered.compile()
 
