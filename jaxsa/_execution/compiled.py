@@ -30,7 +30,7 @@ _CPU_OPTIONS: dict[str, Any] = {
     "xla_cpu_prefer_vector_width": 512,
     "xla_llvm_disable_expensive_passes": True,
 }
-_MANY_STEPS = 256
+_MANY_STEPS, _MANY_OUTPUTS = 256, 32
 """A graph with more compiles a third sooner at LLVM's first level, and runs no slower."""
 _MOST_COLLECTED = 2**19
 _LARGE_CHUNK = 2**14
@@ -96,7 +96,8 @@ class Compiled:
         # These settings change what a trace gives, and `jax.jit` would look at them too.
         settings = (self._float, jax.default_matmul_precision.value)
         hints = dict(_CPU_OPTIONS) if self._layout.on_cpu else {}
-        if hints and len(self._job.program.graph.steps) > _MANY_STEPS:
+        steps = len(self._job.program.graph.steps)
+        if hints and (steps > _MANY_STEPS or self.outputs.size > _MANY_OUTPUTS):
             hints["xla_backend_optimization_level"] = 1
         keys = tuple(options.items()), tuple(hints.items())
         return _executable(function, structure, types, *keys, settings)
