@@ -48,7 +48,7 @@ def sample(
         raise ValueError(f"The input {clash[0]!r} has the name of the column of ids. Rename it.")
     made = make(laws, **given)
     table = pd.DataFrame(made.points, columns=list(made.names))
-    for name, law in laws._structure.unflatten(laws._leaves).items():
+    for name, law in laws._tree().items():
         if isinstance(law, str | int | float):
             table[name] = law
         elif name in table and getattr(law, "_is_integer", False) and (table[name] % 1 == 0).all():

@@ -25,7 +25,7 @@ def binder(model: Callable[..., Any], inputs: Inputs) -> Callable[[Array], Calla
 
 
 def _takes_keywords(model: Callable[..., Any], inputs: Inputs) -> bool:
-    tree = inputs._structure.unflatten(inputs._leaves)
+    tree = inputs._tree()
     keys = list(tree) if isinstance(tree, dict) and all(isinstance(k, str) for k in tree) else []
     try:
         signature = inspect.signature(model)

@@ -11,7 +11,7 @@ import numpy as np
 from jaxsa._checks import listing, one_of
 from jaxsa._execution.failures import dependence_warnings
 from jaxsa._inputs.columns import is_pandas, named_columns, numbers, numbers_or_codes
-from jaxsa._inputs.resolution import output_warnings
+from jaxsa._inputs.resolution import output_warnings, spread_of
 from jaxsa._outputs import Outputs, stacked
 from jaxsa_kernels.arrays import Array, is_traced
 
@@ -113,9 +113,7 @@ class Data:
                 raise ValueError(f"{self._faults(~kept, index)} {remedy}")
             x, y = x[kept], y[kept]
             found += dependence_warnings(self.names, _filled(self.x[~kept], x), x)
-        # About one row, so that a constant output has no variance at all.
-        with np.errstate(over="ignore"):
-            found += output_warnings(self.outputs, y[0], (y - y[0]).var(axis=0), self.dtype)
+        found += output_warnings(self.outputs, *spread_of(y.T), self.dtype)
         n_failed = self.n_runs - len(x)
         return dataclasses.replace(
             self, x=x, y=y, n_failed=n_failed, warnings=tuple(found), kept=kept

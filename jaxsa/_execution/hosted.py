@@ -7,7 +7,17 @@ from typing import Any, Protocol
 import numpy as np
 
 from jaxsa._execution.plan import input_count, unit_at
-from jaxsa._execution.totals import Frame, Ledger, Tally, Terms, Totals, Values, block_size, spans
+from jaxsa._execution.totals import (
+    Frame,
+    Ledger,
+    Tally,
+    Terms,
+    Totals,
+    Values,
+    block_size,
+    failures_in,
+    spans,
+)
 from jaxsa._outputs import Outputs
 
 _NUMBERS_AT_ONCE = 2**21
@@ -61,12 +71,12 @@ class Hosted:
             start = end
 
 
-def totals_of(terms: Callable[[np.ndarray, None], Terms], values: Values) -> Totals:
+def totals_of(terms: Callable[[np.ndarray], Terms], values: Values) -> Totals:
     """The sums of outputs that a method already holds."""
     y, kept, n_failed = values
     frame, ledger = Frame.of(y[0][:, kept]), Ledger(block=block_size(len(kept)))
     for low, high in spans(0, len(kept), ledger.block):
-        tally = _tally(lambda y: terms(y, None), frame, y[..., low:high], np.arange(low, high))
+        tally = _tally(terms, frame, y[..., low:high], np.arange(low, high))
         ledger = ledger.added(high, tally)
     return ledger.totals(frame)._replace(n_failed=n_failed)
 
@@ -74,11 +84,9 @@ def totals_of(terms: Callable[[np.ndarray, None], Terms], values: Values) -> Tot
 def _tally(
     terms: Callable[[np.ndarray], Terms], frame: Frame | None, y: np.ndarray, rows: np.ndarray
 ) -> Tally:
-    failed = ~np.isfinite(y).all(axis=1)
-    dropped = failed.any(axis=0)
+    dropped, n_failed, examples = failures_in(y, rows)
     centre, scale = frame or (np.zeros(1), np.ones(1))
     with np.errstate(all="ignore"):
         scaled = np.where(dropped, 0, (y - centre[:, None]) / scale[:, None])
         sums = {key: value.sum(axis=-1) for key, value in terms(scaled).items()}
-    examples = np.stack([rows, failed.argmax(axis=0)], axis=1)[dropped]
-    return Tally(sums, int(dropped.sum()), int(failed.sum()), examples)
+    return Tally(sums, int(dropped.sum()), n_failed, examples)

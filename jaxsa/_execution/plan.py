@@ -71,6 +71,19 @@ class Listed(SingleRuns):
         return jnp.take(self.points, rows, axis=1, mode="clip")[None]
 
 
+@jax.tree_util.register_dataclass
+@dataclasses.dataclass(frozen=True)
+class Scattered(SingleRuns):
+    """A row is one run at a Sobol' point."""
+
+    sequence: sequences.Sequence
+    transform: Any
+    d: int = static()
+
+    def table(self, rows: Array, unit: Array) -> Array:
+        return self.transform(unit[None])
+
+
 def unit_at(plan: Plan, rows: Array, dtype: Any = np.float64) -> Array:
     """The unit points of any rows. A chunk of consecutive rows has a quicker way."""
     if plan.sequence is None:

@@ -24,7 +24,7 @@ from jaxsa._execution.recorded import Recorded
 from jaxsa._execution.settings import Settings
 from jaxsa._execution.sharded import Sharded
 from jaxsa._execution.system import System
-from jaxsa._execution.totals import MOST_EXAMPLES, Ledger, Totals, Values, block_size
+from jaxsa._execution.totals import MOST_EXAMPLES, Ledger, Totals, Values, block_size, failures_in
 from jaxsa._execution.traced import traced_totals, traced_values
 from jaxsa._inputs.resolution import input_warnings, output_warnings
 from jaxsa._inputs.tree import Inputs
@@ -201,12 +201,10 @@ class Study:
                 y[..., ledger.n : stop] = piece
                 ledger = ledger._replace(n=stop)
                 if not np.isfinite(piece).all():
-                    failed = ~np.isfinite(piece).all(axis=1)
-                    kept[rows] = ~failed.any(axis=0)
-                    found = np.stack([rows, failed.argmax(axis=0)], axis=1)[~kept[rows]]
+                    dropped, count, found = failures_in(piece, rows)
+                    kept[rows] = ~dropped
                     found = np.concatenate([ledger.examples, found])[:MOST_EXAMPLES]
-                    count = ledger.n_failed + int(failed.sum())
-                    ledger = ledger._replace(examples=found, n_failed=count)
+                    ledger = ledger._replace(examples=found, n_failed=ledger.n_failed + count)
                 if stop > known:
                     self._advance(stop, y=y[..., :stop])
         self._ledger = ledger

@@ -87,7 +87,7 @@ class System:
 
     def _given(self, inputs: Inputs) -> dict[str, Any]:
         """The inputs by name, once they are known to fit."""
-        tree = inputs._structure.unflatten(inputs._leaves)
+        tree = inputs._tree()
         if not isinstance(tree, dict):
             raise TypeError("A System's inputs must be a dict, by the submodels' parameter names.")
         self._check(tree)

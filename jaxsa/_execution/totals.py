@@ -83,6 +83,13 @@ class Tally(NamedTuple):
     """The row and the run of some of the failures, at most one from a row."""
 
 
+def failures_in(y: np.ndarray, rows: np.ndarray) -> tuple[np.ndarray, int, np.ndarray]:
+    """Of `(runs, outputs, rows)`: which rows have a failed run, how many failed, and examples."""
+    failed = ~np.isfinite(y).all(axis=1)
+    dropped = failed.any(axis=0)
+    return dropped, int(failed.sum()), np.stack([rows, failed.argmax(axis=0)], axis=1)[dropped]
+
+
 def block_size(n: int) -> int:
     """A power of two, so that each block is a balanced part of the sequence."""
     return 1 << (-(-n // BLOCKS) - 1).bit_length()

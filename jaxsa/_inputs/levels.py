@@ -9,6 +9,7 @@ import numpy as np
 from jaxsa._checks import listing, one_of, suggestion, whole_number
 from jaxsa._inputs.distributions import Distribution, Moments
 from jaxsa._inputs.groups import members_of
+from jaxsa._inputs.polynomials import MOST_IN_TAIL
 from jaxsa._inputs.tree import Inputs
 from jaxsa_kernels import rules
 from jaxsa_kernels.arrays import Array, is_traced, namespace
@@ -16,7 +17,6 @@ from jaxsa_kernels.arrays import Array, is_traced, namespace
 MAX_LEVELS = 40
 FEW = 8
 """A discrete input with at most this many values uses them all, even if fewer are asked for."""
-_MOST_IN_TAIL = 1e-3
 
 LevelSpec = int | Sequence[int] | Mapping[str, int]
 
@@ -185,16 +185,11 @@ def orthonormal(
             f"Input {listing(list(names))} is given by four moments, which make only the "
             "three-point rule. Keep its default levels and rule, or give a full distribution."
         )
-    measure = law._normalized()._measure()
-    shape = (len(measure[0]), *law.batch_shape)
-    x, weights, at_end = (
-        namespace(part).broadcast_to(part, shape).reshape(shape[0], -1)[:, elements]
-        for part in measure
-    )
+    x, weights, at_end = (part[:, elements] for part in law._flat_measure())
     family, squares = rules.polynomials(x, weights, degree)
     if not is_traced(family):
         mass = squares[moments // 2] * np.abs(x - family.mean) ** (moments % 2)
-        if np.any(bad := ~((mass * at_end).sum(0) <= _MOST_IN_TAIL * mass.sum(0))):
+        if np.any(bad := ~((mass * at_end).sum(0) <= MOST_IN_TAIL * mass.sum(0))):
             raise ValueError(
                 f"Input {listing(list(names[bad]))} needs {moments} moments here, and its tail is "
                 "too heavy: they are infinite, or out of reach. Ask for fewer levels, bound it "

@@ -11,7 +11,7 @@ from jaxsa._inputs.tree import Inputs
 from jaxsa_kernels import rules
 from jaxsa_kernels.arrays import Array, is_traced, namespace, numpy_or_jit
 
-_MOST_IN_TAIL = 1e-3
+MOST_IN_TAIL = 1e-3
 _BEYOND = 1e9
 """As the `b` of a polynomial that does not exist, it keeps the recurrence finite."""
 
@@ -46,11 +46,8 @@ def polynomials(inputs: Inputs, degree: int) -> tuple[rules.Polynomials, Array]:
 
 
 def _of_one(law: Distribution, degree: int) -> tuple[Array, ...]:
-    with np.errstate(all="ignore"):
-        measure = law._normalized()._measure()
-    shape = (len(measure[0]), *law.batch_shape)
-    flat = [namespace(part).broadcast_to(part, shape).reshape(shape[0], -1) for part in measure]
-    own = min(degree, max(shape[0] - 1, 1))
+    flat = law._flat_measure()
+    own = min(degree, max(len(flat[0]) - 1, 1))
     return _of_measure(*flat, degree=degree, own=own)
 
 
@@ -59,7 +56,7 @@ def _of_measure(x: Array, weights: Array, at_end: Array, degree: int, own: int) 
     xp = namespace(x, weights)
     (mean, std, a, b), squares = rules.polynomials(x, weights, own)
     varies = xp.where(weights > 0, x, np.inf).min(0) != xp.where(weights > 0, x, -np.inf).max(0)
-    in_reach = (squares[1:] * at_end).sum(1) <= _MOST_IN_TAIL
+    in_reach = (squares[1:] * at_end).sum(1) <= MOST_IN_TAIL
     # Once a discrete input's values are used up, only rounding is left of the next polynomial.
     fails = ~(varies & in_reach & (b > 10 * np.finfo(b.dtype).eps ** 0.5))
     padding = ((0, degree - own), (0, 0))

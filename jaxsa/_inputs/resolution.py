@@ -32,6 +32,12 @@ def resolution_warning(what: str, dtype: Any) -> str:
     )
 
 
+def spread_of(y: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """One value of each of `(outputs, runs)`, and the variance about it: zero for a constant."""
+    with np.errstate(all="ignore"):
+        return y[:, 0], (y - y[:, :1]).var(axis=1)
+
+
 def output_warnings(outputs: Outputs, mean: Array, variance: Array, dtype: Any) -> list[str]:
     """Names the outputs that are constant, and those that `dtype` is too coarse for."""
     found = []

@@ -160,11 +160,20 @@ class Inputs:
 
     def __repr__(self) -> str:
         correlation = "" if self._copula is None else f", correlation={self.correlation!r}"
-        return f"Inputs({self._structure.unflatten(self._leaves)!r}{correlation})"
+        return f"Inputs({self._tree()!r}{correlation})"
 
     @property
     def _distributions(self) -> list[Distribution]:
         return [self._leaves[index] for index in self._uncertain]
+
+    def _tree(self) -> Any:
+        """The distributions and constants, in the form in which they were given."""
+        return self._structure.unflatten(self._leaves)
+
+    def _host_sample(self, n: int, seed: Any = 0) -> np.ndarray:
+        """`sample` in NumPy and float64, whatever JAX's precision."""
+        with jax.enable_x64(True):
+            return np.asarray(self.sample(n, seed=seed))
 
     def _transform(self) -> Transform:
         return Transform.of(self._distributions, self._copula)

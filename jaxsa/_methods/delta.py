@@ -16,6 +16,7 @@ from jaxsa._execution.settings import Settings
 from jaxsa._execution.study import MAX_VALUES, Study
 from jaxsa._files.archive import PathLike
 from jaxsa._inputs.groups import Groups, GroupSpec
+from jaxsa._inputs.resolution import spread_of
 from jaxsa._inputs.tree import Inputs
 from jaxsa._results.delta import DeltaResult
 from jaxsa._results.result import Info
@@ -164,7 +165,7 @@ def delta(
         confidence=confidence,
         settings=(("n", n), ("method", method)),
         notes=_NOTES,
-        warnings=() if study.is_traced else tuple(study.warnings(*_spread(y[0][:, kept]))),
+        warnings=() if study.is_traced else tuple(study.warnings(*spread_of(y[0][:, kept]))),
     )
     return DeltaResult(info, values, n_failed=n_failed)._announced()
 
@@ -230,12 +231,6 @@ def _random_unit(keys: Array, rows: Array) -> Array:
     """Independent points `(d, rows)`, from a key `(d, 2, 1)` for each input."""
     bits = sequences.random_bits(keys.swapaxes(0, 1), rows.astype(np.uint32))
     return sequences.to_unit(bits, jnp.result_type(float))
-
-
-def _spread(y: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """One value of each output, and the variance, which about that value is zero for a constant."""
-    with np.errstate(all="ignore"):
-        return y[:, 0], (y - y[:, :1]).var(axis=1)
 
 
 def _check_single_loop(groups: Groups, n: int) -> None:

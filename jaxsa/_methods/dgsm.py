@@ -12,7 +12,7 @@ from jaxsa._checks import fraction, key_words, listing, whole_number
 from jaxsa._execution.black_box import BlackBox
 from jaxsa._execution.calling import binder
 from jaxsa._execution.derivatives import FlatInputs, reaches_a_step, with_derivatives
-from jaxsa._execution.plan import SingleRuns, static
+from jaxsa._execution.plan import Scattered
 from jaxsa._execution.program import Graph, capture
 from jaxsa._execution.settings import Settings
 from jaxsa._execution.study import Study
@@ -38,15 +38,8 @@ _WITHOUT_GRADIENTS = "Use jaxsa.morris or jaxsa.sobol, which need no gradient."
 
 @jax.tree_util.register_dataclass
 @dataclasses.dataclass(frozen=True)
-class Gradients(SingleRuns):
+class Gradients(Scattered):
     """A row is one run, whose outputs are the model's values and derivatives."""
-
-    sequence: sequences.Sequence
-    transform: Any
-    d: int = static()
-
-    def table(self, rows: Array, unit: Array) -> Array:
-        return self.transform(unit[None])
 
     def terms(self, y: Array, unit: Array) -> Terms:
         return gradients.terms(y)

@@ -220,7 +220,7 @@ class _Paper:
             plan = dataclasses.replace(plan, sequence=sequence)
         study = Study(submodels.system._models[name], inputs, plan, settings)
         values = study.values(self.n, least=self.n // 2)
-        result = scheme.analyze(study, totals_of(plan.terms, values))
+        result = scheme.analyze(study, totals_of(functools.partial(plan.terms, unit=None), values))
         submodels.runs[name] += result.n_runs
         rows = np.arange(self.n)
         unit = unit_at(plan, rows).reshape(2, -1, self.n)
@@ -239,7 +239,7 @@ class _Paper:
         scalars, kept = [self.scalars[c] for c in shared], np.all([x.kept for x in reals], axis=0)
         if not any(local[name].subsets for name in names):
             y = np.concatenate([_over_shared(local[name], scalars) for name in names], axis=1)
-            terms = functools.partial(_products, len(shared))
+            terms = functools.partial(covariances.terms, groups=len(shared))
             values, replicates = totals_of(terms, Values(y, kept, 0)).estimate(decomposition)
         else:
             y = np.concatenate([real.y for real in reals])
@@ -265,10 +265,6 @@ class _Paper:
         return CovarianceResult._of(
             tuple(scalars), labels, values, replicates, n_runs=n_runs, confidence=self.confidence
         )
-
-
-def _products(groups: int, y: np.ndarray, unit: Any) -> Terms:
-    return covariances.terms(y, groups)
 
 
 def _over_shared(local: Local, scalars: list[str]) -> np.ndarray:

@@ -4,17 +4,17 @@ import dataclasses
 from collections.abc import Callable
 from typing import Any
 
-import jax
 import jax.numpy as jnp
 import numpy as np
 
 from jaxsa._checks import fraction, key_words, whole_number
 from jaxsa._execution.data import Data
-from jaxsa._execution.plan import SingleRuns, static, table_at, unit_at
+from jaxsa._execution.plan import Scattered, table_at, unit_at
 from jaxsa._execution.settings import Settings
 from jaxsa._execution.study import Study
 from jaxsa._files.archive import PathLike
 from jaxsa._inputs.groups import Groups, GroupSpec
+from jaxsa._inputs.resolution import spread_of
 from jaxsa._inputs.tree import Inputs
 from jaxsa._methods.fitting import Basis, Fitted
 from jaxsa._methods.matching import in_order, sample_warnings
@@ -29,19 +29,6 @@ MOST_PAIRS = 2**19
 """Second-order indices, over all outputs."""
 
 _NOTE = "The intervals allow for the validation error, but not for what no run came near."
-
-
-@jax.tree_util.register_dataclass
-@dataclasses.dataclass(frozen=True)
-class Scattered(SingleRuns):
-    """A row is one run at a Sobol' point."""
-
-    sequence: sequences.Sequence
-    transform: Any
-    d: int = static()
-
-    def table(self, rows: Array, unit: Array) -> Array:
-        return self.transform(unit[None])
 
 
 def pce(
@@ -111,9 +98,7 @@ def fit_model(
     if study.is_traced:
         x, warnings = plan.table(None, unit_at(plan, jnp.arange(n), jnp.result_type(float))), []
     else:
-        x, runs = table_at(plan, np.arange(n)), y[:, kept]
-        with np.errstate(over="ignore"):
-            warnings = study.warnings(runs[:, 0], (runs - runs[:, :1]).var(axis=1))
+        x, warnings = table_at(plan, np.arange(n)), study.warnings(*spread_of(y[:, kept]))
     info = Info(
         "Polynomial chaos", grouping.names, study.outputs, n, confidence, warnings=tuple(warnings)
     )

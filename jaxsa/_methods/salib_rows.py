@@ -42,7 +42,9 @@ def sobol(x: Any, y: Any, *, confidence: float = 0.95, on_failure: str = "raise"
     groups, y = len(members), np.moveaxis(y.reshape(-1, step, y.shape[1]), 0, -1)
     kept = np.isfinite(y).all(axis=(0, 1))
     y = y[[0, step - 1, *range(1, step - 1)]]
-    totals = totals_of(functools.partial(_terms, groups), Values(y, kept, data.n_failed))
+    totals = totals_of(
+        functools.partial(saltelli.pooled_terms, groups=groups), Values(y, kept, data.n_failed)
+    )
     values, replicates = totals.estimate(_indices)
     info = Info(
         "Sobol' indices",
@@ -73,10 +75,6 @@ def _layouts(x: np.ndarray) -> Iterator[tuple[int, np.ndarray]]:
             mixed = [np.where(members, b, a), np.where(members, a, b)][: (step - 2) // groups]
             if np.array_equal(blocks[:, 1:-1], np.concatenate(mixed, axis=1)):
                 yield step, members
-
-
-def _terms(groups: int, y: np.ndarray, unit: None) -> Terms:
-    return saltelli.pooled_terms(y, groups)
 
 
 def _indices(means: Terms, frame: Frame) -> Terms:

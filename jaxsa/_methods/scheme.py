@@ -90,7 +90,7 @@ class Design:
             )
         for text in getattr(scheme, "warnings", ()):
             warn(text)  # Before the runs are paid for.
-        tree = inputs._structure.unflatten(inputs._leaves)
+        tree = inputs._tree()
         plain = tree.items() if isinstance(tree, dict) else ()
         constants = tuple(str(name) for name, x in plain if isinstance(x, str | int | float))
         return cls(inputs.names, points_at(plan, np.arange(scheme.rows)), scheme, constants)

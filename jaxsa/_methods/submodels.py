@@ -90,8 +90,7 @@ class Submodels:
         if name in self._pilots:
             return self._pilots[name]
         below = {response: self.pilot(response, seed) for response in self.responses(name)}
-        with jax.enable_x64(True):
-            x = np.asarray(self.inputs.sample(PILOT_RUNS, seed=seed)).T
+        x = self.inputs._host_sample(PILOT_RUNS, seed).T
         columns, local = dict(zip(self.inputs.names, x, strict=True)), self.local_inputs(name)
         for response, y in below.items():
             columns |= zip(self.matching(local, response, len(y)), y, strict=True)
@@ -123,8 +122,7 @@ class Submodels:
         """`(outputs, runs)`, which span the prior."""
         prior = Inputs({response: self.priors[response]})
         self.matching(prior, response, size)
-        with jax.enable_x64(True):
-            return np.asarray(prior.sample(2**12)).T
+        return prior._host_sample(2**12).T
 
     def facts(
         self, subsets: Callable[[str], list[list[str]]], analysed: Container[str]

@@ -3,7 +3,6 @@
 import dataclasses
 from typing import Any
 
-import jax
 import numpy as np
 
 from jaxsa._execution.settings import Settings
@@ -24,8 +23,7 @@ _MOST_PAIRED = 64
 
 def by_surrogates(submodels: Submodels, n: int, seed: Any, confidence: float) -> HierarchicalResult:
     inputs, local = submodels.inputs, dict[str, PceResult]()
-    with jax.enable_x64(True):
-        real = inputs._assemble(np.asarray(inputs.sample(_RANGE_RUNS, seed=seed)))
+    real = inputs._assemble(inputs._host_sample(_RANGE_RUNS, seed))
     doubts: list[str] = []
 
     def fit(name: str, settings: Settings) -> PceResult:

@@ -238,8 +238,7 @@ def urq_scheme(
     if check and is_traced(chosen.values, seed, jax.device_put(0)):
         checks = inputs.sample(check, seed=seed).T
     elif check:
-        with jax.enable_x64(True):
-            checks = np.asarray(inputs.sample(check, seed=seed)).T
+        checks = inputs._host_sample(check, seed).T
     return chosen.inputs, UrqScheme(
         grouping, star, checks, known[str(option)], describe_levels(chosen), chosen.warnings
     )

@@ -183,6 +183,13 @@ class Distribution:
         p, q = 1 / (1 + np.exp(-t)), 1 / (1 + np.exp(t))
         return self._ppf(p, q), widths * p * q, np.abs(t) > 0.97 * np.abs(t).max()
 
+    def _flat_measure(self) -> list[Array]:
+        """`_measure`, with each part as `(values, elements)`."""
+        with np.errstate(all="ignore"):
+            measure = self._normalized()._measure()
+        shape = (len(measure[0]), *self.batch_shape)
+        return [namespace(part).broadcast_to(part, shape).reshape(shape[0], -1) for part in measure]
+
     def _knots(self) -> np.ndarray:
         """Values of log(p / q), between which the quantile is smooth."""
         reach = 150.0 if self._least_mass < 1e-100 else 23.0
