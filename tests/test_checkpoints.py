@@ -170,6 +170,19 @@ def test_a_black_box_with_another_parameter_is_refused(make, path):
         jaxsa.urq(jaxsa.BlackBox(make(3.0)), UNIT, checkpoint=path)
 
 
+def test_an_upgrade_that_traces_the_model_otherwise_resumes(path, monkeypatch):
+    def same_values(x1, x2, x3):
+        return x1 + x2 + x2
+
+    first = jaxsa.sobol(linear, UNIT, n=64, checkpoint=path)
+    with pytest.raises(ValueError, match="code or constants differ"):
+        jaxsa.sobol(same_values, UNIT, n=64, checkpoint=path)
+    monkeypatch.setattr("jaxsa._execution.identity._own_source", lambda: "a later jaxsa")
+    same(jaxsa.sobol(same_values, UNIT, n=64, checkpoint=path), first)
+    with pytest.raises(ValueError, match="other outputs"):
+        jaxsa.sobol(lambda x1, x2, x3: x1 + x2, UNIT, n=64, checkpoint=path)
+
+
 def test_a_slightly_different_probability_is_refused(path):
     def study(p):
         inputs = UNIT | {"x2": jaxsa.Discrete([0, 1], [1 - p, p])}

@@ -1,6 +1,6 @@
 """What a checkpoint keeps of its study, to tell whether a later call is the same one.
 
-Values are compared where they can be, and not code, so that another version of JAX agrees.
+Values are compared where they can be, and not code, so that other versions of JAX and jaxsa agree.
 """
 
 import dataclasses
@@ -11,6 +11,7 @@ import inspect
 import sys
 import types
 from collections.abc import Iterable, Iterator, Mapping
+from pathlib import Path
 from typing import Any, Self
 
 import jax
@@ -35,7 +36,7 @@ class Fingerprint:
 
     kind: str
     version: str
-    """Of Python for a black box, and else of JAX. A digest holds only within one."""
+    """Of Python for a black box, and else of JAX and jaxsa. A digest holds only within one."""
     digest: str
     outputs: Outputs | None = None
     y: np.ndarray | None = None
@@ -50,9 +51,8 @@ class Fingerprint:
         graph, steps = program.graph, program.graph.steps
         parts = [*((s.primitive.name, s.operands) for s in steps), *graph.literals.values()]
         digest = _digest(map(_value, [*parts, *program.data]))
-        return cls(
-            f"a JAX model in {graph.types[0].dtype}", jax.__version__, digest, graph.outputs, y
-        )
+        version = f"{jax.__version__} {_own_source()}"
+        return cls(f"a JAX model in {graph.types[0].dtype}", version, digest, graph.outputs, y)
 
     def difference(self, new: Self) -> str | None:
         if self.kind != new.kind:
@@ -136,6 +136,13 @@ def _moments(law: Distribution) -> np.ndarray:
     return np.reshape(found, (4, -1))
 
 
+@functools.cache
+def _own_source() -> str:
+    """jaxsa's own operations are part of a trace, and any change to jaxsa may alter them."""
+    files = sorted(Path(__file__).parents[1].rglob("*.py"))
+    return _digest(file.read_text(encoding="utf-8") for file in files)
+
+
 def _digest(texts: Iterator[str]) -> str:
     return hashlib.sha256("\n".join(texts).encode(errors="replace")).hexdigest()
 
@@ -165,6 +172,7 @@ def _code(function: Any) -> Iterator[str]:
     if hasattr(function, "_submodels"):  # A `System`, whose own code only calls them.
         for name, submodel in function._submodels():
             yield from (name, *_code(submodel))
+        return
     if not hasattr(function, "__code__"):
         yield getattr(function, "__name__", "")  # It is all that compiled code shows.
         function = function.__call__
