@@ -9,13 +9,13 @@ import numpy as np
 from jax import lax
 
 from jaxsa._execution.layout import Layout
-from jaxsa._execution.operations import computed_once
 from jaxsa._execution.plan import Plan, static
 from jaxsa._execution.program import Program
 from jaxsa._execution.sharing import evaluate_rows, evaluate_shared, select
 from jaxsa._execution.totals import Frame, Terms
 from jaxsa_kernels import sequences
 from jaxsa_kernels.arrays import Array
+from jaxsa_kernels.special import computed_once
 
 _FEW_ROWS = 2**10
 """While summing, the points, outputs or failures of at most so many rows pass the host."""
@@ -43,7 +43,7 @@ class Job:
         rows, unit = origin + jnp.arange(chunk, dtype=jnp.int32), None
         if plan.sequence is not None:
             unit = sequences.to_unit(self._bits(origin), jnp.result_type(float))
-        table = computed_once(plan.table(rows, unit), on_cpu)
+        table = computed_once(plan.table(rows, unit))
         runs = np.arange(plan.runs_per_row)
         if shared:
             y = evaluate_shared(self.program, table, plan.choice(runs), on_cpu)
@@ -91,11 +91,15 @@ class Lanes(NamedTuple):
     pilot: Array
     """The first run's outputs in the first rows of the latest chunk, if the frame is neutral."""
 
+    def merged(self) -> Self:
+        """With the lanes' sums added together."""
+        return self._replace(sums={key: value.sum(axis=-1) for key, value in self.sums.items()})
+
 
 def sum_rows(
     job: Job, frame: Frame, span: Array, *, careful: bool, chunks: int | None = None
 ) -> Lanes:
-    """Sums the plan's terms over the rows from `span[0]` up to `span[1]`.
+    """Sums the plan's terms over the rows from `span[0]` up to `span[1]`, lane by lane.
 
     Args:
         careful: Whether to count failed runs and leave out their rows. Otherwise a failure shows
@@ -139,13 +143,11 @@ def sum_rows(
         return Lanes(sums, None, new.pilot)
 
     if chunks is None and not on_cpu:
-        lanes = step(np.int32(0))
-    else:
-        shapes = traced_once.eval_shape(np.int32(0))
-        zeros = jax.tree.map(lambda like: jnp.zeros(like.shape, like.dtype), shapes)
-        count = ((stop - 1) >> places) - (start >> places) + 1 if chunks is None else chunks
-        lanes = lax.fori_loop(0, count, add, zeros)
-    return lanes._replace(sums={key: value.sum(axis=-1) for key, value in lanes.sums.items()})
+        return step(np.int32(0))
+    shapes = traced_once.eval_shape(np.int32(0))
+    zeros = jax.tree.map(lambda like: jnp.zeros(like.shape, like.dtype), shapes)
+    count = ((stop - 1) >> places) - (start >> places) + 1 if chunks is None else chunks
+    return lax.fori_loop(0, count, add, zeros)
 
 
 def collect_rows(job: Job, start: Array, count: Array, *, chunks: int) -> Array:

@@ -6,6 +6,7 @@ CPU a thread for each core, where XLA would leave small chunks to one.
 
 import collections
 import functools
+import itertools
 import os
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
@@ -20,7 +21,7 @@ from jaxsa._execution.chunks import Job, Lanes, collect_rows, sum_rows
 from jaxsa._execution.devices import EVERYWHERE, platform_of
 from jaxsa._execution.layout import choose_layout
 from jaxsa._execution.plan import Plan
-from jaxsa._execution.program import Program
+from jaxsa._execution.program import Graph, Program
 from jaxsa._execution.totals import Frame, Span, Tally, spans
 from jaxsa_kernels.arrays import Array
 
@@ -30,8 +31,8 @@ _CPU_OPTIONS: dict[str, Any] = {
     "xla_cpu_prefer_vector_width": 512,
     "xla_llvm_disable_expensive_passes": True,
 }
-_MANY_STEPS, _MANY_OUTPUTS = 256, 32
-"""A graph with more compiles a third sooner at LLVM's first level, and runs no slower."""
+_MANY_STEPS = 256
+"""XLA makes one kernel of a whole loop, on one core. With more steps that only slows compiling."""
 _MOST_COLLECTED = 2**19
 _LARGE_CHUNK = 2**14
 _TOO_SMALL = 16
@@ -57,8 +58,7 @@ class Compiled:
             self.frame = self._pilot(start, stop)
         frame = Frame(*(part.astype(self._float) for part in self.frame))
         while start < stop:
-            tasks = list(spans(start, stop, min(block, self._task_size(stop))))
-            for end, tally in self._summed(frame, tasks, block):
+            for end, tally in self._summed(frame, (start, stop), block):
                 if not (self._careful or all(np.isfinite(x).all() for x in tally.sums.values())):
                     self._careful = True
                     break
@@ -95,10 +95,7 @@ class Compiled:
         types = tuple(map(jax.typeof, leaves))
         # These settings change what a trace gives, and `jax.jit` would look at them too.
         settings = (self._float, jax.default_matmul_precision.value)
-        hints = dict(_CPU_OPTIONS) if self._layout.on_cpu else {}
-        steps = len(self._job.program.graph.steps)
-        if hints and (steps > _MANY_STEPS or self.outputs.size > _MANY_OUTPUTS):
-            hints["xla_backend_optimization_level"] = 1
+        hints = _cpu_hints(self._job.program.graph) if self._layout.on_cpu else {}
         keys = tuple(options.items()), tuple(hints.items())
         return _executable(function, structure, types, *keys, settings)
 
@@ -112,12 +109,23 @@ class Compiled:
         return self._layout.task
 
     def _first_runs(self, frame: Frame, span: Span) -> Array:
-        return self._summing(frame)(span).pilot
+        return self._summing(frame)(self._job, frame, np.array(span, np.int32)).pilot
 
-    def _summed(self, frame: Frame, tasks: list[Span], block: int) -> Iterator[tuple[int, Tally]]:
-        call = self._summing(frame)
-        each = map if tasks[-1][1] - tasks[0][0] <= self._layout.task // _TOO_SMALL else self._map
-        return each(lambda span: (span[1], _tally(call(span))), tasks)
+    def _summed(self, frame: Frame, rows: Span, block: int) -> Iterator[tuple[int, Tally]]:
+        code, chunk = self._summing(frame), self._layout.chunk
+        # Where each row has a lane, one chunk serves all the blocks in it.
+        splits = block < chunk and all(x.shape[-1] == chunk for x in code.out_info.sums.values())
+
+        def work(span: Span) -> list[tuple[int, Tally]]:
+            lanes = jax.tree.map(np.asarray, code(self._job, frame, np.array(span, np.int32)))
+            if not splits:
+                return [(span[1], _tally(lanes, slice(None)))]
+            parts = spans(*span, block)
+            return [(b, _tally(lanes, slice(a % chunk, a % chunk + b - a))) for a, b in parts]
+
+        tasks = list(spans(*rows, chunk if splits else min(block, self._layout.task)))
+        few = len(tasks) == 1 or rows[1] - rows[0] <= self._layout.task // _TOO_SMALL
+        return itertools.chain.from_iterable((map if few else self._map)(work, tasks))
 
     def _collected(self, tasks: list[tuple[int, int]], chunks: int) -> Iterator[np.ndarray]:
         """For each first row and count of chunks, `(chunks, runs, outputs, chunk)`."""
@@ -125,10 +133,9 @@ class Compiled:
         each = map if len(tasks) == 1 else self._map
         return each(lambda task: np.asarray(code(self._job, *np.array(task, np.int32))), tasks)
 
-    def _summing(self, frame: Frame) -> Callable[[Any], Any]:
+    def _summing(self, frame: Frame) -> jax.stages.Compiled:
         arguments = (self._job, frame, np.zeros(2, np.int32))
-        code = self._compile(sum_rows, arguments, careful=self._careful)
-        return lambda span: code(self._job, frame, np.array(span, np.int32))
+        return self._compile(sum_rows, arguments, careful=self._careful)
 
     def _map(self, function: Callable[[Span], T], tasks: Iterable[Span]) -> Iterator[T]:
         """The function of each task, in order, from a few threads."""
@@ -151,6 +158,15 @@ class Compiled:
             pool.shutdown(wait=False, cancel_futures=True)
 
 
+def _cpu_hints(graph: Graph) -> dict[str, Any]:
+    hints = dict(_CPU_OPTIONS)
+    if len(graph.steps) > _MANY_STEPS:
+        hints["xla_disable_hlo_passes"] += ",small-while-loop-hoisting"
+    if not jax.config.read("jax_disable_most_optimizations"):
+        hints["xla_backend_optimization_level"] = 1  # It compiles sooner, and runs no slower.
+    return hints
+
+
 @functools.lru_cache(maxsize=64)
 def _executable(
     function: Callable[..., Any], structure: Any, types: Any, options: Any, hints: Any, _: Any
@@ -169,11 +185,12 @@ def _executable(
         return lowered.compile()
 
 
-def _tally(lanes: Lanes) -> Tally:
-    sums = {key: np.asarray(value, np.float64) for key, value in lanes.sums.items()}
+def _tally(lanes: Lanes, some: slice) -> Tally:
+    with np.errstate(all="ignore"):  # Sums that are not finite are dealt with by the caller.
+        sums = {key: x[..., some].sum(axis=-1, dtype=np.float64) for key, x in lanes.sums.items()}
     if lanes.failures is None:
         return Tally(sums)
-    n_dropped, n_failed, row, run = map(np.asarray, lanes.failures)
+    n_dropped, n_failed, row, run = (part[some] for part in lanes.failures)
     examples = np.stack([row, run], axis=1)[n_dropped > 0]
     return Tally(
         sums, int(n_dropped.sum()), int(n_failed.sum()), examples[examples[:, 0].argsort()]

@@ -11,6 +11,8 @@ from jax.extend import core
 from jaxsa._execution.plan import Plan, input_count
 from jaxsa._execution.program import Graph
 
+MOST_CHUNKS = 2**10
+"""In a task. Each lane adds its terms one by one, and more would lose digits in float32."""
 _ASSUMED_ITERATIONS = (32, 4)
 """Of a while loop, and of one within it, such as a solver's over its stages."""
 _MOST_IN_STEP = 256
@@ -62,11 +64,12 @@ def choose_layout(graph: Graph, plan: Plan, platform: str, rows: int | None = No
     # Most wide values are fused away or shared between runs. The outputs never are.
     width = max(runs * outputs, runs * widest // 8 if shared else 0, widest)
     chunk = min(budget.rows, budget.numbers // width, budget.operations // (4 * runs * cost))
+    operations = budget.operations
     if on_cpu and any(_has_while(step.primitive.name, step.parameters) for step in steps):
-        chunk = min(chunk, _MOST_IN_STEP // runs)
+        # A solver's error checks call back to Python, which adds a millisecond to every task.
+        chunk, operations = min(chunk, _MOST_IN_STEP // runs), 4 * operations
     chunk = _power_of_two(max(chunk, min(16, budget.most_numbers // width)))
-    # Each lane of a chunk adds its terms one by one, so a long task would lose digits in float32.
-    chunks = min(_power_of_two(budget.operations // (runs * cost * chunk)), 2**10)
+    chunks = min(_power_of_two(operations // (runs * cost * chunk)), MOST_CHUNKS)
     # A GPU would stop after each chunk of a task, for the host to read whether the loop goes on.
     chunks = chunks if on_cpu else 1
     most = chunk * chunks if rows is None else _power_of_two(2 * rows - 1)

@@ -55,14 +55,6 @@ REARRANGEMENTS: dict[str, Callable[[np.ndarray, dict[str, Any]], Sequence[np.nda
 _VECTORISED = {"sin": elementary.sin, "cos": elementary.cos, "log": elementary.log}
 
 
-def computed_once(value: Array, on_cpu: bool) -> Array:
-    """Keeps a CPU from computing a value again inside each fusion that reads it.
-
-    A GPU is left to choose: a barrier there costs a launch, and a trip through its memory.
-    """
-    return lax.optimization_barrier(value) if on_cpu else value
-
-
 def apply(step: Step, operands: Sequence[Array], on_cpu: bool) -> list[Array]:
     """Runs a step, in a faster form where a CPU has one."""
     faster = _VECTORISED.get(step.primitive.name)

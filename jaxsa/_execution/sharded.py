@@ -18,7 +18,8 @@ from jax.sharding import Mesh, NamedSharding
 from jaxsa._execution.chunks import Job, collect_rows, sum_rows
 from jaxsa._execution.compiled import Compiled
 from jaxsa._execution.devices import AXIS, EVERYWHERE, SPLIT, on_each
-from jaxsa._execution.totals import Frame, Span, Tally, Terms
+from jaxsa._execution.layout import MOST_CHUNKS
+from jaxsa._execution.totals import Frame, Span, Tally, Terms, spans
 from jaxsa_kernels.arrays import Array
 from jaxsa_kernels.intervals import BLOCKS
 
@@ -28,8 +29,6 @@ _LEAST_ROUNDS = 4
 """So that little is lost when the last round leaves some devices idle."""
 _TASKS_OVER_A_NETWORK = 16
 """At once, on CPUs. There a reduction takes milliseconds, and waits for the slowest process."""
-_MOST_CHUNKS = 2**10
-"""In one sum, which would else lose digits in float32."""
 T = TypeVar("T")
 
 
@@ -49,7 +48,7 @@ def sum_round(job: Job, frame: Frame, tasks: Array, *, careful: bool, mesh: Mesh
 
     def own(job: Job, frame: Frame, tasks: Array) -> Round:
         task, failures = tasks[lax.axis_index(AXIS)], None
-        sums, lanes, pilot = sum_rows(job, frame, task[:2], careful=careful)
+        sums, lanes, pilot = sum_rows(job, frame, task[:2], careful=careful).merged()
         here = jnp.arange(min(mesh.size, BLOCKS)) == task[2]
         sums = {k: jnp.where(here.reshape(-1, *[1] * x.ndim), x, 0) for k, x in sums.items()}
         if lanes is not None:
@@ -87,15 +86,15 @@ class Sharded(Compiled):
         even = 1 << max((rows // (_LEAST_ROUNDS * self._mesh.size)).bit_length() - 1, 0)
         chunk, most = self._layout.chunk, self._layout.task
         if self._layout.on_cpu and self._mesh.is_multi_process:
-            most = min(_TASKS_OVER_A_NETWORK * most, _MOST_CHUNKS * chunk)
+            most = min(_TASKS_OVER_A_NETWORK * most, MOST_CHUNKS * chunk)
         return min(most, max(chunk, even))
 
     def _first_runs(self, frame: Frame, span: Span) -> Array:
-        found = self._summing(frame)([(*span, 0)] * self._mesh.size)
+        found = self._round(frame)([(*span, 0)] * self._mesh.size)
         return found.pilot.addressable_shards[0].data
 
-    def _summed(self, frame: Frame, tasks: list[Span], block: int) -> Iterator[tuple[int, Tally]]:
-        call = self._summing(frame)
+    def _summed(self, frame: Frame, rows: Span, block: int) -> Iterator[tuple[int, Tally]]:
+        call, tasks = self._round(frame), spans(*rows, min(block, self._task_size(rows[1])))
 
         def start(some: list[Span]) -> Round:
             return call([(a, b, a // block - some[0][0] // block) for a, b in some])
@@ -120,7 +119,7 @@ class Sharded(Compiled):
         for some, y in self._in_rounds(lambda x: code(self._job, self._padded(x, 2)), tasks):
             yield from np.asarray(y)[: len(some)]
 
-    def _summing(self, frame: Frame) -> Callable[[Any], Round]:
+    def _round(self, frame: Frame) -> Callable[[Any], Round]:
         frame = jax.tree.map(self._place, frame)
         like = (self._job, frame, self._padded([], 3))
         code = self._compile(sum_round, like, careful=self._careful, mesh=self._mesh)

@@ -16,15 +16,10 @@ import jax.numpy as jnp
 import numpy as np
 from jax import lax
 
-from jaxsa._execution.operations import (
-    ELEMENTWISE,
-    REARRANGEMENTS,
-    REDUCTIONS,
-    apply,
-    computed_once,
-)
+from jaxsa._execution.operations import ELEMENTWISE, REARRANGEMENTS, REDUCTIONS, apply
 from jaxsa._execution.program import Program, Step
 from jaxsa_kernels.arrays import Array
+from jaxsa_kernels.special import computed_once
 
 _UNROLLED = 32
 _FOLDED = 5
@@ -55,8 +50,15 @@ class _Shared:
         if choice.ndim == 1 and np.array_equal(choice, np.arange(len(self.table))):
             return self.table
         if choice.ndim == 1:
-            return self.table.at[choice].get(mode="promise_in_bounds")
+            return _entries(self.table, choice)
         return select(self.table, choice)
+
+
+def _entries(table: Array, choice: np.ndarray) -> Array:
+    """`table[choice]`, which takes several times as long to trace."""
+    axes = lax.GatherDimensionNumbers(tuple(range(1, table.ndim)), (0,), (0,))
+    places = choice[:, None].astype(np.int32)
+    return lax.gather(table, places, axes, (1, *table.shape[1:]), mode="promise_in_bounds")
 
 
 def select(table: Array, choice: Array) -> Array:
@@ -144,7 +146,7 @@ def _share(step: Step, operands: list[Any], shape: tuple[int, ...], on_cpu: bool
     axes = step.parameters.get("axes", ())
     if name in REDUCTIONS and len(axes) == 1 and 0 < first.table.shape[axes[0] + 1] <= _UNROLLED:
         # XLA's own reduction does not vectorise across the rows, and would need every run's copy.
-        return [_fold(REDUCTIONS[name], first.unstack(axes[0]), on_cpu)]
+        return [_fold(REDUCTIONS[name], first.unstack(axes[0]))]
 
     in_step = all(
         len(x.table) == len(first.table) and np.array_equal(x.choice, first.choice) for x in shared
@@ -189,11 +191,11 @@ def _batched(step: Step, axes: list[int | None]) -> Callable[..., list[Array]]:
     return jax.vmap(jax.vmap(step.bind, last, -1), tuple(axes))
 
 
-def _fold(combine: Callable[[Array, Array], Array], values: list[_Shared], on_cpu: bool) -> _Shared:
+def _fold(combine: Callable[[Array, Array], Array], values: list[_Shared]) -> _Shared:
     """Combines a few at a time, since a few have fewer distinct results than all of them."""
     if len(values) > 2 * _FOLDED:
         starts = range(0, len(values), _FOLDED)
-        values = [_fold(combine, values[start : start + _FOLDED], on_cpu) for start in starts]
+        values = [_fold(combine, values[start : start + _FOLDED]) for start in starts]
     runs, choice = _distinct(values)
     table = functools.reduce(combine, [value.pick(runs) for value in values])
-    return _Shared(computed_once(table, on_cpu), choice)
+    return _Shared(computed_once(table), choice)

@@ -45,7 +45,7 @@ def _sum_blocks(job: Job, valid: Array, n: int, drops: bool, mesh: Mesh | None) 
         lanes = sum_rows(*shared, span, careful=True, chunks=block // job.layout.chunk)
         assert lanes.failures is not None
         kept = span[1] - span[0] - lanes.failures.n_dropped.sum()
-        return lanes.sums, kept, lanes.failures.n_failed.sum()
+        return lanes.merged().sums, kept, lanes.failures.n_failed.sum()
 
     starts = np.arange(0, n, block, dtype=np.int32)
     spans = np.stack([starts, np.minimum(starts + block, n)], axis=1)

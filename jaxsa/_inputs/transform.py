@@ -12,6 +12,7 @@ import numpy as np
 from jaxsa._inputs.dependence import Copula
 from jaxsa._inputs.distributions import Distribution
 from jaxsa_kernels.arrays import Array, namespace
+from jaxsa_kernels.special import computed_once
 
 
 @jax.tree_util.register_dataclass
@@ -72,7 +73,8 @@ class Transform:
                 self.quantiles, self.columns, self.shapes, strict=True
             )
         ]
-        values = jnp.concatenate([part.reshape(samples, -1, rows) for part in parts], axis=1)
+        parts = [part.reshape(samples, -1, rows) for part in parts]
+        values = jnp.concatenate(computed_once(parts) if len(parts) > 1 else parts, axis=1)
         return _take(values, np.argsort(np.concatenate(self.columns)))
 
 

@@ -9,7 +9,6 @@ from typing import Any, Self
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jax import lax
 
 from jaxsa._checks import key_words, whole_number
 from jaxsa._files.archive import PathLike
@@ -217,17 +216,19 @@ class Inputs:
     def _assemble(self, x: Array) -> Any:
         """The tree that a model receives, for values `x` of shape `(..., d)`."""
         xp = namespace(x)
-        leaves, start, rows = list(self._leaves), 0, x.shape[:-1]
+        leaves, rows = list(self._leaves), x.shape[:-1]
         if self._is_vector and len(self._uncertain) == len(leaves):
             return x
-        for index, distribution in zip(self._uncertain, self._distributions, strict=True):
-            shape = distribution.batch_shape
-            stop = start + math.prod(shape)
-            part = x[..., start:stop] if xp is np else lax.slice_in_dim(x, start, stop, axis=-1)
-            leaves[index] = part.reshape(rows + shape)[()]
+        shapes = [distribution.batch_shape for distribution in self._distributions]
+        if any(shapes):
+            pieces = xp.split(x, np.cumsum([math.prod(shape) for shape in shapes])[:-1], axis=-1)
+            values = [y.reshape(rows + shape)[()] for y, shape in zip(pieces, shapes, strict=True)]
+        else:  # One operation to trace, and not two for each input.
+            values = xp.unstack(x, axis=-1)
+        for index, value in zip(self._uncertain, values, strict=True):
+            leaves[index] = value
             if index in self._integers and not self._is_vector:
                 leaves[index] = leaves[index].astype(int)
-            start = stop
         if self._is_vector:
             # Each leaf is a constant, or holds one input or a vector of them.
             parts = [

@@ -26,6 +26,16 @@ def log(x: Array) -> Array:
     return jax.lax.platform_dependent(x, cpu=elementary.log, default=jnp.log)
 
 
+def computed_once(x: Array) -> Array:
+    """Keeps a CPU from computing a value again inside each fusion that reads it.
+
+    A GPU is left to choose: a barrier there costs a launch, and a trip through its memory.
+    """
+    if namespace(x) is np:
+        return x
+    return jax.lax.platform_dependent(x, cpu=jax.lax.optimization_barrier, default=lambda x: x)
+
+
 def repeat(count: int, step: Callable[[Any], Any], state: Any) -> Any:
     """Applies `step` `count` times; on JAX arrays it is traced only once."""
     if namespace(state) is jnp:

@@ -13,7 +13,7 @@ import numpy as np
 
 from jaxsa_kernels.arrays import Array, namespace
 from jaxsa_kernels.quantiles import horner
-from jaxsa_kernels.special import log
+from jaxsa_kernels.special import computed_once, log
 
 ORDER = 8
 """Coefficients per piece."""
@@ -40,7 +40,9 @@ def count_below(knots: Array, x: Array, inclusive: bool = False) -> Array:
     count = np.int32(0)
     while length > 1:
         half = length // 2
-        count = xp.where(below(pick(knots, count + (half - 1)), x), count + half, count)
+        count = computed_once(
+            xp.where(below(pick(knots, count + (half - 1)), x), count + half, count)
+        )
         length -= half
     return count + below(pick(knots, count), x)
 
@@ -93,7 +95,7 @@ _MIN_PIECES, _MAX_PIECES = 2**9, 2**14
 
 def adaptive(table: Adaptive, p: Array, q: Array) -> Array:
     xp = namespace(table, p)
-    t = xp.clip(log(p / q), -REACH, REACH)
+    t = computed_once(xp.clip(log(p / q), -REACH, REACH))
     index = xp.maximum(count_below(table.knots, t) - 1, 0)
     local = (t - pick(table.knots, index)) * pick(table.slopes, index) - 1
     return piece(table.coefficients, index, xp.where(local > 1, 1, local))
