@@ -17,8 +17,8 @@ from jaxsa._results.index_function import IndexFunctionResult
 from jaxsa._results.result import Info
 from jaxsa._results.variance import VarianceResult
 from jaxsa_kernels import curves
-from jaxsa_kernels.arrays import is_traced, ratio
-from jaxsa_kernels.curves import Rows, each
+from jaxsa_kernels.arrays import each, is_traced, ratio
+from jaxsa_kernels.curves import Rows
 from jaxsa_kernels.intervals import BLOCKS, whole_and_replicates
 
 

@@ -22,8 +22,8 @@ from jaxsa._methods.sobol import DEFAULT_N, SobolScheme
 from jaxsa._results.index_function import IndexFunctionResult
 from jaxsa._results.result import Info
 from jaxsa_kernels import curves, sequences
-from jaxsa_kernels.arrays import Array, contract, is_traced, namespace, ratio
-from jaxsa_kernels.curves import Rows, each
+from jaxsa_kernels.arrays import Array, contract, each, is_traced, namespace, ratio
+from jaxsa_kernels.curves import Rows
 from jaxsa_kernels.intervals import jackknife_half_width, whole_and_replicates
 
 LEAST_ROWS = 64

@@ -12,8 +12,8 @@ import numpy as np
 
 from jaxsa._inputs.narrowing import Narrowable
 from jaxsa_kernels import curves
-from jaxsa_kernels.arrays import Array, contract, namespace
-from jaxsa_kernels.curves import Cells, Pair, Rows, each
+from jaxsa_kernels.arrays import Array, contract, each, namespace
+from jaxsa_kernels.curves import Cells, Pair, Rows
 
 _POSITIONS = 48
 _TAIL = 2.0**-32

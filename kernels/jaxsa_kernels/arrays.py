@@ -6,6 +6,7 @@ analysis, on small arrays, is therefore cheaper in NumPy, where it also has floa
 
 import functools
 from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
 from typing import Any, TypeVar
 
 import jax
@@ -42,6 +43,23 @@ def numpy_or_jit(*static: str) -> Callable[[Callable[..., T]], Callable[..., T]]
         return run
 
     return decorate
+
+
+def each(
+    function: Callable[..., Any], *arrays: Any, recompute: bool = False, threads: int = 1
+) -> Any:
+    """Maps over the first axis in turn, so that little is held at a time.
+
+    With `recompute`, a gradient too keeps only one step. NumPy may use several `threads`.
+    """
+    if namespace(arrays) is jnp:
+        step = jax.checkpoint(function, prevent_cse=False) if recompute else function
+        return jax.lax.map(lambda one: step(*one), arrays)
+    leaves, structure = jax.tree.flatten(arrays)
+    items = (jax.tree.unflatten(structure, one) for one in zip(*leaves, strict=True))
+    with ThreadPoolExecutor(threads, "jaxsa") as pool:
+        found = list((pool.map if threads > 1 else map)(lambda one: function(*one), items))
+    return jax.tree.map(lambda *parts: np.stack(parts), *found)
 
 
 def ratio(numerator: Array, denominator: Array) -> Array:

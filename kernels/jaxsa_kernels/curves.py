@@ -4,10 +4,8 @@ A line in x itself makes a linear effect exact, and needs no moment of X beyond 
 end in the axes `(1 + blocks, outputs)`: all rows, and then all but each block in turn.
 """
 
-from collections.abc import Callable
 from typing import Any, NamedTuple
 
-import jax
 import jax.numpy as jnp
 import numpy as np
 
@@ -20,16 +18,6 @@ _LEAST_ROWS = 16
 """In the outermost cells."""
 _LEAST_SPREAD = 0.02
 """Of t in a cell, where a third is usual. Rows that happen to huddle cannot tell a slope."""
-
-
-def each(function: Callable[..., Any], *arrays: Any, recompute: bool = False) -> Any:
-    """Maps over the first axis. With `recompute`, a gradient keeps only one step in memory."""
-    if namespace(arrays) is jnp:
-        step = jax.checkpoint(function, prevent_cse=False) if recompute else function
-        return jax.lax.map(lambda one: step(*one), arrays)
-    leaves, structure = jax.tree.flatten(arrays)
-    found = [function(*jax.tree.unflatten(structure, one)) for one in zip(*leaves, strict=True)]
-    return jax.tree.map(lambda *parts: np.stack(parts), *found)
 
 
 def cuts(rows: int, least_mass: float | None = None) -> np.ndarray:

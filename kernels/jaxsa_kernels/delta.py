@@ -8,15 +8,12 @@ noise cannot pass for an effect. No monotone map changes δ, so the table is one
 
 import functools
 import os
-from collections.abc import Callable
-from concurrent.futures import ThreadPoolExecutor
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
-import jax
 import jax.numpy as jnp
 import numpy as np
 
-from jaxsa_kernels.arrays import Array, namespace
+from jaxsa_kernels.arrays import Array, each, namespace
 from jaxsa_kernels.intervals import BLOCKS
 
 _BANDWIDTHS = 6
@@ -78,7 +75,7 @@ def single_loop(x: Array, y: Array, kept: Array, confidence: float) -> dict[str,
     """Estimates `(d, outputs)` from independent runs: `x` is `(d, n)` and `y` `(outputs, n)`."""
     size = _grid_size(len(kept))
     scales = _scales(size)
-    y_cells = _each(lambda output: _cells(output, kept, size), y)
+    y_cells = each(lambda output: _cells(output, kept, size), y)
 
     def pair(rows: Array, columns: Array) -> dict[str, Array]:
         counts = _counts(rows, columns, kept, size, size)
@@ -88,9 +85,9 @@ def single_loop(x: Array, y: Array, kept: Array, confidence: float) -> dict[str,
 
     def one_input(values: Array) -> dict[str, Array]:
         rows = _cells(values, kept, size)
-        return _each(lambda columns: pair(rows, columns), y_cells)
+        return each(lambda columns: pair(rows, columns), y_cells)
 
-    return _where_defined(_each(one_input, x, _THREADS), y, kept)
+    return _where_defined(each(one_input, x, threads=_THREADS), y, kept)
 
 
 def double_loop(y: Array, outer: int, confidence: float) -> dict[str, Array]:
@@ -112,9 +109,9 @@ def double_loop(y: Array, outer: int, confidence: float) -> dict[str, Array]:
 
     def one_group(outputs: Array) -> dict[str, Array]:
         kept = xp.isfinite(outputs).all(axis=0)
-        return _where_defined(_each(lambda output: pair(output, kept), outputs), outputs, kept)
+        return _where_defined(each(lambda output: pair(output, kept), outputs), outputs, kept)
 
-    return _each(one_group, y, _THREADS)
+    return each(one_group, y, threads=_THREADS)
 
 
 def _grid_size(n: int) -> int:
@@ -270,12 +267,3 @@ def _product(a: Array, b: Array) -> Array:
         for i in range(0, len(a), rows):
             np.matmul(a[i : i + rows], tile, out=product[i : i + rows, j : j + _TILE])
     return product
-
-
-def _each(function: Callable[[Array], Any], array: Array, threads: int = 1) -> Any:
-    """Maps over the first axis in turn, so that only a few tables are held at a time."""
-    if namespace(array) is jnp:
-        return jax.lax.map(function, array)
-    with ThreadPoolExecutor(threads, "jaxsa") as pool:
-        found = list(pool.map(function, array) if threads > 1 else map(function, array))
-    return jax.tree.map(lambda *parts: np.stack(parts), *found)

@@ -4,15 +4,14 @@ Terms are selected in several lanes at once. The last lane sees every row, and g
 other lane is blind to one fold of the rows, which can therefore judge its terms.
 """
 
-from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import jax
 import numpy as np
 from jax import lax
 
 from jaxsa_kernels import chaos
-from jaxsa_kernels.arrays import Array, namespace, numpy_or_jit, ratio
+from jaxsa_kernels.arrays import Array, each, namespace, numpy_or_jit, ratio
 
 FOLDS = 5
 _BLOCKS = 16
@@ -57,7 +56,7 @@ def fit(
         misses = _left_out(own_target[:, None] - fitted, xp.cumsum(own**2, axis=0))
         return own, _dot(y, basis.T), (misses**2).sum(axis=(0, 2))
 
-    own, weights, curves = _each(blind, xp.arange(FOLDS), terms[:-1], taken[:-1])
+    own, weights, curves = each(blind, xp.arange(FOLDS), terms[:-1], taken[:-1])
     basis, inverse = _orthonormal(chaos.products(table, terms[-1]), taken[-1])
     used = _sizes(*map(_constant, (curves, basis, inverse, target)))
 
@@ -201,10 +200,3 @@ def _put(array: Array, step: Array, value: Array) -> Array:
 def _constant(array: Array) -> Array:
     """A choice of terms has no derivative."""
     return array if namespace(array) is np else lax.stop_gradient(array)
-
-
-def _each(function: Callable[..., Any], *arrays: Array) -> Any:
-    """One at a time, to save memory."""
-    if namespace(arrays) is np:
-        return map(np.stack, zip(*map(function, *arrays), strict=True))
-    return lax.map(lambda parts: function(*parts), arrays)

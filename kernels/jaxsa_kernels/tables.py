@@ -40,9 +40,8 @@ def count_below(knots: Array, x: Array, inclusive: bool = False) -> Array:
     count = np.int32(0)
     while length > 1:
         half = length // 2
-        count = computed_once(
-            xp.where(below(pick(knots, count + (half - 1)), x), count + half, count)
-        )
+        beyond = below(pick(knots, count + (half - 1)), x)
+        count = computed_once(xp.where(beyond, count + half, count))
         length -= half
     return count + below(pick(knots, count), x)
 
