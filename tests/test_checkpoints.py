@@ -183,6 +183,19 @@ def test_an_upgrade_that_traces_the_model_otherwise_resumes(path, monkeypatch):
         jaxsa.sobol(lambda x1, x2, x3: x1 + x2, UNIT, n=64, checkpoint=path)
 
 
+@pytest.mark.parametrize("method", [jaxsa.factorial, jaxsa.urq])
+def test_levels_are_compared_to_rounding(method, path):
+    def inputs(high):
+        return UNIT | {"x2": jaxsa.Triangular(low=0, mode=0.2, high=high)}
+
+    first = method(linear, inputs(1), checkpoint=path)
+    same(method(linear, inputs(1 + 1e-14), checkpoint=path), first, 1e-12)
+    with pytest.raises(ValueError, match="rule or levels"):
+        method(linear, inputs(1), rule="gauss", checkpoint=path)
+    with pytest.raises(ValueError, match="another number of levels"):
+        method(linear, inputs(1), levels=5, checkpoint=path)
+
+
 def test_a_slightly_different_probability_is_refused(path):
     def study(p):
         inputs = UNIT | {"x2": jaxsa.Discrete([0, 1], [1 - p, p])}

@@ -42,6 +42,8 @@ DESIGNS = {"sobol": {"n": 64}, "urq": {}, "factorial": {}, "morris": {"n": 4}}
 CHECKPOINTS = {
     "sums": lambda n, **file: jaxsa.sobol(linear, UNIT, n=n, **file),
     "outputs": lambda n, **file: jaxsa.pce(linear, UNIT, n=n, **file),
+    "grid": lambda n, **file: jaxsa.factorial(linear, UNIT, levels=4, **file),
+    "moves": lambda n, **file: jaxsa.urq(BOX, UNIT, check=4, **file),
     "runs": lambda n, **file: jaxsa.sobol(BOX, UNIT, n=n, **file),
 }
 

@@ -162,10 +162,10 @@ def test_new_seeds_parameters_and_sizes_compile_nothing():
     close(result.first_order, LINEAR_INDICES, 1e-3)
 
 
-@pytest.mark.parametrize("n", [21, 200, 3000])
+@pytest.mark.parametrize("n", [45, 200, 3000])
 def test_blocks_that_share_a_chunk_give_the_intervals_of_a_black_box(n):
     def failing(x1, x2, x3):
-        return jnp.where(x3 * 1000 % 1 < 0.02, jnp.nan, x1 * x2 + x3)
+        return jnp.where(x3 * 1000 % 1 < 0.05, jnp.nan, x1 * x2 + x3)
 
     box = jaxsa.BlackBox(failing, vectorized=True)
     ours, theirs = (jaxsa.sobol(f, UNIT, n=n, on_failure="drop") for f in (failing, box))

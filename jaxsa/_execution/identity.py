@@ -76,7 +76,7 @@ class Identity:
     quantiles: np.ndarray
     correlation: np.ndarray | None
     constants: str
-    options: dict[str, str]
+    options: dict[str, str | np.ndarray]
     points: np.ndarray
     model: Fingerprint
     moments: np.ndarray | None = None
@@ -90,7 +90,7 @@ class Identity:
             np.hstack([_quantiles(law) for law in inputs._distributions]),
             None if inputs._copula is None else inputs._copula.correlation,
             _digest(map(_value, constants)),
-            {name: _value(key_words(x) if name == "seed" else x) for name, x in options.items()},
+            {name: _option(name, value) for name, value in options.items()},
             table_at(plan, np.arange(PROBED_ROWS)),
             model,
             np.hstack([_moments(law) for law in inputs._distributions]),
@@ -109,12 +109,26 @@ class Identity:
             return "the correlation of the inputs differs"
         if self.constants != new.constants:
             return "a constant among the inputs differs"
-        if changed := [k for k, value in self.options.items() if new.options.get(k) != value]:
+        if changed := [k for k, old in self.options.items() if not _same(old, new.options.get(k))]:
             return f"it was made with another {listing(changed)}"
         same_shape = self.points.shape == new.points.shape
         if not (same_shape and _alike(self.points, new.points, 1e-6, (0, 2)).all()):
             return "the points of its design differ"
         return self.model.difference(new.model)
+
+
+def _option(name: str, value: Any) -> str | np.ndarray:
+    """Inputs' values `(d, count)` are kept, since another machine may round them otherwise."""
+    if name == "seed":
+        return _value(key_words(value))
+    is_table = isinstance(value, np.ndarray | jax.Array) and value.ndim == 2 and value.size
+    return np.asarray(value) if is_table else _value(value)
+
+
+def _same(old: Any, new: Any) -> bool:
+    if isinstance(old, np.ndarray) and isinstance(new, np.ndarray):
+        return old.shape == new.shape and bool(_alike(old, new, 1e-9, 1).all())
+    return type(old) is type(new) and old == new
 
 
 def _alike(old: np.ndarray, new: np.ndarray, slack: float, axes: Any) -> np.ndarray:

@@ -19,6 +19,7 @@ from jaxsa._files.archive import PathLike, storable
 from jaxsa._inputs.groups import Groups, GroupSpec
 from jaxsa._inputs.levels import FEW, LevelSpec, choose_levels, describe_levels
 from jaxsa._inputs.tree import Inputs
+from jaxsa._methods.scheme import study_of
 from jaxsa._results.levels import FactorialResult
 from jaxsa._results.result import Info
 from jaxsa_kernels import fractions, grids
@@ -114,9 +115,7 @@ def factorial(
     """
     inputs, scheme = factorial_scheme(Inputs(inputs), levels, rule, fraction, weighted, groups)
     settings = Settings("factorial", on_failure, progress, devices, checkpoint, **scheme.options)
-    study = Study(
-        model, inputs, scheme.plan, settings, rows=scheme.rows, needs_all=scheme.needs_all
-    )
+    study = study_of(scheme, model, inputs, settings)
     return scheme.analyze(study)._announced()
 
 
@@ -154,7 +153,8 @@ class FactorialScheme:
     @property
     def options(self) -> dict[str, Any]:
         """Those that decide the runs."""
-        return {"levels or rule": (self.counts, self.values), "fraction": self.fraction}
+        levels = {"number of levels": self.counts, "rule or levels": self.values}
+        return {**levels, "fraction": self.fraction}
 
     def analyze(self, study: Study) -> FactorialResult:
         y, _, n_failed = study.values(self.rows)

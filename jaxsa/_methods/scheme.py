@@ -32,6 +32,10 @@ class Scheme(Protocol):
     def analyze(self, study: Study) -> Any: ...
 
 
+def study_of(scheme: Scheme, model: Any, inputs: Inputs | None, settings: Settings) -> Study:
+    return Study(model, inputs, scheme.plan, settings, rows=scheme.rows, needs_all=scheme.needs_all)
+
+
 @storable("design")
 @dataclasses.dataclass(frozen=True, eq=False)
 class Design:
@@ -62,8 +66,7 @@ class Design:
             on_failure: "raise", or "drop" to leave out runs that are NaN or infinite.
         """
         scheme, runs = self._scheme, Recorded(y, self.names, self.points)
-        settings = Settings("design", on_failure, False)
-        study = Study(runs, None, scheme.plan, settings, needs_all=scheme.needs_all)
+        study = study_of(scheme, runs, None, Settings("design", on_failure, False))
         return scheme.analyze(study)._announced()
 
     def save(self, path: PathLike) -> None:

@@ -17,6 +17,7 @@ from jaxsa._inputs.groups import Groups, GroupSpec
 from jaxsa._inputs.levels import LevelSpec, choose_levels, describe_levels
 from jaxsa._inputs.tree import Inputs
 from jaxsa._methods.moves import Moves, Star
+from jaxsa._methods.scheme import study_of
 from jaxsa._results.levels import MomentResult, UrqResult
 from jaxsa._results.result import Info
 from jaxsa_kernels import nested
@@ -75,9 +76,7 @@ def urq(
     """
     inputs, scheme = urq_scheme(Inputs(inputs), option, levels, rule, check, groups, seed)
     settings = Settings("urq", on_failure, progress, devices, checkpoint, **scheme.options)
-    study = Study(
-        model, inputs, scheme.plan, settings, rows=scheme.rows, needs_all=scheme.needs_all
-    )
+    study = study_of(scheme, model, inputs, settings)
     return scheme.analyze(study)._announced()
 
 
@@ -104,9 +103,7 @@ def propagate(
     """
     inputs, scheme = urq_scheme(Inputs(inputs), 4, levels, rule, 0, None, 0)
     settings = Settings("propagate", on_failure, progress, devices, checkpoint, **scheme.options)
-    study = Study(
-        model, inputs, scheme.plan, settings, rows=scheme.rows, needs_all=scheme.needs_all
-    )
+    study = study_of(scheme, model, inputs, settings)
     found, n_failed = scheme.estimates(study)
     values = {name: found["4"][name] for name in ("mean", "variance")}
     doubts = study.warnings(**values, constant=False)
@@ -152,8 +149,8 @@ class UrqScheme:
     @property
     def options(self) -> dict[str, Any]:
         """Those that decide the runs."""
-        levels = (self.star.counts, self.star.values)
-        return {"option": self.option == 4, "levels or rule": levels, "check or seed": self.checks}
+        levels = {"number of levels": self.star.counts, "rule or levels": self.star.values}
+        return {"option": self.option == 4, **levels, "check or seed": self.checks}
 
     def estimates(self, study: Study) -> tuple[dict[str, Terms], Array]:
         """The values of each option, and the count of failed runs."""
