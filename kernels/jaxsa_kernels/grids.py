@@ -17,6 +17,8 @@ Terms = dict[str, Array]
 _BLOCK = 16
 """Axes are merged up to this length: each pass over a large grid costs more than its arithmetic."""
 _IN_CACHE = 2**16
+_ONE_THREAD = 2**19
+"""Terms in a matrix product. For more, BLAS wakes threads that then spin on the other cores."""
 
 
 def product(weights: Sequence[Array]) -> Array:
@@ -41,7 +43,7 @@ def _squares(y: Array, bases: list[Array], sums: list[Array]) -> Array:
         return _along_axes(_along_axes(y, bases).T ** 2, sums).T
     # In place and piece by piece: new memory costs more than the arithmetic.
     y = y.reshape(len(bases[0]), -1)
-    for start in range(0, y.shape[1], step := _IN_CACHE // len(y)):
+    for start in range(0, y.shape[1], step := max(_ONE_THREAD // bases[0].size, 16)):
         y[:, start : start + step] = bases[0] @ y[:, start : start + step]
     parts = [_squares(part.reshape(-1, outputs), bases[1:], sums[1:]).ravel() for part in y]
     return (sums[0] @ np.stack(parts)).reshape(-1, outputs)
@@ -108,7 +110,7 @@ def indices(subsets: Array) -> Terms:
 def moments(y: Array, of_run: Array, of_row: Array) -> Terms:
     """Four moments of outputs `(runs, rows, outputs)` whose weights are a product."""
     if isinstance(y, np.ndarray):
-        mean = of_row @ (of_run @ y.reshape(len(y), -1)).reshape(y.shape[1:])
+        mean = of_run @ (of_row @ y)
         second, third, fourth = _central_sums(y, mean, of_row) @ of_run
     else:
         mean = contract("a,r,aro->o", of_run, of_row, y)
