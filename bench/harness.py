@@ -47,6 +47,19 @@ def measure(function, *, precision="float64", **arguments):
         return json.loads(reply.read_text())
 
 
+def in_turn(jobs, rounds):
+    """Call the jobs one after another, `rounds` times over, since the machine's speed drifts.
+
+    Returns each job's last dict, with its least seconds for whatever it timed.
+    """
+    found = zip(*([job() for job in jobs] for _ in range(rounds)), strict=True)
+    timed = ("first", "repeated", "compiling")
+    return [
+        runs[-1] | {key: min(run[key] for run in runs) for key in timed if key in runs[-1]}
+        for runs in found
+    ]
+
+
 def time_calls(job, repeats):
     """Time `job(seed)` once, then `repeats` more times with new seeds.
 

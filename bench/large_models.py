@@ -1,10 +1,12 @@
 """Time `jaxsa.sobol` on large models, against the bare model: its runs, and its compilation."""
 
+import functools
 import time
 
 import numpy as np
 from harness import (
     cost_columns,
+    in_turn,
     measure,
     milliseconds,
     options,
@@ -72,7 +74,7 @@ def time_analysis(name, n, repeats):
     return time_calls(job, repeats)
 
 
-def time_bare(name, runs, repeats):
+def time_bare(name, n, repeats):
     """At its best batch size, on points that stay in the cache. Also its first compilation."""
     import jax
 
@@ -81,6 +83,7 @@ def time_bare(name, runs, repeats):
 
     model, inputs = MODELS[name]()
     bind, found = binder(model, inputs := jaxsa.Inputs(inputs)), []
+    runs = n * (len(inputs) + 2)
     for size in CHUNKS:
         x = jax.numpy.asarray(np.asarray(inputs.sample(size)).T)
         start = time.perf_counter()
@@ -92,10 +95,8 @@ def time_bare(name, runs, repeats):
                 y = code(x)
             jax.block_until_ready(y)
 
-        found.append(
-            (time_calls(job, repeats)["repeated"] * runs / (calls * size), size, compiling)
-        )
-    return {"repeated": min(found)[0], "batch": min(found)[1], "compiling": found[0][2]}
+        found.append((time_calls(job, repeats)["repeated"] * runs / (calls * size), compiling))
+    return {"repeated": min(found)[0], "compiling": found[0][1]}
 
 
 def main():
@@ -106,8 +107,9 @@ def main():
     rows = []
     for name in args.models:
         n = 2**8 if args.quick else SIZES[name]
-        ours = measure(time_analysis, name=name, n=n, repeats=3)
-        bare = measure(time_bare, name=name, runs=ours["value"], repeats=3)
+        timers = (time_analysis, time_bare)
+        jobs = [functools.partial(measure, timer, name=name, n=n, repeats=3) for timer in timers]
+        ours, bare = in_turn(jobs, 1 if args.quick else 3)
         added = (ours["first"] - ours["repeated"]) / bare["compiling"]
         rows.append(
             {"model": name, "n": power(n), **cost_columns(ours)}

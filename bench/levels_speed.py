@@ -6,6 +6,7 @@ import itertools
 import numpy as np
 from harness import (
     cost_columns,
+    in_turn,
     measure,
     milliseconds,
     options,
@@ -82,11 +83,10 @@ def main():
 
     rows = []
     for d in (5, 7) if args.quick else (13, 16):
-        jobs = [functools.partial(measure, time_jaxsa, method="factorial")]
-        jobs += [functools.partial(measure, time_numpy)] * (d in (5, 13))
-        # In turn, and each at its best: the machine's own speed drifts.
-        rounds = [[job(d=d, repeats=args.repeats) for job in jobs] for _ in range(args.rounds)]
-        ours, *others = (min(r, key=lambda run: run["repeated"]) for r in zip(*rounds, strict=True))
+        size = {"d": d, "repeats": args.repeats}
+        jobs = [functools.partial(measure, time_jaxsa, method="factorial", **size)]
+        jobs += [functools.partial(measure, time_numpy, **size)] * (d in (5, 13))
+        ours, *others = in_turn(jobs, args.rounds)
         row = {"runs": f"3^{d}", "library": "jaxsa", **cost_columns(ours), "speed-up": "–"}
         rows.append(row)
         for plain in others:

@@ -1,8 +1,11 @@
 """Measure what `jaxsa.sobol` costs beyond the model: time, memory and compilation."""
 
+import functools
+
 import numpy as np
 from harness import (
     cost_columns,
+    in_turn,
     measure,
     megabytes,
     milliseconds,
@@ -62,8 +65,7 @@ def time_bare_model(name, n, repeats):
         return time_calls(lambda _: loop(points).block_until_ready(), repeats)["repeated"]
 
     sizes = [size for size in CHUNK_SIZES if size <= n]
-    seconds, size = min((time_loop(size, axis), size) for size in sizes for axis in (0, -1))
-    return {"repeated": seconds, "chunk": size}
+    return {"repeated": min(time_loop(size, axis) for size in sizes for axis in (0, -1))}
 
 
 def time_many_outputs(n_outputs, n):
@@ -122,13 +124,13 @@ def bare(size, repeats):
     """Repeated call against the bare model on as many rows"""
     for name, workload in WORKLOADS.items():
         job = {"name": name, "n": size(workload.n), "repeats": repeats}
-        analysis, model = measure(time_published, **job), measure(time_bare_model, **job)
+        timers = (time_published, time_bare_model)
+        analysis, model = in_turn([functools.partial(measure, timer, **job) for timer in timers], 3)
         yield {
             "workload": name,
             "n": power(job["n"]),
             "jaxsa": milliseconds(analysis["repeated"]),
             "bare model": milliseconds(model["repeated"]),
-            "its best chunk": power(model["chunk"]),
             "ratio": f"{analysis['repeated'] / model['repeated']:.2f}",
         }
 
