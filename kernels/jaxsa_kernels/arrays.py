@@ -15,6 +15,8 @@ import numpy as np
 
 Array = Any
 """A NumPy array, a JAX array or a tracer."""
+ONE_THREAD = 2**19
+"""Terms in a matrix product. For more, BLAS wakes threads that then spin on the other cores."""
 T = TypeVar("T")
 
 

@@ -10,15 +10,13 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from jaxsa_kernels.arrays import Array, contract, namespace, ratio, safe_sqrt
+from jaxsa_kernels.arrays import ONE_THREAD, Array, contract, namespace, ratio, safe_sqrt
 
 Terms = dict[str, Array]
 
 _BLOCK = 16
 """Axes are merged up to this length: each pass over a large grid costs more than its arithmetic."""
 _IN_CACHE = 2**16
-_ONE_THREAD = 2**19
-"""Terms in a matrix product. For more, BLAS wakes threads that then spin on the other cores."""
 
 
 def product(weights: Sequence[Array]) -> Array:
@@ -43,7 +41,7 @@ def _squares(y: Array, bases: list[Array], sums: list[Array]) -> Array:
         return _along_axes(_along_axes(y, bases).T ** 2, sums).T
     # In place and piece by piece: new memory costs more than the arithmetic.
     y = y.reshape(len(bases[0]), -1)
-    for start in range(0, y.shape[1], step := max(_ONE_THREAD // bases[0].size, 16)):
+    for start in range(0, y.shape[1], step := max(ONE_THREAD // bases[0].size, 16)):
         y[:, start : start + step] = bases[0] @ y[:, start : start + step]
     parts = [_squares(part.reshape(-1, outputs), bases[1:], sums[1:]).ravel() for part in y]
     return (sums[0] @ np.stack(parts)).reshape(-1, outputs)

@@ -4,6 +4,7 @@ Terms are selected in several lanes at once. The last lane sees every row, and g
 other lane is blind to one fold of the rows, which can therefore judge its terms.
 """
 
+from collections.abc import Callable
 from typing import NamedTuple
 
 import jax
@@ -11,7 +12,7 @@ import numpy as np
 from jax import lax
 
 from jaxsa_kernels import chaos
-from jaxsa_kernels.arrays import Array, each, namespace, numpy_or_jit, ratio
+from jaxsa_kernels.arrays import ONE_THREAD, Array, each, namespace, numpy_or_jit, ratio
 
 FOLDS = 5
 _BLOCKS = 16
@@ -95,6 +96,7 @@ def _select(columns: Array, preference: Array, y: Array, most: int, d: int) -> t
     norms, total = _dot(sees, (columns**2).T), (y * y).sum()
     least = xp.where(preference > 0, 10 * np.finfo(y.dtype).eps ** 0.5 * norms, np.inf)
     damping = _DAMPING * norms[:, :1]
+    with_columns = _in_panels(columns, len(lanes)) if xp is np else lambda x: _dot(x, columns.T)
 
     def grow(path: _Path) -> _Path:
         gains = (path.overlaps**2).sum(1) * preference / (abs(path.norms) + damping)
@@ -104,7 +106,7 @@ def _select(columns: Array, preference: Array, y: Array, most: int, d: int) -> t
         basis = path.basis[:, : path.step] if xp is np else path.basis
         new = new - _dot(_dot(basis, (new * sees)[..., None]).swapaxes(1, 2), basis)[:, 0]
         new = new * xp.where(taken, (new * new * sees).sum(1) ** -0.5, 0)[:, None]
-        shares = _dot(seen := new * sees, columns.T)
+        shares = with_columns(seen := new * sees)
         weights = _dot(path.residuals, seen[..., None])
         residuals = path.residuals - weights * new[:, None]
         error = ((residuals**2).sum(1) * (1 - sees)).sum()
@@ -188,6 +190,13 @@ def _dot(a: Array, b: Array) -> Array:
     if isinstance(a, np.ndarray) and isinstance(b, np.ndarray):
         return a @ b
     return jax.numpy.matmul(a, b, precision="highest")
+
+
+def _in_panels(columns: np.ndarray, count: int) -> Callable[[Array], Array]:
+    """Multiplies `count` vectors with every column, a few columns at a time, which is quicker."""
+    width = 16 * max(ONE_THREAD // (16 * count * columns.shape[1]), 1)
+    panels = [columns[start : start + width].T.copy() for start in range(0, len(columns), width)]
+    return lambda vectors: np.concatenate([vectors @ panel for panel in panels], axis=1)
 
 
 def _put(array: Array, step: Array, value: Array) -> Array:
