@@ -17,6 +17,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax.sharding import Mesh, NamedSharding
 
+from jaxsa._execution.batching import needs_the_pool
 from jaxsa._execution.chunks import Job, Lanes, collect_rows, sum_rows
 from jaxsa._execution.devices import EVERYWHERE, platform_of
 from jaxsa._execution.layout import choose_layout
@@ -140,6 +141,8 @@ class Compiled:
     def _map(self, function: Callable[[Span], T], tasks: Iterable[Span]) -> Iterator[T]:
         """The function of each task, in order, from a few threads."""
         workers, x64 = _cores() if self._layout.on_cpu else 2, self._float == np.float64
+        if self._layout.on_cpu and needs_the_pool(self._job.program.graph):
+            workers = 1
 
         def work(span: Span) -> T:
             with jax.enable_x64(x64):  # The setting may be local to the caller's thread.

@@ -9,7 +9,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax.extend import core
 
-from jaxsa._execution.program import Graph
+from jaxsa._execution.program import Graph, equations_in
 from jaxsa._inputs.tree import Inputs
 from jaxsa._outputs import Outputs
 from jaxsa_kernels.arrays import Array
@@ -83,8 +83,7 @@ def reaches_a_step(graph: Graph) -> np.ndarray:
 
 def _names(primitive: core.Primitive, parameters: dict[str, Any]) -> Iterator[str]:
     """Of an operation and all those within it. A cast to integers counts as a rounding."""
-    cast = primitive.name == "convert_element_type"
-    yield "round" if cast and parameters["new_dtype"].kind in "biu" else primitive.name
-    for jaxpr in core.jaxprs_in_params(parameters):
-        for equation in jaxpr.eqns:
-            yield from _names(equation.primitive, equation.params)
+    inner = [(e.primitive.name, e.params) for e in equations_in(parameters)]
+    for name, given in [(primitive.name, parameters), *inner]:
+        cast = name == "convert_element_type"
+        yield "round" if cast and given["new_dtype"].kind in "biu" else name

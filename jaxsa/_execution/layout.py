@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 from jax.extend import core
 
 from jaxsa._execution.plan import Plan, input_count
-from jaxsa._execution.program import Graph
+from jaxsa._execution.program import Graph, equations_in
 
 MOST_CHUNKS = 2**10
 """In a task. Each lane adds its terms one by one, and more would lose digits in float32."""
@@ -112,5 +112,4 @@ def _types(variables: list[Any]) -> list[Any]:
 
 
 def _has_while(name: str, parameters: dict[str, Any]) -> bool:
-    inner = (e for jaxpr in core.jaxprs_in_params(parameters) for e in jaxpr.eqns)
-    return name == "while" or any(_has_while(e.primitive.name, e.params) for e in inner)
+    return name == "while" or any(e.primitive.name == "while" for e in equations_in(parameters))

@@ -129,6 +129,14 @@ def capture(function: Callable[[Array], Any], d: int, *, differentiable: bool) -
     return Program(tuple(builder.data.values()), graph)
 
 
+def equations_in(parameters: dict[str, Any]) -> Iterator[core.JaxprEqn]:
+    """All that an operation holds, at any depth, such as the body of a loop."""
+    for jaxpr in core.jaxprs_in_params(parameters):
+        for equation in jaxpr.eqns:
+            yield equation
+            yield from equations_in(equation.params)
+
+
 class _Builder:
     def __init__(self, input_type: Any) -> None:
         self.types = [input_type]

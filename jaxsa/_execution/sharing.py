@@ -16,6 +16,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import lax
 
+from jaxsa._execution.batching import over_runs
 from jaxsa._execution.operations import ELEMENTWISE, REARRANGEMENTS, REDUCTIONS, apply
 from jaxsa._execution.program import Program, Step
 from jaxsa_kernels.arrays import Array
@@ -96,7 +97,7 @@ def evaluate_shared(program: Program, table: Array, choice: np.ndarray, on_cpu: 
             for slot, value in slots.items()
             if (slot in wanted or slot == 0) and isinstance(value, _Shared)
         }
-        found = jax.vmap(lambda given: _run(rest, slots | given, late, on_cpu))(varying)
+        found = over_runs(lambda x: _run(rest, slots | x, late, on_cpu), varying, graph, on_cpu)
         for slot, y in zip(late, found, strict=True):
             slots[slot] = _Shared(y.reshape(runs, rows, -1).swapaxes(1, 2), np.arange(runs))
     parts: list[Array] = [slots[slot] for slot in graph.output_slots]
@@ -113,7 +114,7 @@ def evaluate_rows(program: Program, x: Array, on_cpu: bool) -> Array:
         parts = _run(graph.steps, _constants(program) | {0: vector}, graph.output_slots, on_cpu)
         return jnp.concatenate([jnp.asarray(part).astype(x.dtype) for part in parts])
 
-    return jax.vmap(one, 1, 1)(x)
+    return over_runs(one, x, graph, on_cpu, axis=1)
 
 
 def _constants(program: Program) -> dict[int, Any]:

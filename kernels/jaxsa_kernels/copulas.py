@@ -3,7 +3,7 @@
 import numpy as np
 
 from jaxsa_kernels import quantiles
-from jaxsa_kernels.arrays import Array, contract, namespace
+from jaxsa_kernels.arrays import Array, contract, each, namespace
 from jaxsa_kernels.special import special
 
 
@@ -30,5 +30,6 @@ def conditioned(factor: Array, given: Array, z: Array, other: Array) -> Array:
     xp = namespace(factor, given, z, other)
     correlation = contract("ik,jk->ij", factor, factor).astype(z.dtype)
     among = xp.where(given[:, :, None] & given[:, None], correlation, np.eye(len(factor)))
-    slopes = xp.linalg.solve(among, xp.where(given[:, :, None], correlation, 0))
+    # One by one, since threads that each solve a batch can hang in jaxlib.
+    slopes = each(xp.linalg.solve, among, xp.where(given[:, :, None], correlation, 0))
     return xp.where(given[..., None], z, other + contract("sji,sjn->sin", slopes, z - other))
