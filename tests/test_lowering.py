@@ -109,6 +109,17 @@ def test_a_whole_call_under_jit_stays_on_the_device(method, field):
     assert "stablehlo.sine" in lowered(analysis, np.float32(2))
 
 
+@pytest.mark.parametrize("method", ["delta", "shapley"])
+def test_a_trace_in_one_precision_does_not_spoil_the_next(method):
+    def analysis(scale):
+        return getattr(jaxsa, method)(lambda **x: scale * model(**x), CORRELATED)
+
+    with jax.enable_x64(True):
+        still_held = jax.make_jaxpr(analysis)(2.0)
+    assert np.float64 in [aval.dtype for aval in still_held.out_avals]
+    assert "f64" not in jax.jit(analysis).lower(2.0).as_text()
+
+
 def test_a_callback_would_be_found():
     with pytest.raises(NotImplementedError, match="callback"):
         lowered_program("sobol", calling_back)

@@ -11,7 +11,7 @@ import numpy as np
 
 from jaxsa._inputs.dependence import Copula
 from jaxsa._inputs.distributions import Distribution
-from jaxsa_kernels.arrays import Array, namespace
+from jaxsa_kernels.arrays import Array, fresh, namespace
 from jaxsa_kernels.special import computed_once
 
 
@@ -43,7 +43,7 @@ class Transform:
                 jax.tree.map(lambda *leaves: namespace(leaves).stack(leaves), *members)
                 for members, _ in families.values()
             ),
-            copula,
+            fresh(copula),
             tuple(tuple(columns) for _, columns in families.values()),
             tuple(form[0] for form in families),
         )

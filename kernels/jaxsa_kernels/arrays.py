@@ -30,6 +30,15 @@ def namespace(*trees: Any) -> Any:
     return jnp if any(isinstance(leaf, jax.Array) for leaf in jax.tree.leaves(trees)) else np
 
 
+def fresh(tree: T) -> T:
+    """New views of NumPy arrays that outlive a call.
+
+    JAX remembers the precision in which it last traced an array, even if `jax_enable_x64` changes.
+    """
+    viewed: T = jax.tree.map(lambda x: x.view() if isinstance(x, np.ndarray) else x, tree)
+    return viewed
+
+
 def numpy_or_jit(*static: str) -> Callable[[Callable[..., T]], Callable[..., T]]:
     """Runs a formula as it is on concrete values, and as one compiled function under a trace."""
 

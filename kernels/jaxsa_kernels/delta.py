@@ -13,7 +13,7 @@ from typing import NamedTuple
 import jax.numpy as jnp
 import numpy as np
 
-from jaxsa_kernels.arrays import Array, each, namespace
+from jaxsa_kernels.arrays import Array, each, fresh, namespace
 from jaxsa_kernels.intervals import BLOCKS
 
 _BANDWIDTHS = 6
@@ -163,6 +163,7 @@ def _counts(rows: Array, columns: Array, kept: Array, height: int, width: int) -
 def _region(counts: Array, rows: Scales, columns: Scales) -> Region:
     """Tries every pair of bandwidths, and blends those whose regions have the largest excess."""
     xp, n = namespace(counts), counts.sum(dtype=float)
+    rows, columns = fresh((rows, columns))
     p, q = counts.sum(axis=1) / n, counts.sum(axis=0) / n
     left, own_row = _standardised(rows.kernels, p, n)
     right, own_column = _standardised(columns.kernels, q, n)
