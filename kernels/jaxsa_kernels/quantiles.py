@@ -48,7 +48,9 @@ def normal(mean: Array, std: Array, p: Array, q: Array) -> Array:
     """z = (p - q) r f(1 / r), with r² = 8 - log 4pq, and one polynomial f per range of r."""
     xp = namespace(p)
     square = 8 - log(4 * p * q)
-    reciprocal = 1 / xp.sqrt(square)
+    root = xp.sqrt(square)
+    # XLA makes `rsqrt` of 1 / root, and then vectorises none of this in float64 under AVX2.
+    reciprocal = root / square
 
     def ratio(low: int, high: int, degree: int) -> Array:
         slope, offset, coefficients = _normal_fit(low, high, degree)
@@ -56,7 +58,7 @@ def normal(mean: Array, std: Array, p: Array, q: Array) -> Array:
 
     near, far = (24, 16) if p.dtype == np.float64 else (12, 6)
     ratios = xp.where(square < 24, ratio(8, 24, near), ratio(24, 716, far))
-    return mean + std * ((p - q) * square * reciprocal * ratios)
+    return mean + std * ((p - q) * root * ratios)
 
 
 @functools.cache
