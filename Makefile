@@ -17,6 +17,7 @@ demo: $(VENV)/.installed
 
 test: $(VENV)/.installed-test
 	$(BIN)/pytest -n 2 $(TEST_FLAGS)
+	$(BIN)/pytest -n 2 --as-released
 
 lint: $(VENV)/.installed-lint
 	$(BIN)/ruff check .

@@ -81,7 +81,7 @@ def network():
 def program_of(method, model, settings):
     """The function, arguments and static options that a call would compile on a GPU."""
     import jaxsa
-    from jaxsa._execution import compiled
+    from jaxsa._engines import compiled
 
     def capture(_, function, arguments, **static):
         raise Captured(function, arguments, static)

@@ -78,11 +78,11 @@ def time_bare(name, n, repeats):
     """At its best batch size, on points that stay in the cache. Also its first compilation."""
     import jax
 
-    import jaxsa
-    from jaxsa._execution.calling import binder
+    from jaxsa._inputs.calling import binder
+    from jaxsa._inputs.inputs import space_of
 
     model, inputs = MODELS[name]()
-    bind, found = binder(model, inputs := jaxsa.Inputs(inputs)), []
+    bind, found = binder(model, inputs := space_of(inputs)), []
     runs = n * (len(inputs) + 2)
     for size in CHUNKS:
         x = jax.numpy.asarray(np.asarray(inputs.sample(size)).T)

@@ -89,21 +89,22 @@ def leave():
 def one_round():
     """How the work is cut up, and what a round costs when it has no rows."""
     import jaxsa
-    from jaxsa._execution.settings import Settings
-    from jaxsa._execution.study import Study
-    from jaxsa._execution.totals import BLOCKS
-    from jaxsa._methods.sobol import SobolScheme
+    from jaxsa._engines.settings import Settings
+    from jaxsa._engines.study import start_study
+    from jaxsa._inputs.inputs import space_of
+    from jaxsa._methods.sampling.sobol import SobolScheme
+    from jaxsa_kernels.intervals import BLOCKS
 
-    inputs = jaxsa.Inputs(3 * [jaxsa.Uniform(0, 1)])
+    inputs = space_of(3 * [jaxsa.Uniform(0, 1)])
     plan = SobolScheme.of(inputs, 64, False, "saltelli", None, 0.95).sampled(inputs, 0)
-    study = Study(pendulum, inputs, plan, Settings("sobol", "raise", False))
+    study = start_study(pendulum, inputs, plan, Settings("sobol", "raise", False))
     totals = study.totals(64)
-    call, layout = study._engine._round(totals.frame), study._engine._layout
+    call, layout = study.engine._round(totals.frame), study.engine._layout
     job = {"empty": lambda: [x.block_until_ready() for x in call([]).sums.values()]}
     times = [turn["empty"] for _ in range(20) for turn in take_turns(job, quick=False)]
     return {
         "chunk": layout.chunk,
-        "task": study._engine._task_size(2**30),
+        "task": study.engine._task_size(2**30),
         "blocks": BLOCKS,
         "block_bytes": sum(x[0].nbytes for x in totals.sums.values()),
         "empty_round": statistics.median(times),

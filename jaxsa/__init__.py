@@ -1,9 +1,8 @@
 """Global sensitivity analysis for models written in JAX."""
 
 from jaxsa import design, from_data
-from jaxsa._execution.black_box import BlackBox
-from jaxsa._execution.system import System
-from jaxsa._files.archive import load
+from jaxsa._files import load
+from jaxsa._inputs import Inputs
 from jaxsa._inputs.distributions import (
     Beta,
     Discrete,
@@ -22,20 +21,15 @@ from jaxsa._inputs.distributions import (
     Uniform,
     Weibull,
 )
-from jaxsa._inputs.tree import Inputs
-from jaxsa._methods.correlation_ratio import correlation_ratio
-from jaxsa._methods.cost import cost
-from jaxsa._methods.covariance import covariance
-from jaxsa._methods.delta import delta
-from jaxsa._methods.dgsm import dgsm
-from jaxsa._methods.factorial import factorial
+from jaxsa._methods import cost
+from jaxsa._methods.distribution import delta
+from jaxsa._methods.fitted import pce
 from jaxsa._methods.hierarchical import hierarchical
 from jaxsa._methods.index_function import index_function
-from jaxsa._methods.morris import morris
-from jaxsa._methods.pce import pce
-from jaxsa._methods.shapley import shapley
-from jaxsa._methods.sobol import sobol
-from jaxsa._methods.urq import propagate, urq
+from jaxsa._methods.levels import factorial, propagate, urq
+from jaxsa._methods.sampling import correlation_ratio, covariance, shapley, sobol
+from jaxsa._methods.screening import dgsm, morris
+from jaxsa._simulators import BlackBox, System
 from jaxsa._warnings import SensitivityWarning
 
 __all__ = [

@@ -2,6 +2,7 @@
 
 import difflib
 import numbers
+import sys
 from collections.abc import Collection
 from typing import Any
 
@@ -71,3 +72,20 @@ def key_words(seed: Any) -> Array:
     else:
         raise TypeError(f"seed must be an int or one JAX key, not {seed!r}.")
     return words if is_traced(words) else np.asarray(words, np.uint32)
+
+
+def is_pandas(value: Any, kind: str) -> bool:
+    """Whether it is a "Series" or a "DataFrame". Without the import, it cannot be."""
+    pandas = sys.modules.get("pandas")
+    return pandas is not None and isinstance(value, getattr(pandas, kind))
+
+
+def unmasked(value: Any) -> Any:
+    """With NaN for what is masked, in lists too. `np.asarray` would give what lies beneath."""
+    if isinstance(value, np.ndarray) and np.ma.is_masked(value):
+        kind = value.dtype.kind
+        dtype = value.dtype if kind in "fc" else float if kind in "biu" else object
+        return np.ma.filled(value.astype(dtype), np.nan)
+    if isinstance(value, list | tuple) and not {*map(type, value)} <= {float, int, str}:
+        return [unmasked(item) for item in value]
+    return value

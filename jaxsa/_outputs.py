@@ -12,6 +12,8 @@ import numpy as np
 from jaxsa._checks import listing, suggestion
 from jaxsa_kernels.arrays import Array, namespace
 
+_FORMS = "A model returns a real scalar, an array, or a dict of those."
+
 
 @dataclasses.dataclass(frozen=True)
 class Outputs:
@@ -82,15 +84,18 @@ def stacked(parts: list[Array]) -> tuple[np.ndarray, np.dtype]:
     return np.concatenate(jax.device_get(parts), -1, dtype=np.float64), coarsest
 
 
+def check_returned(value: Any) -> None:
+    if value is None:
+        raise TypeError(f"The model's output is None. Is a return statement missing? {_FORMS}")
+
+
 def _as_array(part: Any) -> Array:
-    advice = "A model returns a real scalar, an array, or a dict of those."
-    if part is None:
-        raise TypeError(f"The model's output is None. Is a return statement missing? {advice}")
+    check_returned(part)
     try:
         array = namespace(part).asarray(part)
     except (TypeError, ValueError):
         array = np.empty(0, object)
     if array.dtype.kind not in "biufV":  # NumPy files bfloat16 under V.
         kind = "complex" if array.dtype.kind == "c" else f"a {type(part).__name__}"
-        raise TypeError(f"The model's output is {kind}. {advice}")
+        raise TypeError(f"The model's output is {kind}. {_FORMS}")
     return array

@@ -1,6 +1,6 @@
 """The one class of warning that jaxsa gives."""
 
-import sys
+import inspect
 import warnings
 
 
@@ -10,7 +10,9 @@ class SensitivityWarning(UserWarning):
 
 def warn(message: str) -> None:
     """Warn at the caller's own line, however deep in the library the cause was found."""
-    frame, level = sys._getframe(), 1
-    while frame.f_back and frame.f_globals.get("__name__", "").partition(".")[0] == "jaxsa":
+    frame, level = inspect.currentframe(), 1
+    while (
+        frame and frame.f_back and frame.f_globals.get("__name__", "").partition(".")[0] == "jaxsa"
+    ):
         frame, level = frame.f_back, level + 1
     warnings.warn(message, SensitivityWarning, stacklevel=level)

@@ -1,9 +1,10 @@
 """Methods for runs that already exist. `x` is an `(n, d)` array or a data frame."""
 
-from jaxsa._methods.anova import anova
-from jaxsa._methods.delta import delta_from_data as delta
-from jaxsa._methods.first_order import first_order, index_function
-from jaxsa._methods.pce import pce_from_data as pce
-from jaxsa._methods.salib_rows import sobol
+from jaxsa._methods.distribution import delta_from_data as delta
+from jaxsa._methods.fitted import first_order
+from jaxsa._methods.fitted import pce_from_data as pce
+from jaxsa._methods.index_function import index_function_from_data as index_function
+from jaxsa._methods.levels import anova
+from jaxsa._methods.sampling import sobol_from_data as sobol
 
 __all__ = ["anova", "delta", "first_order", "index_function", "pce", "sobol"]

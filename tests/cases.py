@@ -4,6 +4,7 @@ import contextlib
 
 import jax
 import numpy as np
+from jax import lax
 
 import jaxsa
 
@@ -25,11 +26,11 @@ class Counter:
     def __init__(self, function):
         self.runs = []
         self.model = jaxsa.BlackBox(self)
-        self._function = function
+        self.function = function
 
     def __call__(self, x):
         self.runs.append(tuple(x))
-        return self._function(x)
+        return self.function(x)
 
 
 @contextlib.contextmanager
@@ -46,3 +47,23 @@ def compilations():
         yield found
     finally:
         jax.monitoring.unregister_event_duration_listener(listen)
+
+
+def _with_a_rule(function):
+    ruled = jax.custom_jvp(function)
+    ruled.defjvp(lambda x, tangent: jax.jvp(function, x, tangent))
+    return ruled
+
+
+WRAPPERS = {
+    "checkpoint": jax.checkpoint,
+    "map": lambda f: lambda x: lax.map(f, x[None])[0],
+    "scan": lambda f: lambda x: lax.scan(lambda y, _: (y + f(x), None), 0.0, length=1)[0],
+    "while": lambda f: (
+        lambda x: lax.while_loop(lambda s: s[0], lambda _: (False, f(x)), (True, 0.0))[1]
+    ),
+    "cond": lambda f: lambda x: lax.cond(x[0] > -1, f, lambda x: x[0], x),
+    "custom_jvp": _with_a_rule,
+    "all three deep": lambda f: jax.checkpoint(lambda x: lax.map(jax.jit(f), x[None])[0]),
+}
+"""Ways in which JAX nests a function of a vector, without changing its value."""

@@ -5,14 +5,27 @@ import pytest
 from hypothesis import settings
 
 jax.config.update("jax_enable_x64", True)
-jax.config.update("jax_num_cpu_devices", 4)
-# Compiling takes most of the suite's time. Tests of the tuned code ask for `optimised`.
-jax.config.update("jax_disable_most_optimizations", True)
-if jax.__version_info__ < (0, 11):  # Its older code generator compiles in half the time.
-    os.environ.setdefault("XLA_FLAGS", "--xla_cpu_use_fusion_emitters=false")
 
 settings.register_profile("quick", max_examples=25, derandomize=True, deadline=None, database=None)
 settings.load_profile("quick")
+
+
+def pytest_addoption(parser):
+    parser.addoption(
+        "--as-released",
+        action="store_true",
+        help="run the tests of that mark, with the compiler options and the device that users get",
+    )
+
+
+def pytest_configure(config):
+    if config.getoption("--as-released"):
+        config.option.markexpr = "as_released"
+        return
+    jax.config.update("jax_num_cpu_devices", 4)
+    jax.config.update("jax_disable_most_optimizations", True)  # Compiling takes most of the time.
+    if jax.__version_info__ < (0, 11):  # Its older code generator compiles in half the time.
+        os.environ.setdefault("XLA_FLAGS", "--xla_cpu_use_fusion_emitters=false")
 
 
 @pytest.fixture
@@ -23,6 +36,7 @@ def float32():
 
 @pytest.fixture
 def optimised():
+    before = jax.config.read("jax_disable_most_optimizations")
     jax.config.update("jax_disable_most_optimizations", False)
     yield
-    jax.config.update("jax_disable_most_optimizations", True)
+    jax.config.update("jax_disable_most_optimizations", before)

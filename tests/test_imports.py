@@ -1,6 +1,7 @@
 """Imports run one way, use only JAX's public API, and leave slow libraries until needed."""
 
 import ast
+import graphlib
 import importlib.util
 import re
 import subprocess
@@ -17,7 +18,13 @@ LAYERS = [
     ["helpers"],  # Every module of jaxsa that is not named here.
     ["jaxsa._files"],
     ["jaxsa._inputs"],
-    ["jaxsa._execution", "jaxsa._results"],
+    ["jaxsa._recorded"],
+    ["jaxsa._compiler"],
+    ["jaxsa._simulators"],
+    ["jaxsa._checkpoints"],
+    ["jaxsa._engines"],
+    ["jaxsa._results"],
+    ["jaxsa._display"],
     ["jaxsa._methods"],
     ["jaxsa", "jaxsa.design", "jaxsa.from_data", "jaxsa.models"],
     ["jaxsa._cli", "jaxsa.__main__"],
@@ -61,6 +68,26 @@ def test_imports_run_one_way():
         if rank(name) > rank(module)
     ]
     assert not upward
+
+
+def module_of(name):
+    return name if name in IMPORTS else name.rpartition(".")[0]
+
+
+def test_there_is_no_import_circle():
+    needs = {module: set(map(module_of, names)) - {module} for module, names in IMPORTS.items()}
+    graphlib.TopologicalSorter(needs).prepare()
+
+
+def test_a_folder_is_used_only_through_what_it_offers():
+    folders = {name.rpartition(".")[0] for name in IMPORTS}
+    for module, names in IMPORTS.items():
+        for name in (name for name in names if name.startswith("jaxsa._")):
+            source, _, member = name.rpartition(".")
+            folder = source if source in folders else source.rpartition(".")[0]
+            if not f"{module}.".startswith(f"{folder}.") and module != "jaxsa.__main__":
+                assert source == folder, f"{module} reaches into {source}"
+                assert member in importlib.import_module(folder).__all__
 
 
 def test_no_private_part_of_jax_is_imported():

@@ -13,7 +13,7 @@ import typer.main
 import jaxsa
 import jaxsa.models
 from jaxsa._cli import app
-from jaxsa._results.result import Result
+from jaxsa._display.result import Result
 
 PINNED = Path(__file__).parent / "data" / "interface.txt"
 MODULES = [jaxsa, jaxsa.design, jaxsa.from_data, jaxsa.models]

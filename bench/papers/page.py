@@ -8,7 +8,7 @@ import matplotlib.pyplot as plt
 import numpy as np
 from PIL import Image
 
-from jaxsa._results.plots import COLOURS
+from jaxsa._display.plots import COLOURS
 
 DOCS = Path(__file__).parents[2] / "docs"
 plt.switch_backend("Agg")

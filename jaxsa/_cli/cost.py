@@ -9,8 +9,8 @@ import typer
 
 import jaxsa
 from jaxsa._cli import options
-from jaxsa._files.tables import write_csv
-from jaxsa._results import tables
+from jaxsa._display import tables
+from jaxsa._files import write_csv
 
 
 def cost(

@@ -9,10 +9,11 @@ import typer
 import jaxsa
 from jaxsa._cli import options
 from jaxsa._cli.output import Destination
-from jaxsa._execution.recorded import ID
-from jaxsa._files.tables import Table
+from jaxsa._files import Table
+from jaxsa._methods import methods
+from jaxsa._recorded import ID
 
-METHODS = ("delta", "first_order", "anova", "sobol", "pce", "index_function")
+METHODS = methods("data")
 
 
 def data(
@@ -36,7 +37,7 @@ def data(
 
     Example: jaxsa data table.csv --output stress --method delta
     """
-    analyse = options.method_of(jaxsa.from_data, method, METHODS)
+    analyse = options.chosen(method, METHODS).entry
     given = options.options_for(analyse, more, on_failure=on_failure)
     destination = Destination(form, plot, report, out, [table, inputs])
     if "inputs" in inspect.signature(analyse).parameters:

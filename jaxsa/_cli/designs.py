@@ -2,6 +2,7 @@
 
 import io
 import sys
+import warnings
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -12,11 +13,13 @@ import jaxsa
 from jaxsa._checks import listing
 from jaxsa._cli import options
 from jaxsa._cli.output import Destination, check_targets
-from jaxsa._execution.recorded import ID
-from jaxsa._files import archive
-from jaxsa._files.tables import Table, write_csv
+from jaxsa._files import Table, archive, write_csv
+from jaxsa._inputs import space_of
+from jaxsa._inputs.distributions import is_integer
+from jaxsa._methods import constants_of, methods
+from jaxsa._recorded import ID
 
-METHODS = ("sobol", "urq", "factorial", "morris")
+METHODS = {name: method.design for name, method in methods("model").items() if method.design}
 
 
 def sample(
@@ -36,7 +39,7 @@ def sample(
     """
     import pandas as pd
 
-    make = options.method_of(jaxsa.design, method, METHODS)
+    make = options.chosen(method, METHODS)
     given = options.options_for(make, more, n=n, seed=seed, second_order=second_order)
     check_targets([design, runs], [inputs])
     if not force and (taken := [str(path) for path in (design, runs) if path.exists()]):
@@ -46,12 +49,14 @@ def sample(
     laws = jaxsa.Inputs.read(inputs)
     if clash := [name for name in laws.names if name.casefold() == ID]:
         raise ValueError(f"The input {clash[0]!r} has the name of the column of ids. Rename it.")
-    made = make(laws, **given)
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always", jaxsa.SensitivityWarning)
+        made = make(laws, **given)
     table = pd.DataFrame(made.points, columns=list(made.names))
-    for name, law in laws._tree().items():
+    for name, law in space_of(laws).tree().items():
         if isinstance(law, str | int | float):
             table[name] = law
-        elif name in table and getattr(law, "_is_integer", False) and (table[name] % 1 == 0).all():
+        elif name in table and is_integer(law) and (table[name] % 1 == 0).all():
             table[name] = table[name].astype(int)
     table.insert(0, ID, range(len(table)))
     with archive.replacing(runs) as file:
@@ -59,8 +64,8 @@ def sample(
         write_csv(table, text, index=False)
         text.detach()
         made.save(design)  # Within, so that a failure leaves neither file.
-    for warning in getattr(made._scheme, "warnings", ()):
-        print(f"Warning: {warning}", file=sys.stderr)
+    for warning in caught:
+        print(f"Warning: {warning.message}", file=sys.stderr)
     print(
         f"Wrote {made.n_runs:,} runs to {runs}. Save their outputs, with the column {ID}, and then:"
         f"\n  jaxsa analyze {design} outputs.csv"
@@ -91,15 +96,15 @@ def analyze(
         raise ValueError(f"{design} is a result, not a design. Print it with jaxsa show.")
     table = Table.read(outputs, [ID, *made.names], made.n_runs)
     wanted = [table.require(name) for name in output or ()]
-    known = {x: name for name in (ID, *made.names, *made._constants) if (x := table.find(name))}
+    known = {x: name for name in (ID, *made.names, *constants_of(made)) if (x := table.find(name))}
     # An output may differ from an input only in its letter case.
     known = {x: name for x, name in known.items() if x == name or x not in (*made.names, *wanted)}
     others = [name for name in table.names() if name not in known and name not in wanted]
-    frame = table.frame(text=[*others, *(x for x in known if known[x] in made._constants)])
+    frame = table.frame(text=[*others, *(x for x in known if known[x] in constants_of(made))])
     if not wanted and (others := [x for x in others if x and frame[x].dtype.kind not in "biuf"]):
         print(f"Left out, as text: {listing(others)}", file=sys.stderr)
     frame = frame.drop(columns=others, errors="ignore").rename(columns=known)
-    frame = frame.drop(columns=list(made._constants), errors="ignore")
+    frame = frame.drop(columns=list(constants_of(made)), errors="ignore")
     if empty := [name for name in frame if frame[name].isna().all()]:
         table.fail(None, f"the column {empty[0]!r} has no numbers. Fill it, or remove it.")
     if ID not in frame:

@@ -2,16 +2,17 @@
 
 import ast
 import inspect
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from enum import StrEnum
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated, Any, TypeVar
 
 import typer
 
 from jaxsa._checks import one_of, suggestion
 
 _METHOD, _OUTPUT = "Options of the method", "Output"
+T = TypeVar("T")
 
 
 class Form(StrEnum):
@@ -52,8 +53,9 @@ Report = Annotated[Path | None, _option(_OUTPUT, "Write one .html page with tabl
 Out = Annotated[Path | None, _option(_OUTPUT, "Save the result in this .npz, for jaxsa show.")]
 
 
-def method_of(owner: Any, name: str, known: tuple[str, ...]) -> Callable[..., Any]:
-    return getattr(owner, one_of("--method", name.lower().replace("-", "_"), known))
+def chosen(name: str, known: Mapping[str, T]) -> T:
+    """What --method names."""
+    return known[one_of("--method", name.lower().replace("-", "_"), known)]
 
 
 def options_for(method: Callable[..., Any], more: list[str] | None, **flags: Any) -> dict[str, Any]:

@@ -8,10 +8,9 @@ from collections.abc import Iterable
 from pathlib import Path
 
 from jaxsa._cli.options import Form
-from jaxsa._files import archive
-from jaxsa._files.tables import write_csv
-from jaxsa._results import report
-from jaxsa._results.result import Result
+from jaxsa._display import Result, report
+from jaxsa._files import archive, write_csv
+from jaxsa._results import summary_of
 
 _PICTURES = (".png", ".svg", ".pdf", ".jpg", ".jpeg")
 
@@ -43,7 +42,7 @@ class Destination:
         elif self.form is Form.csv:
             write_csv(result.to_pandas(), sys.stdout, index=True)
         else:
-            print(report.as_json(result))
+            print(report.as_json(summary_of(result)))
         for text in () if self.form is Form.table else result.warnings:
             print(f"Warning: {text}", file=sys.stderr)
         if self.plot:

@@ -13,11 +13,9 @@ import jaxsa
 from jaxsa._checks import suggestion
 from jaxsa._cli import options
 from jaxsa._cli.output import Destination
+from jaxsa._methods import methods
 
-METHODS = (
-    *("sobol", "urq", "factorial", "pce", "morris", "delta", "shapley", "dgsm"),
-    *("index_function", "hierarchical", "covariance", "correlation_ratio", "propagate"),
-)
+METHODS = methods("model")
 
 
 def run(
@@ -44,7 +42,7 @@ def run(
 
     Example: jaxsa run model.py:deflection --inputs inputs.toml --method urq --plot beam.png
     """
-    analyse = options.method_of(jaxsa, method, METHODS)
+    analyse = options.chosen(method, METHODS).entry
     flags = {"n": n, "seed": seed, "second_order": second_order, "on_failure": on_failure}
     given = options.options_for(analyse, more, checkpoint=checkpoint, **flags)
     destination = Destination(form, plot, report, out, [inputs, checkpoint])

@@ -8,10 +8,9 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from jaxsa._checks import suggestion
-from jaxsa._inputs.columns import is_pandas
-from jaxsa_kernels import copulas
+from jaxsa._checks import is_pandas, suggestion, unmasked
 from jaxsa_kernels.arrays import Array, is_traced
+from jaxsa_kernels.distributions import copulas
 
 _ROUNDING = 1e-6
 """A matrix in float32, or from `corrcoef`, is symmetric with a unit diagonal only so far."""
@@ -105,7 +104,7 @@ def _as_matrix(given: Any, names: Sequence[str]) -> Array:
         matrix[np.ix_(order, order)] = given.to_numpy(float)
         return matrix
     try:
-        matrix = (jnp if is_traced(given) else np).asarray(given, float)
+        matrix = (jnp if is_traced(given) else np).asarray(unmasked(given), float)
     except (TypeError, ValueError):
         raise TypeError(f"correlation must be a matrix of numbers, not {given!r}.") from None
     if matrix.shape != (d, d):

@@ -4,7 +4,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from typing import NamedTuple
 
 from jaxsa._checks import suggestion
-from jaxsa._files.archive import storable
+from jaxsa._files import storable
 
 GroupSpec = Mapping[str, Iterable[str]] | None
 

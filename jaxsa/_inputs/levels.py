@@ -7,12 +7,20 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from jaxsa._checks import listing, one_of, suggestion, whole_number
-from jaxsa._inputs.distributions import Distribution, Moments
+from jaxsa._inputs.distributions import (
+    Distribution,
+    Moments,
+    flat_measure,
+    is_composite,
+    is_discrete,
+    is_integer,
+    listed_atoms,
+)
 from jaxsa._inputs.groups import members_of
 from jaxsa._inputs.polynomials import MOST_IN_TAIL
-from jaxsa._inputs.tree import Inputs
-from jaxsa_kernels import rules
+from jaxsa._inputs.space import InputSpace
 from jaxsa_kernels.arrays import Array, is_traced, namespace
+from jaxsa_kernels.distributions import rules
 
 MAX_LEVELS = 40
 FEW = 8
@@ -30,7 +38,7 @@ class Levels(NamedTuple):
     """The mean or, for an input that keeps its own values, the one nearest the mean."""
     centre_level: np.ndarray
     """Which level the centre is, or -1."""
-    inputs: Inputs
+    inputs: InputSpace
     """With floats for the integer inputs whose levels are not their own values."""
     warnings: tuple[str, ...]
 
@@ -47,14 +55,16 @@ class _Rule(NamedTuple):
     is_own: bool = False
 
 
-def choose_levels(inputs: Inputs, levels: LevelSpec, rule: str | None, few: int = FEW) -> Levels:
+def choose_levels(
+    inputs: InputSpace, levels: LevelSpec, rule: str | None, few: int = FEW
+) -> Levels:
     wanted = level_counts(inputs.names, levels)
     rule = None if rule is None else one_of("rule", rule, ("moments", "gauss"))
     if rule == "moments" and np.any(wanted != 3):
         raise ValueError('rule="moments" has three levels. For others, pass rule="gauss".')
     found: list[_Rule] = []
     outside, in_gap, between, fractional, start = [], [], [], [], 0
-    for place, law in enumerate(inputs._distributions):
+    for place, law in enumerate(inputs.distributions):
         stop = start + math.prod(law.batch_shape)
         names = np.array(inputs.names[start:stop])
         with np.errstate(all="ignore"):
@@ -62,7 +72,7 @@ def choose_levels(inputs: Inputs, levels: LevelSpec, rule: str | None, few: int 
                 found.append(one._replace(elements=one.elements + start))
                 outside += list(names[one.elements[_outside(law, one)]])
                 in_gap += list(names[one.elements[_in_gap(law, one)]])
-                if law._is_integer and not one.is_own:
+                if is_integer(law) and not one.is_own:
                     between += list(names[one.elements])
                     fractional.append(place)
         start = stop
@@ -83,7 +93,7 @@ def choose_levels(inputs: Inputs, levels: LevelSpec, rule: str | None, few: int 
             "floats that lie between them. If it is not smooth there, raise levels to the number "
             "of values, or use sobol."
         )
-    return Levels(*_joined(found), inputs._with_fractions(fractional), tuple(warnings))
+    return Levels(*_joined(found), inputs.with_fractions(fractional), tuple(warnings))
 
 
 def describe_levels(levels: Levels) -> int | str:
@@ -129,7 +139,7 @@ def _rules(
 
 
 def _own_values(law: Distribution, most: np.ndarray) -> Iterator[_Rule]:
-    if not law._is_discrete or (atoms := law._listed_atoms()) is None:
+    if not is_discrete(law) or (atoms := listed_atoms(law)) is None:
         return
     all_values, all_weights = (part.reshape(len(part), -1) for part in atoms)
     for element, limit in enumerate(most):
@@ -185,7 +195,7 @@ def orthonormal(
             f"Input {listing(list(names))} is given by four moments, which make only the "
             "three-point rule. Keep its default levels and rule, or give a full distribution."
         )
-    x, weights, at_end = (part[:, elements] for part in law._flat_measure())
+    x, weights, at_end = (part[:, elements] for part in flat_measure(law))
     family, squares = rules.polynomials(x, weights, degree)
     if not is_traced(family):
         mass = squares[moments // 2] * np.abs(x - family.mean) ** (moments % 2)
@@ -207,7 +217,7 @@ def _outside(law: Distribution, rule: _Rule) -> np.ndarray:
 
 
 def _in_gap(law: Distribution, rule: _Rule) -> np.ndarray:
-    if law._is_discrete or not law._parts() or is_traced(rule.values):
+    if is_discrete(law) or not is_composite(law) or is_traced(rule.values):
         return np.zeros(len(rule.elements), bool)
     x = np.zeros((len(rule.values), *law.batch_shape))
     x.reshape(len(x), -1)[:, rule.elements] = rule.values

@@ -6,31 +6,37 @@ import math
 import numpy as np
 
 from jaxsa._checks import listing
-from jaxsa._inputs.distributions import Distribution
-from jaxsa._inputs.tree import Inputs
-from jaxsa_kernels import rules
+from jaxsa._inputs.distributions import (
+    Distribution,
+    flat_measure,
+    is_discrete,
+    listed_atoms,
+    remembered,
+)
+from jaxsa._inputs.space import InputSpace
 from jaxsa_kernels.arrays import Array, is_traced, namespace, numpy_or_jit
+from jaxsa_kernels.distributions import rules
 
 MOST_IN_TAIL = 1e-3
 _BEYOND = 1e9
 """As the `b` of a polynomial that does not exist, it keeps the recurrence finite."""
 
 
-def degree_limits(inputs: Inputs, degree: int) -> tuple[int, ...]:
+def degree_limits(inputs: InputSpace, degree: int) -> tuple[int, ...]:
     """For each input. One with m values has polynomials up to degree m − 1."""
     limits = []
-    for law in inputs._distributions:
-        atoms = law._listed_atoms() if law._is_discrete else None
+    for law in inputs.distributions:
+        atoms = listed_atoms(law) if is_discrete(law) else None
         limit = degree if atoms is None else min(degree, max(len(atoms[0]) - 1, 1))
         limits += [limit] * math.prod(law.batch_shape)
     return tuple(limits)
 
 
-def polynomials(inputs: Inputs, degree: int) -> tuple[rules.Polynomials, Array]:
+def polynomials(inputs: InputSpace, degree: int) -> tuple[rules.Polynomials, Array]:
     """With the inputs along the last axis, and whether each `(1 + degree, d)` exists."""
     found = [
-        law._remembered(("polynomials", degree), functools.partial(_of_one, law, degree))
-        for law in inputs._distributions
+        remembered(law, ("polynomials", degree), functools.partial(_of_one, law, degree))
+        for law in inputs.distributions
         if math.prod(law.batch_shape)
     ]
     xp = namespace(found)
@@ -46,7 +52,7 @@ def polynomials(inputs: Inputs, degree: int) -> tuple[rules.Polynomials, Array]:
 
 
 def _of_one(law: Distribution, degree: int) -> tuple[Array, ...]:
-    flat = law._flat_measure()
+    flat = flat_measure(law)
     own = min(degree, max(len(flat[0]) - 1, 1))
     return _of_measure(*flat, degree=degree, own=own)
 

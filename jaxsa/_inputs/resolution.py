@@ -5,8 +5,8 @@ from typing import Any
 import numpy as np
 
 from jaxsa._checks import listing
-from jaxsa._inputs.distributions import Distribution, Moments
-from jaxsa._inputs.tree import Inputs
+from jaxsa._inputs.distributions import Distribution, Moments, remembered
+from jaxsa._inputs.space import InputSpace
 from jaxsa._outputs import Outputs
 from jaxsa_kernels.arrays import Array, is_traced
 
@@ -50,9 +50,9 @@ def output_warnings(outputs: Outputs, mean: Array, variance: Array, dtype: Any) 
     return found
 
 
-def input_warnings(inputs: Inputs, dtype: Any) -> list[str]:
+def input_warnings(inputs: InputSpace, dtype: Any) -> list[str]:
     """At most one warning, which names the inputs that `dtype` is too coarse for."""
-    ranges = np.hstack([_middle_range(distribution) for distribution in inputs._distributions])
+    ranges = np.hstack([_middle_range(distribution) for distribution in inputs.distributions])
     coarse = unresolved(ranges.mean(axis=0), (ranges[1] - ranges[0]) / 2, dtype)
     names = [inputs.names[i] for i in np.flatnonzero(coarse)]
     return [resolution_warning(f"input {listing(names)}", dtype)] if names else []
@@ -69,6 +69,6 @@ def _middle_range(distribution: Distribution) -> np.ndarray:
         return distribution.ppf(np.reshape([0.16, 0.84], (2,) + (1,) * len(shape)))
 
     # A user's own `ppf` may be staged by an enclosing jit, though its parameters are not.
-    if is_traced(distribution) or is_traced(ends := distribution._remembered("range", find)):
+    if is_traced(distribution) or is_traced(ends := remembered(distribution, "range", find)):
         ends = np.zeros((2, *shape))
     return np.reshape(ends, (2, -1))

@@ -10,10 +10,11 @@ import numpy as np
 
 from jaxsa._checks import suggestion
 from jaxsa._inputs.dependence import Copula
-from jaxsa._inputs.distributions import Distribution
+from jaxsa._inputs.distributions import Distribution, is_discrete
 from jaxsa._inputs.transform import Transform
-from jaxsa_kernels import copulas, sequences
+from jaxsa_kernels import sequences
 from jaxsa_kernels.arrays import Array, is_traced, namespace
+from jaxsa_kernels.distributions import copulas
 
 
 class Fixed(NamedTuple):
@@ -50,7 +51,7 @@ class Fixed(NamedTuple):
 
 
 def _as_normal(name: str, value: Any, law: Distribution, element: int) -> Array:
-    if law._is_discrete:
+    if is_discrete(law):
         raise ValueError(
             f"given: {name!r} is discrete, so its value does not fix its place in the copula. "
             "Sample without it, and keep the rows that have this value."

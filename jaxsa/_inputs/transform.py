@@ -10,7 +10,7 @@ import jax.numpy as jnp
 import numpy as np
 
 from jaxsa._inputs.dependence import Copula
-from jaxsa._inputs.distributions import Distribution
+from jaxsa._inputs.distributions import Distribution, prepared_quantile
 from jaxsa_kernels.arrays import Array, fresh, namespace
 from jaxsa_kernels.special import computed_once
 
@@ -30,7 +30,7 @@ class Transform:
         families: dict[Any, tuple[list[Any], list[int]]] = {}
         start = 0
         for distribution in distributions:
-            quantile, shape = distribution._prepared_quantile(), distribution.batch_shape
+            quantile, shape = prepared_quantile(distribution), distribution.batch_shape
             if 0 in shape:
                 continue
             leaves, structure = jax.tree.flatten(quantile)

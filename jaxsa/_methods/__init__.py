@@ -1,1 +1,10 @@
-"""One file for each method: its points, its formula and its result."""
+"""The methods, in a folder for each family, and what all families share.
+
+Each method enters a record in the `catalogue`, which `cost` and the command line read.
+"""
+
+from jaxsa._methods.catalogue import methods
+from jaxsa._methods.cost import cost
+from jaxsa._methods.designs import Design, constants_of
+
+__all__ = ["Design", "constants_of", "cost", "methods"]

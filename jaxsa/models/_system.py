@@ -4,8 +4,8 @@ from typing import Any
 
 import numpy as np
 
-from jaxsa._execution.system import System
 from jaxsa._inputs.distributions import Uniform
+from jaxsa._simulators import System
 from jaxsa.models._benchmark import Benchmark, decompose_on_grid, uniform_rule
 
 

@@ -1,14 +1,40 @@
-"""The distributions of inputs."""
+"""The distributions of inputs, and in `traits` what the library may ask of one."""
 
 from jaxsa._inputs.distributions.base import Distribution
-from jaxsa._inputs.distributions.bounded import LogUniform, Triangular, Uniform
 from jaxsa._inputs.distributions.conversion import as_distribution, looks_like_distribution
-from jaxsa._inputs.distributions.discrete import Discrete, Empirical, Integer
-from jaxsa._inputs.distributions.four_moments import Moments
-from jaxsa._inputs.distributions.gamma_beta import Beta, Gamma
+from jaxsa._inputs.distributions.families import (
+    Beta,
+    Discrete,
+    Empirical,
+    Exponential,
+    Gamma,
+    Gumbel,
+    Integer,
+    LogNormal,
+    LogUniform,
+    Moments,
+    Normal,
+    Triangular,
+    Uniform,
+    Weibull,
+)
 from jaxsa._inputs.distributions.mixture import Mixture
-from jaxsa._inputs.distributions.normal import LogNormal, Normal
-from jaxsa._inputs.distributions.skewed import Exponential, Gumbel, Weibull
+from jaxsa._inputs.distributions.poincare import poincare_constants
+from jaxsa._inputs.distributions.shrunk import keep_shape
+from jaxsa._inputs.distributions.traits import (
+    density_at,
+    flat_measure,
+    has_atoms,
+    is_composite,
+    is_discrete,
+    is_integer,
+    is_valid,
+    listed_atoms,
+    normalized,
+    prepared_quantile,
+    quantiles_at,
+    remembered,
+)
 from jaxsa._inputs.distributions.truncated import Truncated
 
 __all__ = [
@@ -30,5 +56,19 @@ __all__ = [
     "Uniform",
     "Weibull",
     "as_distribution",
+    "density_at",
+    "flat_measure",
+    "has_atoms",
+    "is_composite",
+    "is_discrete",
+    "is_integer",
+    "is_valid",
+    "keep_shape",
+    "listed_atoms",
     "looks_like_distribution",
+    "normalized",
+    "poincare_constants",
+    "prepared_quantile",
+    "quantiles_at",
+    "remembered",
 ]

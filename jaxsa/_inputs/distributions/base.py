@@ -1,8 +1,8 @@
 """What every distribution has in common."""
 
 import functools
-from collections.abc import Callable, Hashable, Iterator
-from typing import Any, NamedTuple, Self, TypeVar
+from collections.abc import Iterator
+from typing import Any, NamedTuple, Self
 
 import jax
 import jax.numpy as jnp
@@ -10,10 +10,8 @@ import numpy as np
 from jax.tree_util import GetAttrKey, Partial
 
 from jaxsa._inputs.distributions.parameters import Rule, as_numbers, enforce, finite, show
-from jaxsa_kernels import moments, tables
 from jaxsa_kernels.arrays import Array, is_traced, namespace
-
-T = TypeVar("T")
+from jaxsa_kernels.distributions import moments, tables
 
 
 class FourMoments(NamedTuple):
@@ -81,7 +79,6 @@ class Distribution:
 
     @property
     def _is_integer(self) -> bool:
-        """Whether the model should receive integers. Quantiles are floats all the same."""
         return False
 
     def support(self) -> tuple[Array, Array]:
@@ -90,42 +87,6 @@ class Distribution:
         with np.errstate(all="ignore"):
             low, high = law._support()
             return law._finish(low), law._finish(high)
-
-    def _listed_atoms(self) -> tuple[Array, Array] | None:
-        """Rising values and their probabilities, each of shape `(k, *batch_shape)`.
-
-        Values may repeat and probabilities may be zero. None unless the distribution is discrete
-        and its values can be listed.
-        """
-        with np.errstate(all="ignore"):
-            return self._normalized()._atoms()
-
-    def _is_valid(self) -> Array:
-        """Whether the parameters are acceptable: in doubt only if they were traced."""
-        with np.errstate(all="ignore"):
-            return self._normalized()._valid()
-
-    def _prepared_quantile(self) -> Partial:
-        """`ppf` for u strictly inside (0, 1), prepared once to be run many times on a device."""
-
-        def prepare() -> Partial:
-            law = self._normalized()
-            with np.errstate(all="ignore"):
-                inverse, validity = law._sampler(), law._validity()
-            function = Partial(_from_unit, inverse, validity)
-            return jax.tree.map(lambda leaf: namespace(leaf).asarray(leaf), function)
-
-        return self._remembered("quantile", prepare)
-
-    def _remembered(self, key: Hashable, compute: Callable[[], T]) -> T:
-        """`compute()`, which depends on this distribution alone, kept if it is all in NumPy."""
-        memory = vars(self).setdefault("_memory", {})
-        if key not in memory:
-            value = compute()
-            if namespace(value) is not np:
-                return value
-            memory[key] = value
-        return memory[key]
 
     def _rules(self) -> Iterator[Rule]:
         """What finite parameters must satisfy."""
@@ -182,13 +143,6 @@ class Distribution:
         t, widths = moments.between(self._knots())
         p, q = 1 / (1 + np.exp(-t)), 1 / (1 + np.exp(t))
         return self._ppf(p, q), widths * p * q, np.abs(t) > 0.97 * np.abs(t).max()
-
-    def _flat_measure(self) -> list[Array]:
-        """`_measure`, with each part as `(values, elements)`."""
-        with np.errstate(all="ignore"):
-            measure = self._normalized()._measure()
-        shape = (len(measure[0]), *self.batch_shape)
-        return [namespace(part).broadcast_to(part, shape).reshape(shape[0], -1) for part in measure]
 
     def _knots(self) -> np.ndarray:
         """Values of log(p / q), between which the quantile is smooth."""
@@ -340,13 +294,3 @@ def _as_float(leaf: Any) -> Array:
     if not is_traced(leaf):
         return np.asarray(leaf, np.float64)[()]
     return leaf if jnp.issubdtype(leaf.dtype, jnp.floating) else leaf.astype(float)
-
-
-def _from_unit(inverse: Partial, validity: Array, u: Array) -> Array:
-    xp = namespace(inverse, validity, u)
-    u = xp.asarray(u)
-
-    def cast(leaf: Array) -> Array:
-        return xp.asarray(leaf, u.dtype if jnp.issubdtype(leaf.dtype, jnp.floating) else None)
-
-    return (jax.tree.map(cast, inverse)(u, 1 - u) * cast(validity)).astype(u.dtype)

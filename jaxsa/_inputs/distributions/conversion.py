@@ -2,18 +2,28 @@
 
 import reprlib
 import sys
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 
 from jaxsa._inputs.distributions.base import Distribution
-from jaxsa._inputs.distributions.bounded import LogUniform, Triangular, Uniform
-from jaxsa._inputs.distributions.discrete import Discrete, Integer
+from jaxsa._inputs.distributions.families import (
+    Beta,
+    Discrete,
+    Exponential,
+    Gamma,
+    Gumbel,
+    Integer,
+    LogNormal,
+    LogUniform,
+    Normal,
+    Triangular,
+    Uniform,
+    Weibull,
+)
 from jaxsa._inputs.distributions.foreign import Foreign, ForeignDiscrete, Source, method
-from jaxsa._inputs.distributions.gamma_beta import Beta, Gamma
-from jaxsa._inputs.distributions.normal import LogNormal, Normal
 from jaxsa._inputs.distributions.parameters import show
-from jaxsa._inputs.distributions.skewed import Exponential, Gumbel, Weibull
 
 
 def looks_like_distribution(leaf: Any) -> bool:
@@ -83,10 +93,10 @@ def _from_scipy(leaf: Any) -> Distribution:
         return Discrete(family.xk + given.get("loc", 0), family.pk)
     arguments = ", ".join(f"{key}={show(np.asarray(value))}" for key, value in given.items())
     label = f"scipy.stats.{name}({arguments})"
-    if built_in:
-        *shapes, loc, scale = (np.asarray(({"loc": 0, "scale": 1} | given)[key]) for key in names)
+    if built_in and name in SCIPY_FAMILIES:
+        parameters = (np.asarray(({"loc": 0, "scale": 1} | given)[key]) for key in names)
         try:
-            exact = _same_family(name, shapes, loc, scale)
+            exact = SCIPY_FAMILIES[name](*parameters)
         except ValueError as error:
             # Valid parameters beyond the range of the exact family are left to a table.
             if not np.isfinite(leaf.median()).all():
@@ -98,36 +108,33 @@ def _from_scipy(leaf: Any) -> Distribution:
     return kind(Source(leaf, label, from_scipy=True))
 
 
-def _same_family(name: str, shapes: list[Any], loc: Any, scale: Any) -> Distribution | None:
-    from jaxsa._inputs.distributions.truncated import Truncated  # It converts its own part.
+def _lognormal(s: Any, loc: Any, scale: Any) -> Distribution | None:
+    fits = _is_zero(loc) and np.all(scale > 0)
+    return LogNormal(log_mean=np.log(scale), log_std=s) if fits else None
 
-    unshifted = loc.shape == () and loc == 0
-    family: list[Any] = [name, *shapes]
-    match family:
-        case ["norm"]:
-            return Normal(loc, scale)
-        case ["uniform"]:
-            return Uniform(loc, loc + scale)
-        case ["expon"]:
-            return Exponential(scale=scale, loc=loc)
-        case ["gumbel_r"]:
-            return Gumbel(loc=loc, scale=scale)
-        case ["loguniform" | "reciprocal", a, b] if unshifted:
-            return LogUniform(a * scale, b * scale)
-        case ["lognorm", s] if unshifted and np.all(scale > 0):
-            return LogNormal(log_mean=np.log(scale), log_std=s)
-        case ["triang", c]:
-            return Triangular(low=loc, mode=loc + c * scale, high=loc + scale)
-        case ["beta", a, b]:
-            return Beta(a, b, loc, loc + scale)
-        case ["gamma" | "erlang", a]:
-            return Gamma(shape=a, scale=scale, loc=loc)
-        case ["chi2", df]:
-            return Gamma(shape=df / 2, scale=2 * scale, loc=loc)
-        case ["weibull_min", c]:
-            return Weibull(shape=c, scale=scale, loc=loc)
-        case ["truncnorm", a, b]:
-            return Truncated(Normal(loc, scale), loc + a * scale, loc + b * scale)
-        case ["randint", low, high]:
-            return Integer(low + loc, high - 1 + loc)
-    return None
+
+def _log_uniform(a: Any, b: Any, loc: Any, scale: Any) -> Distribution | None:
+    return LogUniform(a * scale, b * scale) if _is_zero(loc) else None
+
+
+def _is_zero(loc: np.ndarray) -> bool:
+    return loc.shape == () and loc == 0
+
+
+SCIPY_FAMILIES: dict[str, Callable[..., Distribution | None]] = {
+    "norm": Normal,
+    "uniform": lambda loc, scale: Uniform(loc, loc + scale),
+    "expon": lambda loc, scale: Exponential(scale=scale, loc=loc),
+    "gumbel_r": lambda loc, scale: Gumbel(loc=loc, scale=scale),
+    "loguniform": _log_uniform,
+    "reciprocal": _log_uniform,
+    "lognorm": _lognormal,
+    "triang": lambda c, loc, scale: Triangular(low=loc, mode=loc + c * scale, high=loc + scale),
+    "beta": lambda a, b, loc, scale: Beta(a, b, loc, loc + scale),
+    "gamma": lambda a, loc, scale: Gamma(shape=a, scale=scale, loc=loc),
+    "erlang": lambda a, loc, scale: Gamma(shape=a, scale=scale, loc=loc),
+    "chi2": lambda df, loc, scale: Gamma(shape=df / 2, scale=2 * scale, loc=loc),
+    "weibull_min": lambda c, loc, scale: Weibull(shape=c, scale=scale, loc=loc),
+    "randint": lambda low, high, loc, _: Integer(low + loc, high - 1 + loc),
+}
+"""Our own form of a family, from SciPy's shapes, loc and scale. `Truncated` adds its own."""

@@ -11,9 +11,9 @@ import numpy as np
 from jax.tree_util import Partial
 
 from jaxsa._inputs.distributions.base import Distribution
-from jaxsa._inputs.distributions.discrete import MAX_ATOMS, Atomic
-from jaxsa_kernels import moments, tables
+from jaxsa._inputs.distributions.families import MAX_ATOMS, Atomic
 from jaxsa_kernels.arrays import Array, is_traced, namespace
+from jaxsa_kernels.distributions import moments, tables
 from jaxsa_kernels.special import bisect, implicit
 
 _PROBES = (0.5, 0.013, 0.29, 0.83, 0.998)

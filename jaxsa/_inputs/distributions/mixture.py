@@ -10,10 +10,10 @@ from jax.tree_util import Partial
 
 from jaxsa._inputs.distributions.base import Distribution
 from jaxsa._inputs.distributions.conversion import as_part
-from jaxsa._inputs.distributions.discrete import check_resolved, step_inverse, widen
+from jaxsa._inputs.distributions.families import check_resolved, step_inverse, widen
 from jaxsa._inputs.distributions.parameters import Rule, as_vector, weight_rules
-from jaxsa_kernels import moments
 from jaxsa_kernels.arrays import Array, namespace
+from jaxsa_kernels.distributions import moments
 from jaxsa_kernels.special import bisect, implicit
 
 

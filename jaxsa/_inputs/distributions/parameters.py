@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 import jax.numpy as jnp
 import numpy as np
 
+from jaxsa._checks import unmasked
 from jaxsa_kernels.arrays import Array, is_traced, namespace
 
 
@@ -47,7 +48,7 @@ def as_numbers(owner: str, name: str, value: Any) -> Array:
     if is_traced(value):
         return jnp.asarray(value)
     try:
-        array = np.asarray(value)
+        array = np.asarray(unmasked(value))
         if array.dtype == object and not any(v is None or isinstance(v, str) for v in array.flat):
             array = array.astype(np.float64)
         real = np.can_cast(array.dtype, np.float64, "same_kind")

@@ -7,9 +7,10 @@ import numpy as np
 from jax.tree_util import Partial
 
 from jaxsa._inputs.distributions.base import Distribution, in_float64
-from jaxsa._inputs.distributions.conversion import as_part
-from jaxsa._inputs.distributions.discrete import (
+from jaxsa._inputs.distributions.conversion import SCIPY_FAMILIES, as_part
+from jaxsa._inputs.distributions.families import (
     Integer,
+    Normal,
     atom_range,
     check_resolved,
     step_inverse,
@@ -17,8 +18,8 @@ from jaxsa._inputs.distributions.discrete import (
 )
 from jaxsa._inputs.distributions.mixture import Mixture, mix_moments
 from jaxsa._inputs.distributions.parameters import Rule, as_numbers
-from jaxsa_kernels import moments, quantiles, tables
 from jaxsa_kernels.arrays import Array, is_traced, namespace
+from jaxsa_kernels.distributions import moments, quantiles, tables
 
 _LEAST_FLOAT32_MASS = 1e-30
 
@@ -160,6 +161,11 @@ class Truncated(Distribution):
             parts.append(_cut(component, low, high))
             weights.append(xp.where(kept, weight * mass, 0) / self._window()[2])
         return mix_moments(parts, weights, self.batch_shape)
+
+
+SCIPY_FAMILIES["truncnorm"] = lambda a, b, loc, scale: Truncated(
+    Normal(loc, scale), loc + a * scale, loc + b * scale
+)
 
 
 def _cut(distribution: Distribution, low: Array, high: Array) -> Truncated:

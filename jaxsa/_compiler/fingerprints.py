@@ -1,0 +1,67 @@
+"""What tells one graph from another, for the cache of compiled code and for a checkpoint."""
+
+import hashlib
+from collections.abc import Hashable, Iterator
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax.extend import core
+
+from jaxsa._compiler.graph import Graph, walk
+
+JAXPRS = (core.Jaxpr, core.ClosedJaxpr)
+_CUSTOM_DERIVATIVES = ("custom_jvp_call", "custom_vjp_call")
+# Each call of an Equinox primitive, as in a stiff Diffrax solve, notes its results in a new one.
+_EQUINOX_SCRATCH = ("equinox.internal._primitive", "Flatten")
+
+
+def structure(graph: Graph, *, with_rules: bool = False) -> Iterator[tuple[Any, ...]]:
+    """All that the graph computes, but for its data: its constants, and then each step.
+
+    Custom derivative rules are new objects on every trace, so they count only `with_rules`.
+    """
+    yield tuple(graph.literals), tuple(graph.literals.values()), graph.output_slots
+    for step, _, _ in walk(graph):
+        parameters = {} if step.name in _CUSTOM_DERIVATIVES and not with_rules else step.parameters
+        bodies = [(x.arguments, len(x.steps), x.results, x.constants) for x in step.bodies]
+        yield step.primitive, step.operands, parameters, bodies
+
+
+def fingerprint(graph: Graph, *, with_rules: bool) -> Hashable:
+    """Within one process, it is equal only for graphs that compute the same."""
+
+    def hashable(value: Any) -> Hashable:
+        if value is None or type(value) in (int, str):
+            return value
+        if isinstance(value, dict):
+            return tuple((key, hashable(item)) for key, item in value.items())
+        if isinstance(value, tuple | list):
+            return tuple(map(hashable, value))
+        if isinstance(value, jax.core.Tracer):
+            # Left behind in a body whose constants are passed as operands. It is not compiled in.
+            return id(value) if with_rules else jax.typeof(value)
+        return _leaf(value)
+
+    return graph.types, tuple(map(hashable, structure(graph, with_rules=with_rules)))
+
+
+def _leaf(value: Any) -> Any:
+    if isinstance(value, jax.Array):
+        is_key = jnp.issubdtype(value.dtype, jax.dtypes.prng_key)
+        with jax.ensure_compile_time_eval():
+            return value.dtype, _leaf(np.asarray(jax.random.key_data(value) if is_key else value))
+    if isinstance(value, np.ndarray):
+        return value.dtype, value.shape, hashlib.sha256(value.tobytes()).digest()
+    if isinstance(value, float):
+        return value.hex()  # NaN equals itself, and the zeros differ.
+    if isinstance(value, JAXPRS):
+        return None  # The walk enters it.
+    if (type(value).__module__, type(value).__name__) == _EQUINOX_SCRATCH:
+        return None
+    try:
+        hash(value)
+    except TypeError:
+        return id(value)  # The graph holds the value, so its address is not given to another.
+    return type(value), value

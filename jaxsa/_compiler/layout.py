@@ -1,0 +1,74 @@
+"""How work is cut up. It follows from the model and the plan, never from n or from timing.
+
+So a larger sample needs no new compilation, and the same call always adds in the same order.
+"""
+
+from typing import NamedTuple
+
+from jaxsa._compiler.graph import Graph
+from jaxsa._compiler.sizing import size_of
+
+MOST_CHUNKS = 2**10
+"""In a task. Each lane adds its terms one by one, and more would lose digits in float32."""
+_MOST_IN_STEP = 256
+"""Runs in a while loop, which goes on for all of them until the slowest is done."""
+_MOST_SHARED = 2**14
+"""Sharing keeps an entry for each input of each run, as a constant of the compiled code."""
+
+
+class Budget(NamedTuple):
+    """Limits for one kind of device."""
+
+    rows: int
+    """In a chunk."""
+    numbers: int
+    """In a chunk's widest array: about a CPU's cache, or a small part of a GPU's memory."""
+    most_numbers: int
+    """In that array, where the fewest rows that vectorise well need more."""
+    operations: int
+    """In a task, which cannot be interrupted."""
+
+
+CPU_BUDGET = Budget(rows=2**9, numbers=2**16, most_numbers=2**21, operations=2**26)
+ACCELERATOR_BUDGET = Budget(rows=2**20, numbers=2**24, most_numbers=2**26, operations=2**36)
+
+
+class Layout(NamedTuple):
+    chunk: int
+    """The rows that are computed at once."""
+    task: int
+    """The most rows in one call of the compiled code. On an accelerator, one chunk."""
+    shared: bool
+    """Whether a row's runs are computed together, or one after another."""
+    on_cpu: bool
+
+
+def choose_layout(graph: Graph, runs: int, platform: str, rows: int | None = None) -> Layout:
+    """For rows of so many `runs`. A fixed number of `rows` is given, to pad a small plan less."""
+    on_cpu = platform == "cpu"
+    budget = CPU_BUDGET if on_cpu else ACCELERATOR_BUDGET
+    d, outputs, (operations_in_run, widest, has_while) = (
+        graph.size(0),
+        graph.outputs.size,
+        size_of(graph),
+    )
+    cost = d + 4 * outputs + operations_in_run
+
+    shared = runs * d <= _MOST_SHARED and 8 * runs * widest <= budget.most_numbers
+    # Most wide values are fused away or shared between runs. The outputs never are.
+    width = max(runs * outputs, runs * widest // 8 if shared else 0, widest)
+    chunk = min(budget.rows, budget.numbers // width, budget.operations // (4 * runs * cost))
+    operations = budget.operations
+    if on_cpu and has_while:
+        # A solver's error checks call back to Python, which adds a millisecond to every task.
+        chunk, operations = min(chunk, _MOST_IN_STEP // runs), 4 * operations
+    chunk = _power_of_two(max(chunk, min(16, budget.most_numbers // width)))
+    chunks = min(_power_of_two(operations // (runs * cost * chunk)), MOST_CHUNKS)
+    # A GPU would stop after each chunk of a task, for the host to read whether the loop goes on.
+    chunks = chunks if on_cpu else 1
+    most = chunk * chunks if rows is None else _power_of_two(2 * rows - 1)
+    return Layout(min(chunk, most), min(chunk * chunks, most), shared, on_cpu)
+
+
+def _power_of_two(limit: int) -> int:
+    return 1 << max(limit.bit_length() - 1, 0)

@@ -1,0 +1,138 @@
+"""A traced model, split into its structure and its data.
+
+The model is traced afresh for every analysis, which takes about a millisecond for a small one.
+Compiled code is found by the structure alone. So a new closure, new weights or a new constant
+costs no compilation, and a global variable that has changed is never missed. The one
+exception is a constant that JAX writes into the body of a loop or a branch, as it does a Python
+number: that is structure, and a new value compiles again.
+"""
+
+import dataclasses
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax.extend import core
+
+from jaxsa._compiler.fingerprints import JAXPRS, fingerprint
+from jaxsa._compiler.graph import Body, Graph, Program, Step
+from jaxsa._outputs import Outputs
+from jaxsa_kernels.arrays import Array, is_traced
+
+_UNTRACEABLE = (
+    jax.errors.ConcretizationTypeError,
+    jax.errors.NonConcreteBooleanIndexError,
+    jax.errors.TracerArrayConversionError,
+    jax.errors.TracerIntegerConversionError,
+)
+
+
+def capture(function: Callable[[Array], Any], d: int, *, differentiable: bool) -> Program:
+    """Traces a function of a vector of `d` inputs.
+
+    Custom derivative rules are new objects on every trace. They count as structure only if the
+    program may be `differentiable`, so that other calls still find their compiled code.
+    """
+    layouts = []
+
+    def flat(x: Array) -> list[Array]:
+        outputs, parts = Outputs.split(function(x))
+        layouts.append(outputs)
+        return parts
+
+    try:
+        traced = jax.make_jaxpr(flat)(jax.ShapeDtypeStruct((d,), jnp.result_type(float)))
+    except _UNTRACEABLE as error:
+        raise TypeError(
+            "JAX cannot trace the model: it branches on an input in Python (if, while, max), or "
+            "hands one to NumPy or math. Write it with jax.numpy, and jnp.where for branches, or "
+            "wrap it as jaxsa.BlackBox(model) to run it as it is."
+        ) from error
+    return program_of(traced, layouts[0], differentiable=differentiable)
+
+
+def program_of(traced: Any, outputs: Outputs, *, differentiable: bool = False) -> Program:
+    """From a closed jaxpr. Nothing else in jaxsa reads JAX's own form of a graph."""
+    reader, steps = _Reader(), list[Step]()
+    arguments = [reader.slot(aval) for aval in traced.in_avals]
+    results = tuple(reader.open(traced, arguments, steps, nested=False))
+    graph = Graph(
+        None,
+        outputs,
+        tuple(reader.data),
+        results,
+        tuple(steps),
+        reader.literals,
+        tuple(reader.types),
+        bool(traced.effects),
+    )
+    found = fingerprint(graph, with_rules=differentiable or is_traced(reader.data))
+    return Program(tuple(reader.data.values()), dataclasses.replace(graph, fingerprint=found))
+
+
+class _Reader:
+    """Gives each value a slot, and sets the constants aside."""
+
+    def __init__(self) -> None:
+        self.types: list[Any] = []
+        self.data: dict[int, Array] = {}
+        self.literals: dict[int, Any] = {}
+
+    def slot(self, aval: Any) -> int:
+        self.types.append(aval)
+        return len(self.types) - 1
+
+    def open(
+        self, closed: Any, arguments: Sequence[int], steps: list[Step], *, nested: bool
+    ) -> list[int]:
+        """Appends the equations of a closed jaxpr to `steps`, and gives its results' slots."""
+        pairs = zip(closed.jaxpr.constvars, closed.consts, strict=True)
+        constants = [self._constant(x.aval, value, compiled_in=nested) for x, value in pairs]
+        return self._read(closed.jaxpr, [*constants, *arguments], steps, nested)
+
+    def _read(self, jaxpr: Any, given: list[int], steps: list[Step], nested: bool) -> list[int]:
+        slots = dict(zip([*jaxpr.constvars, *jaxpr.invars], given, strict=True))
+
+        def read(atom: Any, known: bool = False) -> int:
+            if not isinstance(atom, core.Literal):
+                return slots[atom]
+            aval: Any = atom.aval
+            known = nested or known or not jnp.issubdtype(aval.dtype, jnp.floating)
+            return self._constant(aval, atom.val, compiled_in=known)
+
+        for equation in jaxpr.eqns:
+            name, parameters = equation.primitive.name, equation.params
+            # XLA turns a known exponent, as in x ** 2.0, into far cheaper operations.
+            operands = [read(x, name == "pow" and i == 1) for i, x in enumerate(equation.invars)]
+            if name == "jit":
+                results = self.open(parameters["jaxpr"], operands, steps, nested=nested)
+            else:
+                results = [self.slot(variable.aval) for variable in equation.outvars]
+                bodies = tuple(map(self._body, _jaxprs_among(parameters.values())))
+                steps.append(
+                    Step(equation.primitive, parameters, tuple(operands), tuple(results), bodies)
+                )
+            slots.update(zip(equation.outvars, results, strict=True))
+        return [read(atom) for atom in jaxpr.outvars]
+
+    def _body(self, closed: Any) -> Body:
+        jaxpr, steps = getattr(closed, "jaxpr", closed), list[Step]()
+        given = [self.slot(x.aval) for x in (*jaxpr.constvars, *jaxpr.invars)]
+        results = self._read(jaxpr, given, steps, nested=True)
+        arguments, constants = given[len(jaxpr.constvars) :], getattr(closed, "consts", ())
+        return Body(tuple(arguments), tuple(steps), tuple(results), tuple(constants))
+
+    def _constant(self, aval: Any, value: Any, *, compiled_in: bool) -> int:
+        slot, store = self.slot(aval), self.literals if compiled_in else self.data
+        store[slot] = value if isinstance(value, jax.Array) else np.asarray(value, aval.dtype)
+        return slot
+
+
+def _jaxprs_among(values: Iterable[Any]) -> Iterator[Any]:
+    for value in values:
+        if isinstance(value, JAXPRS):
+            yield value
+        elif isinstance(value, tuple | list | dict):
+            yield from _jaxprs_among(value.values() if isinstance(value, dict) else value)

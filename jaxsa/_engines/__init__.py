@@ -1,0 +1,46 @@
+"""The ways to run a model over a plan.
+
+A method describes its runs as a `Plan`, and calls `start_study`. The `Study` that it gets gives the
+sums over those runs, or the outputs themselves, whichever engine makes them.
+"""
+
+from jaxsa._engines.devices import default_mesh
+from jaxsa._engines.hosted import totals_of
+from jaxsa._engines.plan import (
+    Listed,
+    Plan,
+    Scattered,
+    SingleRuns,
+    input_count,
+    points_at,
+    static,
+    table_at,
+    unit_at,
+)
+from jaxsa._engines.settings import Settings
+from jaxsa._engines.study import Study, recorded_study, start_study
+from jaxsa._engines.totals import MAX_VALUES, Frame, Terms, Totals, Values, block_size
+
+__all__ = [
+    "MAX_VALUES",
+    "Frame",
+    "Listed",
+    "Plan",
+    "Scattered",
+    "Settings",
+    "SingleRuns",
+    "Study",
+    "Terms",
+    "Totals",
+    "Values",
+    "block_size",
+    "default_mesh",
+    "input_count",
+    "points_at",
+    "recorded_study",
+    "start_study",
+    "static",
+    "table_at",
+    "totals_of",
+    "unit_at",
+]

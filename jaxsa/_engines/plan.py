@@ -1,0 +1,131 @@
+"""What a method hands to the execution layer: its points and its summands."""
+
+import dataclasses
+from typing import Any, Protocol
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+
+from jaxsa_kernels import sequences
+from jaxsa_kernels.arrays import Array
+
+
+class Plan(Protocol):
+    """A design of rows, each a few runs that are analysed together. It must be a pytree."""
+
+    @property
+    def runs_per_row(self) -> int: ...
+
+    @property
+    def sequence(self) -> sequences.Sequence | None:
+        """The source of the unit points `(dimensions, rows)` that the other methods receive."""
+
+    def table(self, rows: Array, unit: Array) -> Array:
+        """The values `(entries, d, rows)` that the runs of these rows take their inputs from."""
+
+    def choice(self, runs: Array) -> Array:
+        """The entry `(runs, d)` of the table for each input. NumPy in gives NumPy out."""
+
+
+class SummedPlan(Plan, Protocol):
+    """A plan whose estimates are functions of sums over its rows."""
+
+    def terms(self, y: Array, unit: Array) -> dict[str, Array]:
+        """Arrays `(..., outputs, rows or 1)` to sum over the rows, from `(runs, outputs, rows)`.
+
+        The outputs arrive centred and scaled. Rows that do not count are all zero, and must add
+        nothing to any sum.
+        """
+
+
+def static(**options: Any) -> Any:
+    """Marks a field of a registered dataclass as structure, not data."""
+    return dataclasses.field(metadata={"static": True}, **options)
+
+
+class SingleRuns:
+    """A base for plans whose rows are one run each, with a table of one entry."""
+
+    runs_per_row = 1
+    d: int
+
+    def choice(self, runs: Array) -> Array:
+        return 0 * runs[:, None] + np.zeros(self.d, np.int32)
+
+
+@jax.tree_util.register_dataclass
+@dataclasses.dataclass(frozen=True)
+class Listed(SingleRuns):
+    """Points that are all known beforehand."""
+
+    points: Array
+    """`(d, rows)`."""
+    sequence = None
+
+    @property
+    def d(self) -> int:  # type: ignore[override]
+        return len(self.points)
+
+    def table(self, rows: Array, unit: Array) -> Array:
+        return jnp.take(self.points, rows, axis=1, mode="clip")[None]
+
+
+@jax.tree_util.register_dataclass
+@dataclasses.dataclass(frozen=True)
+class Scattered(SingleRuns):
+    """A row is one run at a Sobol' point."""
+
+    sequence: sequences.Sequence
+    transform: Any
+    d: int = static()
+
+    def table(self, rows: Array, unit: Array) -> Array:
+        return self.transform(unit[None])
+
+
+def unit_at(plan: Plan, rows: Array, dtype: Any = np.float64) -> Array:
+    """The unit points of any rows. A chunk of consecutive rows has a quicker way."""
+    if plan.sequence is None:
+        return None
+    bits = sequences.offsets(plan.sequence, rows) ^ plan.sequence.shift[:, None]
+    return sequences.to_unit(bits, dtype)
+
+
+def table_at(plan: Plan, rows: np.ndarray) -> np.ndarray:
+    """The plan's table at any rows, on the host and in float64."""
+    pieces = []
+    size = _piece_size(plan)
+    with jax.enable_x64(True):
+        for start in range(0, len(rows), size):
+            # Pieces of one size share their compiled code.
+            piece = np.resize(rows[start : start + size], size).astype(np.int32)
+            pieces.append(np.asarray(_table(plan, piece))[..., : len(rows) - start])
+    return np.concatenate(pieces, axis=-1)
+
+
+def points_at(plan: Plan, rows: np.ndarray) -> np.ndarray:
+    """The inputs `(runs, d)` of every run of these rows, one row after another."""
+    table = table_at(plan, rows)
+    d = table.shape[1]
+    choice = plan.choice(np.arange(plan.runs_per_row))
+    return np.moveaxis(table, -1, 0)[:, choice, np.arange(d)].reshape(-1, d)
+
+
+def points_of(plan: Plan, runs: np.ndarray) -> np.ndarray:
+    """The inputs `(runs, d)` of runs given as (row, run)."""
+    rows, places = runs.T
+    return np.take_along_axis(table_at(plan, rows), plan.choice(places).T[None], axis=0)[0].T
+
+
+def input_count(plan: Plan) -> int:
+    return plan.choice(np.zeros(1, int)).shape[1]
+
+
+def _piece_size(plan: Plan) -> int:
+    return max(16, 2**15 >> input_count(plan).bit_length())
+
+
+@jax.jit
+def _table(plan: Plan, rows: Array) -> Array:
+    return plan.table(rows, unit_at(plan, rows, jnp.result_type(float)))

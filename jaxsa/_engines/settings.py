@@ -1,0 +1,39 @@
+"""The options that every method shares, which say how its runs are made."""
+
+import copy
+import threading
+from collections.abc import Mapping
+from typing import Any, Self
+
+from jaxsa._checkpoints import Checkpoint
+from jaxsa._checks import one_of
+from jaxsa._engines.devices import mesh_of
+from jaxsa._files import PathLike
+
+
+class Settings:
+    """`options` are those of the method that a checkpoint must have been made with."""
+
+    def __init__(
+        self,
+        method: str,
+        on_failure: str,
+        progress: bool | None,
+        devices: Any = None,
+        checkpoint: PathLike | None = None,
+        /,
+        **options: Any,
+    ) -> None:
+        self.drops = one_of("on_failure", on_failure, ("raise", "drop")) == "drop"
+        self.progress, self.key = progress, ""
+        self.stop: threading.Event | None = None
+        """For a study in a thread of its own, which Ctrl-C does not reach."""
+        self.options: Mapping[str, Any] = options
+        self.mesh = None if devices is None else mesh_of(devices)
+        self.checkpoint = None if checkpoint is None else Checkpoint(checkpoint, method)
+
+    def part(self, key: str, /, **options: Any) -> Self:
+        """For one of several studies in a call. They share the checkpoint's file."""
+        part = copy.copy(self)
+        part.key, part.options = key, {**self.options, **options}
+        return part

@@ -1,0 +1,137 @@
+"""One model, run over one plan: what a method may ask of a study, and which engine makes it."""
+
+from collections.abc import Callable
+from typing import Any, Protocol
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+
+from jaxsa._checkpoints import PROBED_ROWS, Fingerprint, Identity, Section
+from jaxsa._engines.compiled import Compiled
+from jaxsa._engines.devices import default_mesh
+from jaxsa._engines.hosted import Hosted
+from jaxsa._engines.plan import points_at, table_at
+from jaxsa._engines.progress import Progress
+from jaxsa._engines.settings import Settings
+from jaxsa._engines.sharded import Sharded
+from jaxsa._engines.stepwise import StepwiseStudy
+from jaxsa._engines.totals import Totals, Values
+from jaxsa._engines.traced import TracedStudy
+from jaxsa._inputs import InputSpace, input_warnings
+from jaxsa._outputs import Outputs
+from jaxsa._recorded import Recorded, failures
+from jaxsa._simulators import Calls, Simulator, prepare
+from jaxsa_kernels.arrays import Array, is_traced
+
+
+class Study(Protocol):
+    plan: Any
+    is_traced: bool
+
+    @property
+    def outputs(self) -> Outputs: ...
+
+    @property
+    def known_outputs(self) -> int:
+        """How many outputs there are at least, before any run is made."""
+
+    @property
+    def dtype(self) -> Any:
+        """The least precise floating-point type that an output came in."""
+
+    def totals(self, n: int) -> Totals:
+        """The sums over the first `n` rows. Rows that an earlier call made are not made again."""
+
+    def values(self, n: int, least: int = 2) -> Values:
+        """The outputs of the first `n` rows, of which at `least` so many must succeed."""
+
+    def warnings(self, mean: Array, variance: Array, *, constant: bool = True) -> list[str]:
+        """What makes the result doubtful, given each output's moments. A `constant` one may not."""
+
+
+def start_study(
+    model: Any,
+    inputs: InputSpace,
+    plan: Any,
+    settings: Settings,
+    *,
+    rows: int | None = None,
+    needs_all: str | None = None,
+) -> Study:
+    """Chooses the engine. No run is made yet, but for the few that a checkpoint compares.
+
+    Args:
+        rows: The number of rows, for a plan that is no sequence and so has an end.
+        needs_all: For a method that can drop no run, the advice to give when one fails.
+    """
+    remedy, progress = _remedy(settings, needs_all), Progress(settings.progress, settings.stop)
+    # Under `jit`, even a constant that is put on the device becomes a tracer.
+    traced = is_traced(plan, jax.device_put(0))
+    prepared = prepare(model, inputs, traced=traced)
+    if isinstance(prepared, Calls):
+        return _hosted(prepared, inputs, plan, settings, progress, remedy)
+    if traced or is_traced(prepared):
+        return TracedStudy(prepared, plan, inputs.is_valid(), settings, drops=remedy is None)
+
+    mesh = settings.mesh or default_mesh()
+    kind = Compiled if mesh is None else Sharded
+    engine = kind(prepared, plan, rows, mesh, careful=remedy is None)
+
+    def fingerprint() -> Fingerprint:
+        probed = engine.values(0, min(rows or PROBED_ROWS, PROBED_ROWS))
+        return Fingerprint.of_program(prepared, np.dstack([*probed]))
+
+    section = _section(inputs, plan, settings, fingerprint, mesh)
+    if section and mesh is not None and mesh.is_multi_process:
+        section.agree(section.saved().get("rows", 0))
+    doubts = input_warnings(inputs, jnp.result_type(float))
+    return StepwiseStudy(plan, inputs.names, engine, progress, remedy, section, doubts, True)
+
+
+def recorded_study(runs: Recorded, plan: Any, settings: Settings, needs_all: str | None) -> Study:
+    """Of runs that were made elsewhere."""
+    engine = Hosted(runs, plan, runs.points)
+    return StepwiseStudy(plan, runs.names, engine, Progress(False), _remedy(settings, needs_all))
+
+
+def _hosted(
+    calls: Calls,
+    inputs: InputSpace,
+    plan: Any,
+    settings: Settings,
+    progress: Progress,
+    remedy: str | None,
+) -> Study:
+    if settings.mesh is not None:
+        raise ValueError(
+            "devices needs a JAX model without side effects. To spread a BlackBox over workers, "
+            "give it an executor."
+        )
+
+    def fingerprint() -> Fingerprint:
+        if calls.program is None:
+            return Fingerprint.of_function(calls.box.fn)
+        return Fingerprint.of_program(calls.program)
+
+    def points(first: int, end: int) -> np.ndarray:
+        return points_at(plan, np.arange(first // plan.runs_per_row, end // plan.runs_per_row))
+
+    section = _section(inputs, plan, settings, fingerprint, None)
+    engine = Hosted(Simulator(calls, inputs.names, points, progress.update, remedy, section), plan)
+    doubts = input_warnings(inputs, calls.dtype)
+    return StepwiseStudy(plan, inputs.names, engine, progress, remedy, section, doubts)
+
+
+def _remedy(settings: Settings, needs_all: str | None) -> str | None:
+    return needs_all or (None if settings.drops else failures.DROP)
+
+
+def _section(
+    inputs: InputSpace, plan: Any, settings: Settings, model: Callable[[], Fingerprint], mesh: Any
+) -> Section | None:
+    if settings.checkpoint is None:
+        return None
+    points = table_at(plan, np.arange(PROBED_ROWS))
+    identity = Identity.of(inputs, points, settings.options, model())
+    return Section(settings.checkpoint, settings.key, identity, mesh)

@@ -1,0 +1,182 @@
+"""Sums over the rows of a design, kept apart by block so that they also give intervals."""
+
+from collections.abc import Callable, Hashable, Iterator
+from typing import NamedTuple, Self
+
+import numpy as np
+from jax import lax
+
+from jaxsa._files import storable
+from jaxsa_kernels.arrays import Array, namespace, numpy_or_jit, ratio
+from jaxsa_kernels.intervals import BLOCKS, whole_and_replicates
+
+MOST_EXAMPLES = 2048
+MAX_VALUES = 2**27
+"""The most outputs, over all runs, that a method may hold at once."""
+
+Terms = dict[str, Array]
+Span = tuple[int, int]
+
+
+@storable("frame")
+class Frame(NamedTuple):
+    """What is taken from each output, and what it is then divided by, before it is summed.
+
+    Sums of squares then lose no digits to a large mean, and neither overflow nor underflow.
+    """
+
+    centre: Array
+    scale: Array
+
+    @classmethod
+    def of(cls, y: Array) -> Self:
+        """From a few runs `(outputs, runs)`. A constant output gets exactly its own value."""
+        xp = namespace(y)
+        finite = xp.isfinite(y)
+        some = xp.max(xp.where(finite, y, -np.inf), axis=1, keepdims=True)
+        some = xp.where(xp.isfinite(some), some, 0)
+        rest = xp.where(finite, y, some) - some
+        centre = some[:, 0] + (rest / xp.maximum(finite.sum(1, keepdims=True), 1)).sum(1)
+        scale = xp.where(rest.min(1) < 0, -rest.min(1), abs(centre))
+        return cls(centre, xp.where(scale > np.finfo(y.dtype).tiny, scale, 1))
+
+    @classmethod
+    def around(cls, centre: Array, y: Array) -> Self:
+        """About one run's outputs, scaled by the range of all `(outputs, ...)`."""
+        xp, axes = namespace(y), tuple(range(1, y.ndim))
+        scale = y.max(axis=axes) - y.min(axis=axes)
+        frame = cls(centre, xp.where(scale > np.finfo(y.dtype).tiny, scale, 1))
+        # No estimate depends on the scale, so neither does its derivative.
+        return frame if xp is np else frame._replace(scale=lax.stop_gradient(frame.scale))
+
+    @classmethod
+    def scaled(cls, y: Array, kept: Array = True) -> tuple[Self, Array]:
+        """The frame of outputs `(..., outputs, rows)`, and they in it, with zero if not `kept`."""
+        xp = namespace(y, kept)
+        frame = cls.of(xp.where(kept, y.reshape(-1, *y.shape[-2:])[0], np.nan))
+        frame = frame if xp is np else lax.stop_gradient(frame)
+        return frame, xp.where(kept, (y - frame.centre[:, None]) / frame.scale[:, None], 0)
+
+    def restore(self, mean: Array, variance: Array) -> Terms:
+        """The moments of the outputs themselves, from those of the scaled ones."""
+        return {"mean": self.centre + self.scale * mean, "variance": self.scale**2 * variance}
+
+
+class Values(NamedTuple):
+    """The outputs themselves, for a method that needs more than their sums."""
+
+    y: Array
+    """`(runs, outputs, rows)`. Under a trace, a fault makes them all NaN."""
+    kept: Array
+    """For each row, whether all its runs succeeded."""
+    n_failed: Array
+
+
+def check_held(runs: int, outputs: int) -> None:
+    if runs * outputs > MAX_VALUES:
+        raise ValueError(
+            f"This method holds every output, here {outputs:,} from each of {runs:,} runs, and "
+            f"the limit is {MAX_VALUES:,} in all. Ask for fewer runs, or return fewer outputs."
+        )
+
+
+class Tally(NamedTuple):
+    """What one span of rows adds."""
+
+    sums: Terms
+    """Each of shape `(..., outputs)`."""
+    n_dropped: Array = 0
+    """Rows."""
+    n_failed: Array = 0
+    """Runs."""
+    examples: Array = np.zeros((0, 2), int)
+    """The row and the run of some of the failures, at most one from a row."""
+
+
+def failures_in(y: np.ndarray, rows: np.ndarray) -> tuple[np.ndarray, int, np.ndarray]:
+    """Of `(runs, outputs, rows)`: which rows have a failed run, how many failed, and examples."""
+    failed = ~np.isfinite(y).all(axis=1)
+    dropped = failed.any(axis=0)
+    return dropped, int(failed.sum()), np.stack([rows, failed.argmax(axis=0)], axis=1)[dropped]
+
+
+def block_size(n: int) -> int:
+    """A power of two, so that each block is a balanced part of the sequence."""
+    return 1 << (-(-n // BLOCKS) - 1).bit_length()
+
+
+def spans(start: int, stop: int, size: int) -> Iterator[Span]:
+    """The rows, cut at every multiple of `size`."""
+    while start < stop:
+        yield start, (start := min(stop, (start // size + 1) * size))
+
+
+class Totals(NamedTuple):
+    """The sums over the rows so far."""
+
+    frame: Frame
+    sums: Terms
+    """Each of shape `(blocks, ..., outputs)`."""
+    kept: Array
+    """For each block, the rows that count."""
+    n_failed: Array
+
+    def estimate(self, formula: Callable[..., Terms], *options: Hashable) -> tuple[Terms, Terms]:
+        """`formula(means, frame, *options)` on all rows, and without each block in turn.
+
+        It sees means of shape `(..., 1 + blocks, outputs)`, and must keep the last two axes.
+        """
+        return _estimate(self, formula, options)
+
+
+@numpy_or_jit("formula", "options")
+def _estimate(totals: Totals, formula: Callable[..., Terms], options: tuple) -> tuple[Terms, Terms]:
+    xp = namespace(totals)
+
+    def whole_and_parts(by_block: Array) -> Array:
+        whole = by_block.sum(axis=0, keepdims=True)
+        return xp.moveaxis(xp.concatenate([whole, whole - by_block]), 0, -2)
+
+    weights = ratio(1.0, whole_and_parts(totals.kept[:, None]))
+    means = {key: whole_and_parts(sums) * weights for key, sums in totals.sums.items()}
+    return whole_and_replicates(formula(means, totals.frame, *options))
+
+
+@storable("ledger")
+class Ledger(NamedTuple):
+    """Adds up tallies on the host, in float64 and in the order of their rows.
+
+    It never changes, so that Ctrl-C cannot catch one half updated.
+    """
+
+    n: int = 0
+    block: int = 1
+    sums: tuple[Terms, ...] = ()
+    kept: tuple[int, ...] = ()
+    n_failed: int = 0
+    examples: np.ndarray = np.zeros((0, 2), int)
+
+    def widened(self, block: int) -> Self:
+        """With neighbours merged into larger blocks."""
+        step = block // self.block
+        starts = range(0, len(self.sums), step)
+        sums = tuple(_added(*self.sums[start : start + step]) for start in starts)
+        kept = tuple(sum(self.kept[start : start + step]) for start in starts)
+        return self._replace(block=block, sums=sums, kept=kept)
+
+    def added(self, stop: int, tally: Tally) -> Self:
+        """With the next rows, up to `stop`, which lie in one block."""
+        last, examples = self.n // self.block, self.examples
+        if tally.n_failed:
+            examples = np.concatenate([examples, tally.examples])[:MOST_EXAMPLES]
+        sums = (*self.sums[:last], _added(*self.sums[last:], tally.sums))
+        kept = (*self.kept[:last], sum(self.kept[last:]) + stop - self.n - tally.n_dropped)
+        return type(self)(stop, self.block, sums, kept, self.n_failed + tally.n_failed, examples)
+
+    def totals(self, frame: Frame) -> Totals:
+        sums = {key: np.stack([block[key] for block in self.sums]) for key in self.sums[0]}
+        return Totals(frame, sums, np.array(self.kept), self.n_failed)
+
+
+def _added(first: Terms, *others: Terms) -> Terms:
+    return {key: sum((other[key] for other in others), value) for key, value in first.items()}

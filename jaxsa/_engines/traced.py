@@ -1,0 +1,85 @@
+"""Runs a JAX model inside `jit`, `vmap` or `grad`, where all work must be one JAX program."""
+
+import functools
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import lax
+from jax.sharding import Mesh
+
+from jaxsa._compiler import Program, choose_layout
+from jaxsa._engines.chunks import Job, sum_rows
+from jaxsa._engines.devices import platform_of, spread
+from jaxsa._engines.settings import Settings
+from jaxsa._engines.totals import Frame, Terms, Totals, Values, block_size, check_held
+from jaxsa_kernels.arrays import Array
+
+
+class TracedStudy:
+    """Nothing can raise or warn here. Invalid inputs and failed runs make the result NaN."""
+
+    is_traced = True
+
+    def __init__(
+        self, program: Program, plan: Any, valid: Array, settings: Settings, *, drops: bool
+    ) -> None:
+        if settings.checkpoint:
+            raise TypeError(
+                "A checkpoint cannot be written under jit, vmap or grad. Call the method outside "
+                "them: it compiles by itself."
+            )
+        self.plan, self.outputs = plan, program.graph.outputs
+        self.known_outputs, self.dtype = self.outputs.size, program.graph.coarsest_dtype
+        self._program, self._valid, self._drops, self._mesh = program, valid, drops, settings.mesh
+
+    def totals(self, n: int) -> Totals:
+        return _sum_blocks(self._job(block_size(n)), self._valid, n, self._drops, self._mesh)
+
+    def values(self, n: int, least: int = 2) -> Values:
+        check_held(n * self.plan.runs_per_row, self.known_outputs)
+        return _collect(self._job(n), self._valid, n, self._drops, self._mesh)
+
+    def warnings(self, mean: Array, variance: Array, *, constant: bool = True) -> list[str]:
+        return []
+
+    def _job(self, rows: int) -> Job:
+        graph, platform = self._program.graph, platform_of(self._mesh)
+        layout = choose_layout(graph, self.plan.runs_per_row, platform, rows)
+        return Job.of(self._program, self.plan, layout)
+
+
+@functools.partial(jax.jit, static_argnums=(2, 3, 4))
+def _sum_blocks(job: Job, valid: Array, n: int, drops: bool, mesh: Mesh | None) -> Totals:
+    block = block_size(n)
+    # No estimate depends on the frame, so neither does its derivative.
+    pilot = lax.stop_gradient(job).run(jnp.int32(0))[2]
+    frame = Frame.of(pilot.swapaxes(0, 1).reshape(pilot.shape[1], -1))
+
+    @functools.partial(jax.checkpoint, prevent_cse=False)
+    def one(shared: tuple[Job, Frame], span: Array) -> tuple[Terms, Array, Array]:
+        lanes = sum_rows(*shared, span, careful=True, chunks=block // job.layout.chunk)
+        assert lanes.failures is not None
+        kept = span[1] - span[0] - lanes.failures.n_dropped.sum()
+        return lanes.merged().sums, kept, lanes.failures.n_failed.sum()
+
+    starts = np.arange(0, n, block, dtype=np.int32)
+    spans = np.stack([starts, np.minimum(starts + block, n)], axis=1)
+    sums, kept, n_failed = spread(one, (job, frame), spans, mesh)
+    factor = _verdict(valid, drops, n_failed.sum())
+    return Totals(frame, {key: x * factor for key, x in sums.items()}, kept, n_failed.sum())
+
+
+@functools.partial(jax.jit, static_argnums=(2, 3, 4))
+def _collect(job: Job, valid: Array, n: int, drops: bool, mesh: Mesh | None) -> Values:
+    one = jax.checkpoint(lambda job, origin: job.run(origin)[2], prevent_cse=False)
+    y = spread(one, job, np.arange(0, n, job.layout.chunk, dtype=np.int32), mesh)
+    y = jnp.moveaxis(y, 0, 2).reshape(*y.shape[1:3], -1)[..., :n]
+    failed = ~jnp.isfinite(y).all(axis=1)
+    return Values(y * _verdict(valid, drops, failed.sum()), ~failed.any(axis=0), failed.sum())
+
+
+def _verdict(valid: Array, drops: bool, n_failed: Array) -> Array:
+    """Under a trace nothing can raise, so this factor turns every value and derivative to NaN."""
+    return jnp.where(valid & (drops | (n_failed == 0)), 1.0, jnp.nan)

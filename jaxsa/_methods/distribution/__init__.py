@@ -1,0 +1,5 @@
+"""Methods that measure an input's effect on the output's whole distribution."""
+
+from jaxsa._methods.distribution.delta import delta, delta_from_data
+
+__all__ = ["delta", "delta_from_data"]

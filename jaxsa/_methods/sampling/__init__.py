@@ -1,0 +1,31 @@
+"""Methods that split the variance by sampling, and assume nothing about the model."""
+
+from jaxsa._methods.sampling.correlation_ratio import correlation_ratio
+from jaxsa._methods.sampling.covariance import covariance, decomposition
+from jaxsa._methods.sampling.results import CovarianceResult, covariance_result
+from jaxsa._methods.sampling.shapley import shapley
+from jaxsa._methods.sampling.sobol import (
+    DEFAULT_N,
+    Saltelli,
+    SobolScheme,
+    saltelli_runs,
+    sobol,
+    sobol_design,
+)
+from jaxsa._methods.sampling.sobol_from_data import sobol_from_data
+
+__all__ = [
+    "DEFAULT_N",
+    "CovarianceResult",
+    "Saltelli",
+    "SobolScheme",
+    "correlation_ratio",
+    "covariance",
+    "covariance_result",
+    "decomposition",
+    "saltelli_runs",
+    "shapley",
+    "sobol",
+    "sobol_design",
+    "sobol_from_data",
+]

@@ -1,0 +1,98 @@
+"""Which inputs make a model's outputs move together (Liu et al. 2010, section 3.1)."""
+
+import dataclasses
+import functools
+from collections.abc import Callable
+from typing import Any
+
+import jax
+
+from jaxsa._engines import Frame, Settings, Terms, start_study
+from jaxsa._files import PathLike
+from jaxsa._inputs import GroupSpec, space_of
+from jaxsa._methods.catalogue import Cost, catalogued, independent
+from jaxsa._methods.sampling.results import CovarianceResult, covariance_result
+from jaxsa._methods.sampling.sobol import DEFAULT_N, Saltelli, SobolScheme, saltelli_runs
+from jaxsa._results import announced
+from jaxsa_kernels.arrays import Array
+from jaxsa_kernels.sampling import covariances
+
+MAX_TERMS = 2**22
+
+
+@jax.tree_util.register_dataclass
+@dataclasses.dataclass(frozen=True)
+class Products(Saltelli):
+    def terms(self, y: Array, unit: Array) -> Terms:
+        if (count := (self.groups * y.shape[1]) ** 2) > MAX_TERMS:
+            raise ValueError(
+                f"That is {count:,} terms, one for each two inputs and each two outputs, and the "
+                f"limit is {MAX_TERMS:,}. Group the inputs, or return fewer outputs."
+            )
+        return covariances.terms(self.full_row(y), self.groups)
+
+
+@catalogued(
+    "total_order",
+    costs=[
+        Cost(
+            "the covariance of outputs, by input",
+            functools.partial(saltelli_runs, second_order=True),
+        )
+    ],
+    correlation="within groups",
+)
+def covariance(
+    model: Callable[..., Any] | Any,
+    inputs: Any,
+    *,
+    n: int = DEFAULT_N,
+    groups: GroupSpec = None,
+    seed: Any = 0,
+    confidence: float = 0.95,
+    on_failure: str = "raise",
+    progress: bool | None = None,
+    devices: Any = None,
+    checkpoint: PathLike | None = None,
+) -> CovarianceResult:
+    """Splits the covariance of each two outputs among the inputs and their interactions.
+
+    The terms are covariances, not shares, and may be negative. It costs n·(2d + 2) runs.
+
+    Args:
+        n: The base sample size; a power of two is the most accurate.
+
+    Example:
+        >>> import jaxsa
+        >>> inputs = {"a": jaxsa.Normal(0, 1), "b": jaxsa.Normal(0, 1)}
+        >>> result = jaxsa.covariance(lambda a, b: {"u": a + b, "v": 3 * a - b}, inputs)
+        >>> [round(float(term), 1) for term in result.first_order[:, 0, 1]]
+        [3.0, -1.0]
+    """
+    inputs = space_of(inputs)
+    scheme = SobolScheme.of(inputs, n, True, "saltelli", groups, confidence)
+    inputs = independent(inputs, "covariance", scheme.groups.of_input)
+    fixed = {"seed": seed, "groups": scheme.groups}
+    settings = Settings("covariance", on_failure, progress, devices, checkpoint, **fixed)
+    plan = Products(**vars(scheme.sampled(inputs, seed)))
+    study = start_study(model, inputs, plan, settings)
+    totals = study.totals(scheme.rows)
+    values, replicates = totals.estimate(decomposition)
+    variance = values["covariance"][:: study.outputs.size + 1]
+    doubts = study.warnings(totals.frame.centre, variance, constant=False)
+    return announced(
+        covariance_result(
+            scheme.groups.names,
+            study.outputs.labels(),
+            values,
+            replicates,
+            totals.n_failed,
+            n_runs=scheme.rows * plan.runs_per_row,
+            confidence=scheme.confidence,
+            warnings=tuple(doubts),
+        )
+    )
+
+
+def decomposition(means: Terms, frame: Frame) -> Terms:
+    return covariances.decomposition(means, frame.scale)

@@ -1,0 +1,83 @@
+"""Sobol' indices from runs on a sample that SALib made."""
+
+import functools
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+
+from jaxsa._checks import fraction
+from jaxsa._engines import Frame, Terms, Values, totals_of
+from jaxsa._methods.catalogue import catalogued, paths
+from jaxsa._methods.sampling.results import SobolResult
+from jaxsa._recorded import Data
+from jaxsa._results import Info, announced
+from jaxsa_kernels.sampling import saltelli
+
+_NOT_SALTELLI = (
+    "x is not a Saltelli sample in SALib's order, whose rows come in blocks of A, A with each "
+    "input from B, and B. Keep all of SALib's rows, in order. For a design of jaxsa, use its "
+    "analyze. For any other sample, there are {}."
+)
+
+
+@catalogued("total_order", transformations=(), groups=None, rows="saltelli")
+def sobol_from_data(
+    x: Any, y: Any, *, confidence: float = 0.95, on_failure: str = "raise"
+) -> SobolResult:
+    """SALib's Sobol' indices, from runs on a sample that its `sobol` or `saltelli` sampler made.
+
+    The rows show whether it has second order, and which inputs form a group. A group is named by
+    its members.
+
+    Args:
+        x: The sample, as an `(n, d)` array or a data frame.
+        on_failure: "raise", or "drop" to leave out every block with a missing or infinite value.
+    """
+    confidence = fraction("confidence", confidence, 0.95)
+    data = Data.of(x, y, on_failure, least=6)
+    x, y = (data.with_gaps(part) for part in (data.x, data.y))
+    step, members = next(_layouts(x), (0, None))
+    if members is None:
+        raise ValueError(_NOT_SALTELLI.format(paths("data", rows="any")))
+    groups, y = len(members), np.moveaxis(y.reshape(-1, step, y.shape[1]), 0, -1)
+    kept = np.isfinite(y).all(axis=(0, 1))
+    y = y[[0, step - 1, *range(1, step - 1)]]
+    totals = totals_of(
+        functools.partial(saltelli.pooled_terms, groups=groups), Values(y, kept, data.n_failed)
+    )
+    values, replicates = totals.estimate(_indices)
+    info = Info(
+        "Sobol' indices",
+        tuple(", ".join(np.array(data.names)[own]) for own in members),
+        data.outputs,
+        n_runs=data.n_runs,
+        confidence=confidence,
+        settings=(("n", len(kept)), ("estimator", "SALib's")),
+        warnings=data.warnings,
+    )
+    return announced(SobolResult(info, values, replicates, n_failed=data.n_failed))
+
+
+def _layouts(x: np.ndarray) -> Iterator[tuple[int, np.ndarray]]:
+    """Each length of a block that fits the rows, and for each group, which columns it has."""
+    n, d = x.shape
+    for groups in range(d, 0, -1):
+        for step in (step for step in (groups + 2, 2 * groups + 2) if n % step == 0):
+            blocks = x.reshape(-1, step, d)
+            blocks = blocks[np.isfinite(blocks).all(axis=(1, 2))]
+            if len(blocks) < 2:
+                continue
+            a, b = blocks[:, :1], blocks[:, -1:]
+            varies = (a != b).any(axis=(0, 1))
+            members = (blocks[:, 1 : groups + 1] == b).all(axis=0) & varies
+            if not (members.any(axis=1).all() and (members.sum(axis=0) == varies).all()):
+                continue
+            mixed = [np.where(members, b, a), np.where(members, a, b)][: (step - 2) // groups]
+            if np.array_equal(blocks[:, 1:-1], np.concatenate(mixed, axis=1)):
+                yield step, members
+
+
+def _indices(means: Terms, frame: Frame) -> Terms:
+    found = saltelli.pooled_indices(means)
+    return found | frame.restore(found["mean"], found["variance"])

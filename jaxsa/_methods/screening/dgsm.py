@@ -1,0 +1,184 @@
+"""Derivative-based measures, and the bounds that they put on the total indices."""
+
+import dataclasses
+import math
+from collections.abc import Callable, Iterator
+from typing import Any
+
+import jax
+import numpy as np
+
+from jaxsa._checks import fraction, key_words, listing, whole_number
+from jaxsa._compiler import Graph, capture, reaches_a_step, with_derivatives
+from jaxsa._engines import Frame, Scattered, Settings, Terms, start_study
+from jaxsa._files import PathLike
+from jaxsa._inputs import MAX_ROWS, GroupSpec, InputSpace, OnVector, binder, output_warnings
+from jaxsa._inputs.distributions import is_discrete, is_integer, poincare_constants
+from jaxsa._methods.catalogue import Cost, catalogued, independent
+from jaxsa._methods.screening.results import DgsmResult
+from jaxsa._results import Info, announced
+from jaxsa._simulators import BlackBox
+from jaxsa_kernels import sequences
+from jaxsa_kernels.arrays import Array, is_traced, namespace
+from jaxsa_kernels.sampling import gradients
+
+MAX_DERIVATIVES = 2**22
+"""Over all inputs and outputs. Each keeps two sums for each block."""
+_NO_DERIVATIVE = (
+    "It may be the derivative alone that is not finite, as with a square root at zero, or in the "
+    'unused branch of a jnp.where. Mend the model, narrow the inputs, or pass on_failure="drop".'
+)
+_WITHOUT_GRADIENTS = "Use jaxsa.morris or jaxsa.sobol, which need no gradient."
+
+
+@jax.tree_util.register_dataclass
+@dataclasses.dataclass(frozen=True)
+class Gradients(Scattered):
+    """A row is one run, whose outputs are the model's values and derivatives."""
+
+    def terms(self, y: Array, unit: Array) -> Terms:
+        return gradients.terms(y)
+
+
+@catalogued(
+    "upper_bound",
+    costs=[Cost("bounds on the total order, from gradients", lambda x: x.rows)],
+    black_box=False,
+)
+def dgsm(
+    model: Callable[..., Any],
+    inputs: Any,
+    *,
+    n: int = 2**12,
+    groups: GroupSpec = None,
+    seed: Any = 0,
+    confidence: float = 0.95,
+    on_failure: str = "raise",
+    progress: bool | None = None,
+    devices: Any = None,
+    checkpoint: PathLike | None = None,
+) -> DgsmResult:
+    """The mean square of the derivative by each input, and an upper bound on its total index.
+
+    Choose it to screen many inputs of a continuous JAX model: one with a small bound can be fixed.
+    It costs n gradients, however many inputs there are. The bounds are false for a model that
+    jumps, and NaN for an input that is discrete, or has a gap or a heavy tail, as a lognormal does.
+
+    Args:
+        model: A function of one run, which JAX can differentiate.
+        inputs: A list, dict or other pytree of independent distributions, or `Inputs`.
+        n: The number of runs; a power of two is the most accurate.
+        on_failure: "raise", or "drop" to leave out every run with a NaN or infinite value or
+            derivative.
+
+    Example:
+        >>> import jaxsa
+        >>> inputs = {"a": jaxsa.Normal(0, 1), "b": jaxsa.Normal(0, 1)}
+        >>> result = jaxsa.dgsm(lambda a, b: a + 2 * b, inputs)
+        >>> [round(float(bound), 2) for bound in result.upper_bound]
+        [0.2, 0.8]
+    """
+    if isinstance(model, BlackBox):
+        raise TypeError(f"dgsm cannot differentiate a BlackBox. {_WITHOUT_GRADIENTS}")
+    inputs = independent(inputs, "dgsm")
+    n, confidence = whole_number("n", n, 2, MAX_ROWS), fraction("confidence", confidence, 0.95)
+    names, group_of_input = inputs.grouping(groups)
+    settings = Settings("dgsm", on_failure, progress, devices, checkpoint, seed=seed)
+    bind, d = binder(model, inputs), len(inputs)
+    graph = capture(lambda x: bind(x)(), d, differentiable=False).graph
+    if d * graph.outputs.size > MAX_DERIVATIVES:
+        raise ValueError(
+            f"That is {d * graph.outputs.size:,} derivatives in each run, and the limit is "
+            f"{MAX_DERIVATIVES:,}. Return fewer outputs, or make some inputs constant."
+        )
+
+    plan = Gradients(sequences.scrambled(d, key_words(seed)), inputs.transform(), d)
+    extended = with_derivatives(lambda x: bind(x)(), graph)
+    remedy = None if settings.drops else _NO_DERIVATIVE
+    study = start_study(OnVector(extended), inputs, plan, settings, needs_all=remedy)
+    totals = study.totals(n)
+    each, each_without = totals.estimate(_measures, graph.outputs.size)
+
+    found = [poincare_constants(law) for law in inputs.distributions]
+    constants, places = namespace(found).concatenate(found), np.array(group_of_input)
+    values, replicates = (_grouped(x, inputs, constants, places) for x in (each, each_without))
+
+    unseen = (each["relative"] == 0) & (reaches_a_step(graph) & (constants > 0))[:, None]
+    too_small = gradients.too_small(values["upper_bound"], replicates["upper_bound"])
+    warnings = list(_missing_constants(inputs, found))
+    if study.is_traced:
+        false = too_small | (gradients.group_sums(1.0 * unseen, np.ones(d), places) > 0)
+        values["upper_bound"] = namespace(false).where(false, np.nan, values["upper_bound"])
+    else:
+        # The study's outputs include the derivatives, which may well be constant.
+        warnings += study.warnings(np.zeros(0), np.zeros(0))
+        moments = values["mean"], values["variance"]
+        warnings += output_warnings(graph.outputs, *moments, graph.coarsest_dtype)
+        warnings += _jumps(inputs, graph, unseen, too_small)
+    advice = f"A power of two, such as n = {1 << n.bit_length()}, is more accurate."
+    info = Info(
+        "Derivative-based measures",
+        names,
+        graph.outputs,
+        n_runs=n,
+        confidence=confidence,
+        settings=(("n", n),),
+        notes=(advice,) if n & (n - 1) else (),
+        warnings=tuple(warnings),
+    )
+    return announced(DgsmResult(info, values, replicates, n_failed=totals.n_failed))
+
+
+def _measures(means: Terms, frame: Frame, outputs: int) -> Terms:
+    return gradients.measures(means, *frame, outputs)
+
+
+def _grouped(each: Terms, inputs: InputSpace, constants: Array, places: np.ndarray) -> Terms:
+    """Both measures add up over a group (Sobol' and Kucherenko 2010)."""
+    # JAX gives zero as the derivative by an integer.
+    weights = [
+        np.nan if is_integer(law) and not inputs.is_vector else 1.0 for law in inputs.distributions
+    ]
+    real = np.repeat(weights, [math.prod(law.batch_shape) for law in inputs.distributions])
+    return {
+        "mean_square_gradient": gradients.group_sums(each["mean_square_gradient"], real, places),
+        "upper_bound": gradients.group_sums(each["relative"], constants, places),
+        "mean": each["mean"],
+        "variance": each["variance"],
+    }
+
+
+def _missing_constants(inputs: InputSpace, constants: list[Array]) -> Iterator[str]:
+    reasons: dict[str, list[str]] = {}
+    names = iter(inputs.names)
+    for law, found in zip(inputs.distributions, constants, strict=True):
+        if is_discrete(law):
+            reason = f"a discrete input has no Poincaré constant. {_WITHOUT_GRADIENTS}"
+        else:
+            traced = ", or its parameters are traced and it has no closed form" * is_traced(law)
+            reason = (
+                "no Poincaré constant was found. The distribution has a gap, or a tail heavier "
+                f"than an exponential's{traced}. Make the input a function of a Normal or a "
+                "Uniform inside the model, such as exp(z) for a lognormal: its total index stays "
+                "the same."
+            )
+        for missing in np.zeros(len(found), bool) if is_traced(found) else np.isnan(found):
+            name = next(names)
+            if missing:
+                reasons.setdefault(reason, []).append(name)
+    yield from (f"upper_bound is NaN for {listing(x)}: {why}" for why, x in reasons.items())
+
+
+def _jumps(inputs: InputSpace, graph: Graph, unseen: Array, too_small: Array) -> Iterator[str]:
+    if too_small.any():
+        yield (
+            f"The bounds for {graph.outputs.describe(too_small)} are false: they sum to less than "
+            "one, and total indices cannot. The model has a jump, which no gradient shows, or a "
+            f"slope too narrow for this n. {_WITHOUT_GRADIENTS}"
+        )
+    if (suspects := np.flatnonzero(unseen.any(axis=1) & ~too_small.all())).size:
+        yield (
+            f"A bound of zero for {listing([inputs.names[i] for i in suspects])} may be false: the "
+            "derivative was zero in every run, but the model compares or rounds the input, so it "
+            f"may act through a jump. {_WITHOUT_GRADIENTS}"
+        )

@@ -1,0 +1,76 @@
+"""The results of screening, by elementary effects or by derivatives."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+
+from jaxsa._display import Result, plots, tables
+from jaxsa._results import Field, Summary
+
+
+class MorrisResult(Result):
+    """What `jaxsa.morris` returns, in the output's units for each whole range of an input."""
+
+    mu = Field("input")
+    """The mean effect, whose sign is its direction. NaN for a group of several inputs."""
+    sigma = Field("input")
+    """The effect's standard deviation, from curvature or interaction. NaN where `mu` is."""
+    mu_star = Field("input")
+    """The mean size of the effect, by which to rank."""
+    _in_output_units = ("mu", "sigma", "mu_star")
+    _ranked_by = ("mu_star",)
+
+    def _pictures(self, summary: Summary) -> dict[str, plots.Picture]:
+        """The plane would hide a group, which has no `sigma`."""
+        usual, plane = super()._pictures(summary), {"plane": plots.Picture(_draw_plane)}
+        known = np.isfinite(summary.fields["sigma"].values)
+        if known.all() and summary.info.outputs.size == 1:
+            return plane | usual
+        return usual | plane if known.any() else usual
+
+
+class DgsmResult(Result):
+    """What `jaxsa.dgsm` returns."""
+
+    mean_square_gradient = Field("input")
+    upper_bound = Field("input")
+    """On the total index. NaN for an input without a Poincaré constant."""
+    mean = Field()
+    variance = Field()
+    _in_output_units = ("mean_square_gradient",)
+
+    def _ranking(self) -> list[str]:
+        bounded = np.isfinite(self._values["upper_bound"]).any()
+        return ["upper_bound" if bounded else "mean_square_gradient"]
+
+    def _body(self, summary: Summary) -> Iterator[tables.Block]:
+        yield from tables.by_output(
+            summary,
+            lambda output: [tables.by_input(summary, output), tables.scalars(summary, output)],
+        )
+
+
+def _draw_plane(result: Summary, output: int, ax: Any) -> float:
+    x, y = (result.fields[field].values[:, output] for field in ("mu_star", "sigma"))
+    reach = np.nan_to_num(np.fmax(x, y)).max() or 1
+    ax.plot([0, reach], [0, reach], color=plots.GREY, linestyle="--", linewidth=1)
+    ax.hlines(
+        y,
+        *(end[:, output] for end in result.fields["mu_star"].bounds or ()),
+        plots.COLOURS[0],
+        linewidth=1,
+    )
+    ax.scatter(x, y, color=plots.COLOURS[0], zorder=3)
+    placed: list[tuple[float, float]] = []
+    for i in plots.ranked(x, plots.MOST_LABELLED):
+        # A label that would cover a larger input's is left out.
+        near = (abs(x[i] - a) < reach / 5 and abs(y[i] - b) < reach / 16 for a, b in placed)
+        if np.isfinite(y[i]) and not any(near):
+            placed.append((x[i], y[i]))
+            side = "right" if x[i] > 0.75 * reach else "left"
+            label, at = plots.text(result.names[i], 22), (x[i], y[i])
+            ax.annotate(label, at, (0, 6), textcoords="offset points", ha=side, size="small")
+    ax.set(xlim=(-0.03 * reach, 1.08 * reach), ylim=(-0.03 * reach, 1.12 * reach))
+    plots.tidy(ax, "μ*: the size of the effect", "σ: curvature and interaction")
+    return 4.5

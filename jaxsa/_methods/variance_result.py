@@ -1,0 +1,61 @@
+"""Results that split the output's variance among the inputs."""
+
+import dataclasses
+import functools
+from collections.abc import Iterator
+from typing import Self
+
+import numpy as np
+
+from jaxsa._display import Result, tables
+from jaxsa._outputs import Outputs
+from jaxsa._results import Field, Summary, summary_of
+from jaxsa_kernels.arrays import Array, namespace, ratio
+
+_NO_SHARES = ("mean", "variance", "skewness", "kurtosis", "effective_sample_size", "linearity")
+
+
+class VarianceResult(Result):
+    first_order = Field("input")
+    total_order = Field("input")
+    second_order = Field("input", "other")
+    mean = Field()
+    variance = Field()
+
+    def aggregate(self) -> Self:
+        """The indices of all outputs together, each output weighted by its variance.
+
+        Its `variance` is the sum of theirs. Constant outputs have no weight.
+        """
+
+        def combine(found: dict[str, Array]) -> dict[str, Array]:
+            if not found:
+                return {}
+            variance = found["variance"]
+            xp, total = namespace(found), variance.sum(axis=-1, keepdims=True)
+            shares = {
+                name: xp.where(variance <= 0, 0, value) * ratio(variance, total)
+                for name, value in found.items()
+                if name not in _NO_SHARES
+            }
+            return {k: v.sum(-1, keepdims=True) for k, v in shares.items()} | {"variance": total}
+
+        info = dataclasses.replace(self._info, outputs=Outputs(None, ((),)))
+        parts = {k: p.aggregate() for k, p in self._parts.items() if isinstance(p, VarianceResult)}
+        values, replicates = combine(self._values), combine(self._replicates)
+        return type(self)(info, values, replicates, parts, self._n_failed)
+
+    def _body(self, summary: Summary) -> Iterator[tables.Block]:
+        size = self._info.outputs.size
+        if size <= tables.MOST_OUTPUTS:
+            yield from tables.by_output(summary, functools.partial(self._one_output, summary))
+        else:
+            yield f"All {size:,} outputs together, weighted by variance. to_pandas() has each one."
+            yield from self._one_output(summary_of(self.aggregate()), 0)
+
+    def _one_output(self, summary: Summary, output: int) -> Iterator[tables.Block]:
+        yield tables.by_input(summary, output)
+        pairs = summary.fields.get("second_order")
+        if pairs is not None and np.isfinite(pairs.values[..., output]).sum() > len(summary.names):
+            yield tables.by_pair(summary, "second_order", output)
+        yield tables.scalars(summary, output)

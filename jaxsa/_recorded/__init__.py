@@ -1,0 +1,24 @@
+"""The one door for numbers that were made outside jaxsa.
+
+`intake` has the rules for types, masks, missing values, order and ids. `Data` applies them to
+existing runs, and `Recorded` to the outputs of a design. `failures` words what went missing.
+"""
+
+from jaxsa._recorded import failures
+from jaxsa._recorded.design_outputs import Recorded
+from jaxsa._recorded.existing_data import Data
+from jaxsa._recorded.failures import NO_DROP
+from jaxsa._recorded.returns import Returns
+from jaxsa._recorded.row_order import ID
+from jaxsa._recorded.sample_checks import in_order, sample_warnings
+
+__all__ = [
+    "ID",
+    "NO_DROP",
+    "Data",
+    "Recorded",
+    "Returns",
+    "failures",
+    "in_order",
+    "sample_warnings",
+]

@@ -1,0 +1,86 @@
+"""Outputs of runs that were made elsewhere, matched to the points of their design."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from jaxsa._checks import is_pandas, unmasked
+from jaxsa._outputs import Outputs, stacked
+from jaxsa._recorded.intake import named_columns, numbers, output_columns
+from jaxsa._recorded.row_order import (
+    ID,
+    common_index,
+    describe_runs,
+    own_ids,
+    refuse_moved,
+    rows_of,
+)
+from jaxsa_kernels.arrays import is_traced
+
+_PRINTED = 1e-5
+"""Other programs often print six digits of an input."""
+
+
+class Recorded:
+    """Stands in for a model. `y` is an array, a dict of them, or a table with a column each."""
+
+    def __init__(self, y: Any, names: Sequence[str], points: np.ndarray) -> None:
+        if is_traced(y):
+            raise TypeError(
+                "Runs made elsewhere cannot be analysed under jit, vmap or grad. Pass the model "
+                "to the method itself."
+            )
+        self.names, self.points = tuple(names), points
+        self.messages: dict[str, str] = {}
+        given = {}
+        if is_pandas(y, "Series") and own_ids(y) is not None:
+            y = y.to_frame(y.name or "y")
+        if (columns := named_columns("y", y)) is None:
+            y = self._in_order("y", y, None)
+        else:
+            ids = None
+            if ID in columns:
+                common_index({f"column {name!r}": column for name, column in columns.items()})
+                ids = np.asarray(unmasked(columns.pop(ID)))
+            y = {name: self._in_order(name, column, ids) for name, column in columns.items()}
+            given = {name: y.pop(name) for name in names if name in y}
+            if not y:
+                raise ValueError("y has only run ids and inputs. Add a column for each output.")
+        self.outputs: Outputs | None
+        self.outputs, parts = output_columns(y)
+        self._y, self.dtype = stacked(parts)
+        for name, column in given.items():
+            self._compare(name, column)
+
+    def runs(self, first: int, end: int) -> np.ndarray:
+        return self._y[first:end]
+
+    def _in_order(self, name: str, column: Any, ids: np.ndarray | None) -> np.ndarray:
+        """A column's numbers, with a row for each run of the design."""
+        if (ids := own_ids(column) if ids is None else ids) is None:
+            refuse_moved("y", column, f"name it with rename_axis({ID!r})")
+        rows = slice(None) if ids is None else rows_of(ids, len(self.points))
+        return self._checked(numbers(name, column))[rows]
+
+    def _checked(self, part: np.ndarray) -> np.ndarray:
+        found = len(part) if part.ndim else 1
+        if found != len(self.points):
+            raise ValueError(
+                f"y has {found:,} runs, and the design has {len(self.points):,}. Give one for "
+                "each of its points, along the first axis, with NaN for a run that failed."
+            )
+        return part
+
+    def _compare(self, name: str, found: np.ndarray) -> None:
+        expected = self.points[:, self.names.index(name)]
+        slack = _PRINTED * (np.abs(expected) + expected.std())
+        wrong = np.flatnonzero(np.abs(found - expected) > slack)
+        if len(wrong):
+            raise ValueError(
+                f"Column {name!r} differs from the design in {describe_runs(wrong)}: run "
+                f"{wrong[0]} has {found[wrong[0]]:.10g}, not {expected[wrong[0]]:.10g}. These are "
+                "the outputs of another design, or are out of order, or the inputs were rounded. "
+                "Use the design that they came from, and keep each run's id. If they were only "
+                "rounded, remove their columns."
+            )

@@ -1,0 +1,57 @@
+"""What to tell the user about runs that gave no number."""
+
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+
+from jaxsa._checks import listing
+
+_FALSE_ALARMS = 1e-3
+
+DROP = 'Mend the model, narrow the inputs, or pass on_failure="drop" to leave such runs out.'
+TOO_FEW = "Too few are left to analyse. Mend the model, or narrow the inputs."
+NO_DROP = "This method needs every run, so mend the model or narrow the inputs."
+
+
+def describe_run(names: Sequence[str], x: np.ndarray) -> str:
+    return listing([f"{name}={float(value)!r}" for name, value in zip(names, x, strict=True)], 50)
+
+
+def failure_error(
+    names: Sequence[str], x: np.ndarray, n_failed: int, n_runs: int, remedy: str, raised: str | None
+) -> ValueError:
+    cause = "gave NaN or infinity" if raised is None else f"raised {raised.rstrip('.')}"
+    return ValueError(
+        f"{n_failed:,} of {n_runs:,} runs failed. One had {describe_run(names, x)}, and {cause}. "
+        + remedy
+    )
+
+
+def exception_warnings(messages: Mapping[str, str]) -> list[str]:
+    """Keeps the words of the model's exceptions, which are given by run."""
+    texts = list(dict.fromkeys(messages[run] for run in sorted(messages, key=int)))
+    return [f"Runs were dropped because the model raised {listing(texts, 3)}."] if texts else []
+
+
+def dependence_warnings(
+    names: Sequence[str], failed: np.ndarray, reference: np.ndarray
+) -> list[str]:
+    """Names the inputs whose values in failed runs are unlike those in runs at large.
+
+    Each gets the two-sample Kolmogorov–Smirnov test, which is conservative where values tie.
+    """
+    size = len(failed) * len(reference) / (len(failed) + len(reference))
+    limit = np.sqrt(np.log(2 * len(names) / _FALSE_ALARMS) / (2 * size))
+    suspects = []
+    for name, *samples in zip(names, np.sort(failed.T), np.sort(reference.T), strict=True):
+        at = np.concatenate(samples)
+        first, second = (np.searchsorted(x, at, "right") / len(x) for x in samples)
+        if np.abs(first - second).max() > limit:
+            suspects.append(name)
+    if not suspects:
+        return []
+    return [
+        f"Whether a run fails depends on {listing(suspects)}. The result describes only the "
+        "inputs for which the model works, which is another question. Mend the model, or narrow "
+        "the inputs."
+    ]

@@ -1,0 +1,59 @@
+"""Existing runs, set against the distributions that they are said to come from."""
+
+import dataclasses
+import math
+
+import numpy as np
+
+from jaxsa._checks import listing
+from jaxsa._inputs import InputSpace
+from jaxsa._inputs.distributions import is_discrete
+from jaxsa._recorded.existing_data import Data
+
+_FALSE_ALARMS = 1e-4
+
+
+def in_order(data: Data, names: tuple[str, ...]) -> Data:
+    """Matches columns to inputs by name or, if either side has no names, by position."""
+    if set(data.names) == set(names):
+        order = [data.names.index(name) for name in names]
+        return dataclasses.replace(data, names=names, x=data.x[:, order])
+    unnamed = tuple(f"x{i + 1}" for i in range(len(names)))
+    if len(data.names) == len(names) and unnamed in (data.names, names):
+        return dataclasses.replace(data, names=names if data.names == unnamed else data.names)
+    raise ValueError(
+        f"x has {len(data.names):,} columns ({listing(data.names)}), and there are {len(names):,} "
+        f"inputs ({listing(names)}). Give one column for each input, under its name."
+    )
+
+
+def sample_warnings(inputs: InputSpace, data: Data, correlated: float, others: str) -> list[str]:
+    """Whether x looks like a sample of the inputs, by Kolmogorov's test and by its correlations.
+
+    One below `correlated` does the method no harm. `others` names the methods that accept any.
+    """
+    (n, d), laws, found = data.x.shape, inputs.distributions, []
+    sizes = [math.prod(law.batch_shape) for law in laws]
+    discrete = np.repeat([is_discrete(law) for law in laws], sizes)
+    # A value that was rounded down would miss a whole step of a discrete cdf.
+    columns = np.split(data.x + 1e-7 * discrete * abs(data.x), np.cumsum(sizes)[:-1], axis=1)
+    parts = [law.cdf(x.reshape(n, *law.batch_shape)) for law, x in zip(laws, columns, strict=True)]
+    unit = np.hstack([part.reshape(n, -1) for part in parts]).T
+    distance = [np.abs(u - np.searchsorted(u, u, "right") / n).max() for u in np.sort(unit)]
+    # Above the top of a range, every value has the same cdf, and would pass for one tie.
+    distance = np.maximum(distance, (unit == 1).mean(axis=1) * ~discrete)
+    if (unlike := distance > np.sqrt(np.log(2 * d / _FALSE_ALARMS) / (2 * n))).any():
+        found.append(
+            f"The values of {listing(np.array(data.names)[unlike].tolist())} do not follow the "
+            "distribution in inputs, so the indices are unreliable. Check the "
+            "order of the columns, and give the distributions that x was drawn from."
+        )
+    with np.errstate(all="ignore"):
+        correlation = np.nan_to_num(np.abs(np.triu(np.atleast_2d(np.corrcoef(unit)), 1)))
+    if correlation.max() > max(correlated, np.tanh(np.sqrt(2 * np.log(d * d / _FALSE_ALARMS) / n))):
+        first, second = divmod(correlation.argmax(), d)
+        found.append(
+            f"{data.names[first]} and {data.names[second]} are correlated in x, but the indices "
+            "are those of independent inputs, and rest on combinations that no row has. " + others
+        )
+    return found

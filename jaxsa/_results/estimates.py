@@ -1,0 +1,248 @@
+"""The numbers of a result: its fields and their intervals, as an immutable pytree."""
+
+import copy
+import dataclasses
+from collections.abc import Mapping, Sequence
+from typing import Any, ClassVar, NamedTuple, Self, TypeVar
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+
+from jaxsa._checks import suggestion
+from jaxsa._files import PathLike, storable, write
+from jaxsa._results import frames
+from jaxsa._results.summary import Estimate, Info, Summary
+from jaxsa._warnings import warn
+from jaxsa_kernels.arrays import Array, is_traced
+from jaxsa_kernels.intervals import jackknife_half_width
+
+E = TypeVar("E", bound="Estimates")
+
+
+class Field:
+    """An estimate. Its axes are the named ones, and then the output's own."""
+
+    def __init__(self, *axes: str) -> None:
+        self.axes = axes
+
+    def __set_name__(self, owner: type, name: str) -> None:
+        self.name = name
+
+    def __get__(self, result: "Estimates | None", owner: type) -> Any:
+        if result is None:
+            return self
+        info, values, *_ = contents_of(result)
+        return _shaped(info, values[self.name]) if self.name in values else None
+
+
+class Estimates:
+    """An immutable pytree of estimates.
+
+    Outside a trace they are kept in NumPy float64, with all outputs along one last axis. They
+    take the model's own shape, and JAX's precision, when they are read.
+    """
+
+    _fields: ClassVar[dict[str, Field]] = {}
+    _in_output_units: ClassVar[tuple[str, ...]] = ()
+    """The fields that are no shares, and so may be of any size."""
+    _ranked_by: ClassVar[tuple[str, ...]] = ("first_order", "total_order")
+
+    _info: Info
+    _values: dict[str, Array]
+    _replicates: dict[str, Array]
+    """The values without each block of the sample in turn: `(..., blocks, outputs)`."""
+    _parts: dict[str, "Estimates"]
+    """Results within this one."""
+    _n_failed: Array
+
+    def __init_subclass__(cls) -> None:
+        cls._fields = cls._fields | {k: x for k, x in vars(cls).items() if isinstance(x, Field)}
+        jax.tree_util.register_pytree_node(cls, cls._flatten, cls._unflatten)
+        storable(cls.__name__, lambda self: {k[1:]: v for k, v in vars(self).items()})(cls)
+
+    def __init__(
+        self,
+        info: Info,
+        values: Mapping[str, Array],
+        replicates: Mapping[str, Array] | None = None,
+        parts: Mapping[str, "Estimates"] | None = None,
+        n_failed: Array = 0,
+    ) -> None:
+        vars(self).update(
+            _info=info,
+            _values=dict(values),
+            _replicates=dict(replicates or {}),
+            _parts=dict(parts or {}),
+            _n_failed=n_failed,
+        )
+
+    @property
+    def names(self) -> tuple[str, ...]:
+        """The inputs or groups, in the order of every index."""
+        return self._info.names
+
+    @property
+    def n_runs(self) -> int:
+        return self._info.n_runs
+
+    @property
+    def n_failed(self) -> Any:
+        """How many runs gave NaN or infinity."""
+        return self._n_failed
+
+    @property
+    def confidence(self) -> float | None:
+        """The level of the intervals, if there are any."""
+        return self._info.confidence
+
+    @property
+    def warnings(self) -> tuple[str, ...]:
+        """The text of each warning that the analysis gave."""
+        return self._info.warnings
+
+    def interval(self, field: str) -> tuple[Any, Any]:
+        """The lower and upper ends of a field's confidence interval, each shaped like it."""
+        bounds = self._bounds(field)
+        if bounds is None:
+            known = [name for name in self._values if self._bounds(name) is not None]
+            advice = suggestion(field, known) if known else "This method samples nothing."
+            if field in self._fields and field not in self._values:
+                advice = "It was not estimated."
+            raise ValueError(f"{field!r} has no interval. {advice}")
+        return self._shaped(bounds[0]), self._shaped(bounds[1])
+
+    def __getitem__(self, key: str) -> Self:
+        """The result for one output of a dict."""
+        outputs, place = self._info.outputs.select(key)
+        values, replicates = jax.tree.map(lambda x: x[..., place], (self._values, self._replicates))
+        parts = {
+            name: part[key] if contents_of(part).info.outputs == self._info.outputs else part
+            for name, part in self._parts.items()
+        }
+        info = dataclasses.replace(self._info, outputs=outputs)
+        return type(self)(info, values, replicates, parts, self._n_failed)
+
+    __iter__ = None  # Python would otherwise iterate through `__getitem__`.
+
+    def to_pandas(self) -> Any:
+        """A data frame with a row for each input, or for each output and input."""
+        return frames.to_pandas(self._summary())
+
+    def to_xarray(self) -> Any:
+        """A dataset of every field and interval. It needs the package xarray."""
+        return frames.to_xarray(self._summary())
+
+    def save(self, path: PathLike) -> None:
+        """Writes a file that `jaxsa.load` reads."""
+        write(path, "result", self)
+
+    def _ranking(self) -> list[str]:
+        present = [name for name in self._ranked_by if name in self._values]
+        known = [name for name in present if np.isfinite(self._values[name]).any()]
+        return known or present[:1]
+
+    def _output_labels(self) -> list[str]:
+        return self._info.outputs.labels()
+
+    def _coordinates(self) -> dict[str, Sequence[Any]]:
+        return dict.fromkeys(("input", "other"), self.names)
+
+    def _bounds(self, field: str) -> tuple[Array, Array] | None:
+        if f"{field}_low" in self._values:
+            return self._values[f"{field}_low"], self._values[f"{field}_high"]
+        if field not in self._replicates or self.confidence is None:
+            return None
+        half = jackknife_half_width(self._replicates[field], self.confidence)
+        return self._values[field] - half, self._values[field] + half
+
+    def _setting(self, name: str) -> Any:
+        return dict(self._info.settings).get(name)
+
+    def _shaped(self, flat: Array) -> Any:
+        return _shaped(self._info, flat)
+
+    @property
+    def _is_plain(self) -> bool:
+        """Whether this is one concrete result, and not a tracer or what `vmap` gives."""
+        return not is_traced(self) and all(
+            getattr(self._values[name], "ndim", None) == len(field.axes) + 1
+            for name, field in self._fields.items()
+            if name in self._values
+        )
+
+    def _summary(self) -> Summary:
+        if not self._is_plain:
+            raise ValueError(
+                "This result is traced, or is a batch from vmap. Return it from the "
+                "transformation, and take one with jax.tree.map(lambda x: x[i], result)."
+            )
+        host: Self = jax.device_get(self)
+        fields = {
+            name: Estimate(
+                x.axes, host._values[name], host._bounds(name), name in self._in_output_units
+            )
+            for name, x in self._fields.items()
+            if name in self._values
+        }
+        rest = host._ranking(), host._output_labels(), host._coordinates()
+        return Summary(self._info, int(host.n_failed), fields, *rest)
+
+    def _flatten(self) -> tuple[tuple[Any, ...], Any]:
+        parts = list(self._parts.values())  # JAX would sort a dict.
+        children = (self._values, self._replicates, parts, self._n_failed)
+        return children, (self._info, tuple(self._parts))
+
+    @classmethod
+    def _unflatten(cls, structure: Any, children: Any) -> Self:
+        (info, keys), (values, replicates, parts, n_failed) = structure, children
+        return cls(info, values, replicates, dict(zip(keys, parts, strict=True)), n_failed)
+
+    def __setattr__(self, name: str, value: Any) -> None:
+        raise AttributeError("A result is immutable.")
+
+    def __delattr__(self, name: str) -> None:
+        raise AttributeError("A result is immutable.")
+
+
+class Contents(NamedTuple):
+    """What a result was made from."""
+
+    info: Info
+    values: dict[str, Array]
+    replicates: dict[str, Array]
+    parts: dict[str, Any]
+    n_failed: Array
+
+
+def contents_of(result: Estimates) -> Contents:
+    """For the library itself. Every public member of a result is a promise to users."""
+    return Contents(*(vars(result)[f"_{name}"] for name in Contents._fields))
+
+
+def summary_of(result: Estimates) -> Summary:
+    return result._summary()  # noqa: SLF001
+
+
+def with_info(result: E, **changes: Any) -> E:
+    changed = copy.copy(result)
+    vars(changed).update(_info=dataclasses.replace(contents_of(result).info, **changes))
+    return changed
+
+
+def announced(result: E) -> E:
+    """Gives each of its warnings, as a method does just before it returns."""
+    for text in result.warnings:
+        warn(text)
+    return result
+
+
+def _shaped(info: Info, flat: Array) -> Any:
+    def for_jax(array: Array) -> Array:
+        with np.errstate(over="ignore"):
+            return jax.device_put(array.astype(jnp.result_type(float)))
+
+    shaped = info.outputs.unflatten(flat)
+    if isinstance(shaped, dict):
+        return {key: for_jax(array) for key, array in shaped.items()}
+    return for_jax(shaped)

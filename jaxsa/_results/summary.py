@@ -1,0 +1,56 @@
+"""The facts about a result, and a plain copy of its numbers for tables, plots and frames."""
+
+import dataclasses
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from jaxsa._files import storable
+from jaxsa._outputs import Outputs
+
+
+@storable("info")
+@dataclasses.dataclass(frozen=True)
+class Info:
+    """The part of a result that is structure, not data."""
+
+    title: str
+    names: tuple[str, ...]
+    outputs: Outputs
+    n_runs: int
+    confidence: float | None = None
+    settings: tuple[tuple[str, Any], ...] = ()
+    notes: tuple[str, ...] = ()
+    warnings: tuple[str, ...] = ()
+
+
+class Estimate(NamedTuple):
+    """One field. Its arrays have the named axes, and then all outputs along one more."""
+
+    axes: tuple[str, ...]
+    values: np.ndarray
+    bounds: tuple[np.ndarray, np.ndarray] | None
+    in_output_units: bool
+    """Whether it is no share, and so may be of any size."""
+
+
+class Summary(NamedTuple):
+    """One concrete result, in NumPy."""
+
+    info: Info
+    n_failed: int
+    fields: dict[str, Estimate]
+    ranking: list[str]
+    """The fields to draw, of which the last ranks the inputs."""
+    output_labels: list[str]
+    """For people to read."""
+    coordinates: dict[str, Sequence[Any]]
+    """What lies along each named axis."""
+
+    @property
+    def names(self) -> tuple[str, ...]:
+        return self.info.names
+
+    def setting(self, name: str) -> Any:
+        return dict(self.info.settings).get(name)

@@ -1,0 +1,1 @@
+"""Quantiles, moments, quadrature rules, copulas and Poincaré constants of distributions."""

@@ -1,0 +1,1 @@
+"""Functions that are fitted to runs: sparse polynomials, and curves in one input."""

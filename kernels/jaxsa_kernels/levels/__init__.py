@@ -1,0 +1,1 @@
+"""Variances on levels: full grids, fractions, nested quadrature and fitted effects."""

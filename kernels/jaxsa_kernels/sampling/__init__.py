@@ -1,0 +1,1 @@
+"""Estimators on sampled runs: Saltelli's, Shapley's, Morris's, McKay's, gradients and delta."""

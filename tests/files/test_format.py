@@ -1,0 +1,116 @@
+"""Files of every released format version open, and mean what they meant.
+
+Run this file to write those of a new version. Never write a released version's again.
+"""
+
+import json
+import shutil
+from pathlib import Path
+
+import jax
+import numpy as np
+import pytest
+from cases import LINEAR_INDICES, UNIT, close, linear
+
+import jaxsa
+from jaxsa._files.archive import VERSION
+
+DATA = Path(__file__).parents[1] / "data"
+FOLDERS = [DATA / f"format-{version}" for version in range(1, VERSION + 1)]
+BOX = jaxsa.BlackBox(linear, vectorized=True)
+SAMPLE = np.random.default_rng(0).random((256, 3))
+RESULTS = {
+    "sobol": lambda: jaxsa.sobol(BOX, UNIT, n=64, tolerance=0.1),
+    "urq": lambda: jaxsa.urq(BOX, UNIT, option=4),
+    "factorial": lambda: jaxsa.factorial(BOX, UNIT),
+    "propagate": lambda: jaxsa.propagate(BOX, UNIT),
+    "delta": lambda: jaxsa.delta(BOX, UNIT, n=256),
+    "index_function": lambda: jaxsa.index_function(BOX, UNIT, n=64, fractions=[0.5]),
+    "morris": lambda: jaxsa.morris(BOX, UNIT, n=4),
+    "shapley": lambda: jaxsa.shapley(BOX, UNIT, n=64),
+    "dgsm": lambda: jaxsa.dgsm(linear, UNIT, n=64),
+    "pce": lambda: jaxsa.pce(BOX, UNIT, n=16),
+    "first_order": lambda: jaxsa.from_data.first_order(SAMPLE, linear(*SAMPLE.T)),
+    "anova": lambda: jaxsa.from_data.anova(SAMPLE > 0.5, linear(*(SAMPLE > 0.5).T)),
+    "hierarchical": lambda: jaxsa.hierarchical(
+        jaxsa.System(u=lambda x1, x3: x1 + x3, v=lambda x2, x3: 2 * x2 - x3, z=lambda u, v: u + v),
+        UNIT,
+        n=2048,
+    ),
+}
+DESIGNS = {"sobol": {"n": 64}, "urq": {}, "factorial": {}, "morris": {"n": 4}}
+CHECKPOINTS = {
+    "sums": lambda n, **file: jaxsa.sobol(linear, UNIT, n=n, **file),
+    "outputs": lambda n, **file: jaxsa.pce(linear, UNIT, n=n, **file),
+    "grid": lambda n, **file: jaxsa.factorial(linear, UNIT, levels=4, **file),
+    "moves": lambda n, **file: jaxsa.urq(BOX, UNIT, check=4, **file),
+    "runs": lambda n, **file: jaxsa.sobol(BOX, UNIT, n=n, **file),
+}
+
+
+@pytest.fixture(params=FOLDERS, ids=lambda folder: folder.name)
+def folder(request):
+    return request.param
+
+
+@pytest.mark.parametrize("name", RESULTS)
+def test_a_result_opens_whole(folder, name):
+    result = jaxsa.load(folder / f"result-{name}.npz")
+    with np.load(folder / f"result-{name}.npz") as file:
+        fields = json.loads(file["header"].tobytes())["content"]["fields"]
+        for field, node in fields["values"]["dict"].items():
+            if hasattr(result, field):
+                close(getattr(result, field), file[node["array"]][..., 0], 0)
+    assert f"{result.n_runs:,} runs" in str(result)
+    assert len(result.to_pandas()) in (1, 3)
+
+
+def test_the_results_within_a_result_open_too(folder):
+    close(jaxsa.load(folder / "result-pce.npz").predict(x1=0.5, x2=1.0, x3=0.0), 2.5, 1e-9)
+    system = jaxsa.load(folder / "result-hierarchical.npz")
+    close(system.covariance.covariance[0, 1], -1 / 12, 0.005)
+    close(system.local["v"].first_order, [0.8, 0.2], 0.01)
+
+
+@pytest.mark.parametrize("name", DESIGNS)
+def test_a_design_is_analysed(folder, name):
+    design = jaxsa.load(folder / f"design-{name}.npz")
+    result = design.analyze(linear(*design.points.T))
+    if name == "morris":
+        close(result.mu, [1, 2, 0], 1e-12)
+    else:
+        close(result.total_order, LINEAR_INDICES, 0.05)
+
+
+@pytest.mark.parametrize("name", CHECKPOINTS)
+def test_a_checkpoint_is_resumed(folder, name, tmp_path):
+    path = shutil.copy(folder / f"checkpoint-{name}.npz", tmp_path)
+    resumed, fresh = CHECKPOINTS[name](64, checkpoint=path), CHECKPOINTS[name](64)
+    close(resumed.total_order, fresh.total_order, 1e-12)
+
+
+def test_a_newer_version_is_told_to_upgrade(tmp_path):
+    header = json.dumps({"format": "jaxsa", "version": VERSION + 1}).encode()
+    np.savez(tmp_path / "new.npz", header=np.frombuffer(header, np.uint8))
+    with pytest.raises(ValueError, match=f"version {VERSION + 1}.*Upgrade jaxsa"):
+        jaxsa.load(tmp_path / "new.npz")
+
+
+def test_a_failed_save_keeps_the_old_file(tmp_path):
+    result = RESULTS["urq"]()
+    result.save(path := tmp_path / "result.npz")
+    with pytest.raises(TypeError, match="traced"):
+        jax.jit(lambda result: result.save(path))(result)
+    assert [file.name for file in tmp_path.iterdir()] == ["result.npz"]
+    assert str(jaxsa.load(path)) == str(result)
+
+
+if __name__ == "__main__":
+    jax.config.update("jax_enable_x64", True)
+    FOLDERS[-1].mkdir()
+    for name, make in RESULTS.items():
+        make().save(FOLDERS[-1] / f"result-{name}.npz")
+    for name, options in DESIGNS.items():
+        getattr(jaxsa.design, name)(UNIT, **options).save(FOLDERS[-1] / f"design-{name}.npz")
+    for name, run in CHECKPOINTS.items():
+        run(16, checkpoint=FOLDERS[-1] / f"checkpoint-{name}.npz")

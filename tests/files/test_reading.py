@@ -1,0 +1,202 @@
+"""Tables and input specifications, as people and programs save them."""
+
+import numpy as np
+import pandas as pd
+import pytest
+from cases import close
+
+import jaxsa
+from jaxsa._files import text
+from jaxsa._files.tables import Table
+from jaxsa._inputs.inputs import space_of
+
+CLEAN = "run,Länge,y\n0,1.5,1000.0\n1,-0.25,\n2,3.125,2.5e-120\n"
+VALUES = [[0, 1.5, 1000], [1, -0.25, np.nan], [2, 3.125, 2.5e-120]]
+SEMICOLONS = CLEAN.replace(",", ";").replace(".", ",")
+QUOTED = 'run,Länge,y\n0,"1,5",1000\n1,"-0,25",""\n2,"3,125","2,5e-120"'
+ALIGNED = "run  Länge         y\n  0    1.5    1000.0\n  1  -0.25\n  2  3.125  2.5e-120\n"
+FORMS = {
+    "clean": CLEAN.encode(),
+    "byte-order mark": CLEAN.encode("utf-8-sig"),
+    "UTF-16": CLEAN.replace(",", "\t").encode("utf-16"),
+    "UTF-16 without a mark": CLEAN.encode("utf-16-be"),
+    "code page": CLEAN.encode("cp1252"),
+    "semicolons": SEMICOLONS.encode(),
+    "separator hint": ("sep=;\n" + SEMICOLONS).encode(),
+    "tabs and decimal commas": SEMICOLONS.replace(";", "\t").encode(),
+    "quoted decimal commas": QUOTED.encode(),
+    "aligned": ALIGNED.encode(),
+    "Windows": CLEAN.replace("\n", "\r\n").encode(),
+    "old Mac": CLEAN.replace("\n", "\r").encode(),
+    "spaces": CLEAN.replace(",", " , ").encode(),
+    "comments": ("# a, b, c\n" + CLEAN.replace("1000.0\n", "1000.0  # good\n# 9,9,9\n")).encode(),
+    "empty rows": CLEAN.replace("\n", "\n\n,,\n").encode(),
+    "title": ("Results of 2024,3,\nthe first run\n\n" + CLEAN).encode(),
+    "Fortran": CLEAN.replace("1000.0", "1.0D+03").replace("2.5e-120", "0.250-119").encode(),
+    "NA": CLEAN.replace("5,\n", "5, NA\n").encode(),
+    "a spreadsheet's error": CLEAN.replace("5,\n", "5,#DIV/0!\n").encode(),
+    "a last empty column": CLEAN.replace("\n", ",\n").encode(),
+    "NumPy's header": ("# " + CLEAN.replace("5,\n", "5,nan\n").replace(",", " ")).encode(),
+    "a repeated header": CLEAN.replace("2,3", "run,Länge,y\n2,3").encode(),
+}
+
+
+@pytest.fixture
+def saved(tmp_path):
+    def save(content, name="file.csv"):
+        (tmp_path / name).write_bytes(content.encode() if isinstance(content, str) else content)
+        return tmp_path / name
+
+    return save
+
+
+@pytest.mark.parametrize("known", [["run"], []])
+@pytest.mark.parametrize("form", FORMS)
+def test_every_form_gives_the_clean_table(form, known, saved):
+    frame = Table.read(saved(FORMS[form]), known).frame()
+    assert list(frame) == ["run", "Länge", "y"]
+    np.testing.assert_array_equal(frame.to_numpy(), VALUES)
+
+
+def test_every_digit_survives(saved):
+    values = np.random.default_rng(0).lognormal(0, 30, (500, 2))
+    content = "a,b\n" + "\n".join(f"{a!r},{b!r}" for a, b in values.tolist())
+    np.testing.assert_array_equal(Table.read(saved(content)).frame(), values)
+
+
+@pytest.mark.parametrize(
+    ("content", "values"),
+    [
+        ("1.5\n2\n\n4\n", [1.5, 2, np.nan, 4]),
+        ("peak y\n1,5\n2,5\n#N/A\n4\n", [1.5, 2.5, np.nan, 4]),
+    ],
+)
+def test_one_column_keeps_its_failed_runs(content, values, saved):
+    np.testing.assert_array_equal(Table.read(saved(content), count=4).frame().squeeze(), values)
+
+
+@pytest.mark.parametrize(
+    ("content", "message"),
+    [
+        ("", "no rows"),
+        ("run,y\n", "a header and no rows"),
+        ("run,y\n0,1\n1,2,5\n2,3\n", "line 3: there are 3 cells, and line 1 has 2"),
+        ("run,y,z\n0,1,2\n1,2,3\n2,3", "line 4: there are 2 cells"),
+        ("run,y\n0,1\n1,2 kN\n", "line 3: '2 kN' in column 'y' is not a number"),
+        ("run;y\n0;1,5\n1;1.234\n", "'1,5' has a comma, and '1.234' in line 3"),
+        ("run\ty\n0\t1,234\n1\t12,500\n", "may mark decimals or thousands"),
+        ('run,y\n0,"1,234.5"\n', "not a number"),
+        ("1,5\n2,5\n", "one number with a decimal comma, or two"),
+        ("run,y,y\n0,1,2\n", "two columns are named 'y'"),
+        ('run,y\n0,"1\n1,2\n', "never closed"),
+        ("run,длина\n0,1\n".encode("cp1251"), "line 1: the text is neither UTF-8"),
+        (b"\x89PNG\0\0\1\2\0\0\0", "not a text file"),
+    ],
+)
+def test_a_doubtful_table_is_an_error_that_names_the_cause(content, message, saved):
+    with pytest.raises(ValueError, match=message):
+        Table.read(saved(content), ["run"]).frame()
+
+
+def test_a_huge_file_is_refused_unread(saved):
+    with saved("").open("wb") as file:
+        file.truncate(text.MAX_TEXT + 1)
+    with pytest.raises(ValueError, match="the limit is"):
+        Table.read(file.name)
+
+
+SHEET = """name,distribution,mean,std,low,high,value,group
+P,gumbel,4,1,,,,
+E,normal,2e7,5e6,0,,,beam
+I,Log-Uniform,,,0.5,1.5,,beam
+L,constant,,,,,2.5,
+"""
+TOML = """
+L = 2.5
+[P]
+distribution = "gumbel"
+mean = 4
+std = 1
+[E]
+distribution = "normal"
+mean = 2e7
+std = 5e6
+low = 0
+group = "beam"
+[I]
+Distribution = "loguniform"
+low = 0.5
+high = 1.5
+group = "beam"
+unit = "m^4"
+"""
+
+
+def is_the_beam(inputs):
+    laws = [
+        jaxsa.Gumbel(mean=4, std=1),
+        jaxsa.Truncated(jaxsa.Normal(2e7, 5e6), 0, np.inf),
+        jaxsa.LogUniform(0.5, 1.5),
+    ]
+    assert (inputs.names, inputs.groups) == (("P", "E", "I"), {"beam": ["E", "I"]})
+    close(
+        [law.ppf(0.1) for law in space_of(inputs).distributions], [law.ppf(0.1) for law in laws], 0
+    )
+    assert space_of(inputs).assemble(np.ones(3))["L"] == 2.5
+
+
+@pytest.mark.parametrize(
+    ("content", "name"),
+    [
+        (TOML, "inputs.toml"),
+        (TOML.replace("\n", "\r\n").encode("utf-16"), "inputs.toml"),
+        (SHEET, "inputs.csv"),
+        (SHEET + "# From tests, 2019\n## Q,gumbel,4,1,,,,\n", "inputs.csv"),
+        (
+            "My inputs\n" + SHEET.replace(",", ";").replace(".", ",").replace("name", " Name"),
+            "a.csv",
+        ),
+        ("\n".join("".join(f"{x:14}" for x in row.split(",")) for row in SHEET.split()), "a.txt"),
+    ],
+)
+def test_a_specification_gives_its_inputs(content, name, saved):
+    is_the_beam(jaxsa.Inputs.read(saved(content, name)))
+
+
+def test_a_workbook_gives_its_inputs(saved, tmp_path):
+    with pd.ExcelWriter(path := tmp_path / "inputs.xlsx") as book:
+        pd.DataFrame({"about": ["a beam"]}).to_excel(book, sheet_name="notes")
+        pd.read_csv(saved(SHEET)).to_excel(book, sheet_name="inputs", index=False, startrow=2)
+    is_the_beam(jaxsa.Inputs.read(path))
+
+
+def test_the_groups_of_a_file_are_the_default(saved):
+    inputs, model = jaxsa.Inputs.read(saved(SHEET)), jaxsa.BlackBox(lambda P, E, I, L: P + I)
+    assert jaxsa.urq(model, inputs).names == ("P", "beam")
+    assert jaxsa.urq(model, inputs, groups={}).names == ("P", "E", "I")
+
+
+@pytest.mark.parametrize(
+    ("content", "name", "message"),
+    [
+        (TOML.replace('"gumbel"', '"gumble"'), "a.toml", "line 4, input P.*Did you mean 'gumbel'"),
+        (TOML.replace("std = 5", "stdev = 5"), "a.toml", "line 10, input E.*Did you mean 'std'"),
+        (TOML.replace("std = 1", "std = -1"), "a.toml", "line 3, input P.*std"),
+        (TOML.replace("high = 1.5", ""), "a.toml", "input I: loguniform needs high"),
+        (TOML.replace("0.5", "0,5"), "a.toml", "not valid TOML.*line 15"),
+        (SHEET.replace("normal", "nromal"), "a.csv", "line 3, input E.*Did you mean 'normal'"),
+        (SHEET.replace("high", "hihg"), "a.csv", "line 1.*Did you mean 'high'"),
+        (SHEET.replace("4,1", "4 kN,1"), "a.csv", "line 2.*'4 kN' is not a number"),
+        (SHEET.replace("beam", "Beam", 1), "a.csv", "'Beam' and 'beam' are nearly alike"),
+        (SHEET.replace("E,", "P,"), "a.csv", "line 3.*an earlier input"),
+        (SHEET.replace("Uniform,,", "Uniform,1,"), "a.csv", "line 4.*takes no 'mean'"),
+        (SHEET.replace("high", "Max"), "a.csv", "line 1.*Did you mean 'high'"),
+        ("Parameter,Min,Max\na,0,1\n", "a.csv", "no column 'name'.*name,distribution,low,high"),
+        (SHEET.replace("5e6,0", "5e6,#REF!"), "a.csv", "line 3.*'#REF!' is a formula's error"),
+        (SHEET.replace("E,", "% fill,"), "a.csv", "line 3: '% fill' may start an input or a"),
+        (SHEET.replace("L,", "# of bolts,"), "a.csv", "line 5: '# of bolts' may start an input"),
+    ],
+)
+def test_a_fault_in_a_specification_has_its_line(content, name, message, saved):
+    with pytest.raises(ValueError, match=message):
+        jaxsa.Inputs.read(saved(content, name))
