@@ -10,6 +10,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy import special, stats
 
 import jaxsa
+from jaxsa._inputs import space_of
 from jaxsa._inputs.levels import choose_levels
 from jaxsa_kernels.distributions import rules
 
@@ -19,7 +20,7 @@ WEIGHTS = np.arange(1.0, 31)
 
 
 def levels_of(law, count=3, rule=None):
-    return choose_levels(jaxsa.Inputs({"load": law}), count, rule)
+    return choose_levels(space_of({"load": law}), count, rule)
 
 
 def of_density(law, *breaks):
@@ -209,7 +210,7 @@ def test_levels_between_integers_are_warned_of():
 
 @pytest.mark.parametrize("spec", [[2, 5, 3], {"a": 2, "w[0]": 5}, {"w": 5, "a": 2, "w[1]": 3}])
 def test_levels_may_differ_by_input(spec):
-    inputs = jaxsa.Inputs({"a": jaxsa.Uniform(0, 1), "w": jaxsa.Normal(np.array([1, 2]), 3)})
+    inputs = space_of({"a": jaxsa.Uniform(0, 1), "w": jaxsa.Normal(np.array([1, 2]), 3)})
     levels = choose_levels(inputs, spec, None)
     assert_array_equal(levels.counts, [2, 5, 3])
     assert_allclose((levels.weights * levels.values).sum(1), [0.5, 1, 2])

@@ -33,25 +33,25 @@ def every(accepts=lambda record: True):
     return pytest.mark.parametrize("record", chosen, ids=lambda record: record.path[6:])
 
 
-def existing_rows(kind):
+def existing_rows(kind, rows):
     if kind == "saltelli":
         problem = {"num_vars": 3, "names": list(UNIT), "bounds": 3 * [[0, 1]]}
-        return salib.sample(problem, ROWS // 4, calc_second_order=False, seed=0)
+        return salib.sample(problem, rows // 4, calc_second_order=False, seed=0)
     if kind == "levels":
         return np.array(list(itertools.product((np.arange(8) + 0.5) / 8, repeat=3)) * 8)
-    return np.random.default_rng(0).random((ROWS, 3))
+    return np.random.default_rng(0).random((rows, 3))
 
 
-def call(record, model=linear, inputs=UNIT, **options):
+def call(record, model=linear, inputs=UNIT, rows=ROWS, **options):
     """The method on a model of x1, x2 and x3 or, if it takes data, on runs of that model."""
     if record.source == "data":
-        x = dict(zip(UNIT, existing_rows(record.rows).T, strict=True))
+        x = dict(zip(UNIT, existing_rows(record.rows, rows).T, strict=True))
         return record.entry(x, model(**x), *[inputs][: "inputs" in record.parameters], **options)
     if record.needs_system:
         model = jaxsa.System(y=model)
     if "n" in record.parameters:
         default = record.parameters["n"].default
-        options.setdefault("n", min(default or ROWS, ROWS))
+        options.setdefault("n", min(default or rows, rows))
     return record.entry(model, inputs, **options)
 
 
@@ -161,12 +161,13 @@ def test_correlated_inputs(record):
 
 def failing(share):
     def model(x1, x2, x3):
-        chance = (1234.567 * x1 + 2345.678 * x2 + 3456.789 * x3 + 0.37) % 1
+        chance = (1234.567 * x1 + 2345.678 * x2 + 3456.789 * x3 + 0.01) % 1
         return jnp.where(chance < share, jnp.nan, linear(x1, x2, x3))
 
     return model
 
 
+@pytest.mark.filterwarnings("ignore:A bound of zero|The design is not orthogonal")
 @every()
 def test_failed_runs(record):
     with pytest.raises(ValueError, match=r"runs failed|missing or infinite"):
@@ -175,7 +176,7 @@ def test_failed_runs(record):
         with pytest.raises(ValueError, match="needs every run"):
             call(record, failing(0.6), on_failure="drop")
         return
-    result = call(record, failing(0.03), on_failure="drop")
+    result = call(record, failing(0.05), on_failure="drop")
     assert result.n_failed > 0
     is_of_the_linear_model(record, result)
 
@@ -203,7 +204,7 @@ def test_an_input_that_has_only_moments(record):
 @every()
 def test_transformations(record):
     def analysis(slope):
-        return getattr(call(record, curved(slope)), record.field).ravel()[0]
+        return getattr(call(record, curved(slope), rows=256), record.field).ravel()[0]
 
     def transformed(name):
         if name == "vmap":

@@ -73,7 +73,7 @@ def test_any_other_sample_is_refused():
     x, random = sampler.sample(PROBLEM, 64, seed=1), np.random.default_rng(0)
     ours = jaxsa.design.sobol(jaxsa.Inputs.from_salib(PROBLEM), n=64).points
     for other in random.random((60, 4)), random.permutation(x), x[:-1], ours, np.ones((60, 4)):
-        with pytest.raises(ValueError, match=r"from_data\.first_order, from_data\.delta"):
+        with pytest.raises(ValueError, match=r"from_data\.delta, jaxsa\.from_data\.first_order"):
             jaxsa.from_data.sobol(other, np.arange(len(other)))
 
 
