@@ -35,7 +35,7 @@ ACCELERATOR_BUDGET = Budget(rows=2**20, numbers=2**24, most_numbers=2**26, opera
 
 class Layout(NamedTuple):
     chunk: int
-    """The rows that are computed at once."""
+    """The rows that are computed at once: a power of two, for each scramble if they all fit."""
     task: int
     """The most rows in one call of the compiled code. On an accelerator, one chunk."""
     shared: bool
@@ -43,7 +43,9 @@ class Layout(NamedTuple):
     on_cpu: bool
 
 
-def choose_layout(graph: Graph, runs: int, platform: str, rows: int | None = None) -> Layout:
+def choose_layout(
+    graph: Graph, runs: int, platform: str, rows: int | None = None, scrambles: int = 1
+) -> Layout:
     """For rows of so many `runs`. A fixed number of `rows` is given, to pad a small plan less."""
     on_cpu = platform == "cpu"
     budget = CPU_BUDGET if on_cpu else ACCELERATOR_BUDGET
@@ -67,7 +69,10 @@ def choose_layout(graph: Graph, runs: int, platform: str, rows: int | None = Non
     # A GPU would stop after each chunk of a task, for the host to read whether the loop goes on.
     chunks = chunks if on_cpu else 1
     most = chunk * chunks if rows is None else _power_of_two(2 * rows - 1)
-    return Layout(min(chunk, most), min(chunk * chunks, most), shared, on_cpu)
+    chunks, chunk = max(min(chunks, most // chunk), 1), min(chunk, most)
+    if chunk >= scrambles:
+        chunk = scrambles * _power_of_two(chunk // scrambles)
+    return Layout(chunk, chunk * chunks, shared, on_cpu)
 
 
 def _power_of_two(limit: int) -> int:

@@ -12,14 +12,15 @@ from jaxsa._engines.plan import (
     Scattered,
     SingleRuns,
     input_count,
+    lost,
     points_at,
     static,
     table_at,
     unit_at,
 )
-from jaxsa._engines.settings import Settings
+from jaxsa._engines.settings import Settings, scramble_count
 from jaxsa._engines.study import Study, recorded_study, start_study
-from jaxsa._engines.totals import MAX_VALUES, Frame, Terms, Totals, Values, block_size
+from jaxsa._engines.totals import MAX_VALUES, Frame, Terms, Totals, Values, block_size, blocks_of
 
 __all__ = [
     "MAX_VALUES",
@@ -34,10 +35,13 @@ __all__ = [
     "Totals",
     "Values",
     "block_size",
+    "blocks_of",
     "default_mesh",
     "input_count",
+    "lost",
     "points_at",
     "recorded_study",
+    "scramble_count",
     "start_study",
     "static",
     "table_at",

@@ -1,6 +1,7 @@
 """The loop that runs on the device: points, model and sums, one chunk of rows at a time."""
 
 import dataclasses
+import functools
 from typing import Any, NamedTuple, Self
 
 import jax
@@ -8,15 +9,18 @@ import jax.numpy as jnp
 import numpy as np
 from jax import lax
 
-from jaxsa._compiler import Layout, Program, evaluate_rows, evaluate_shared, select
-from jaxsa._engines.plan import Plan, static
+from jaxsa._compiler import Layout, Program
+from jaxsa._engines.outputs import guarded_outputs, outputs_of
+from jaxsa._engines.plan import Plan, scrambles_of, static
+from jaxsa._engines.summands import spoiled, summands
 from jaxsa._engines.totals import Frame, Terms
 from jaxsa_kernels import sequences
-from jaxsa_kernels.arrays import Array
+from jaxsa_kernels.arrays import Array, namespace
 from jaxsa_kernels.special import computed_once
 
 _FEW_ROWS = 2**10
 """While summing, the points, outputs or failures of at most so many rows pass the host."""
+_REPEATS = 16
 
 
 @jax.tree_util.register_dataclass
@@ -28,44 +32,48 @@ class Job:
     plan: Any
     first_bits: Array
     layout: Layout = static()
+    guarded: bool = static(default=False)
+    """Whether derivatives must pass by the runs that fail."""
 
     @classmethod
-    def of(cls, program: Program, plan: Plan, layout: Layout) -> Self:
-        rows = min(layout.chunk, _FEW_ROWS)
+    def of(cls, program: Program, plan: Plan, layout: Layout, *, guarded: bool = False) -> Self:
+        rows = _few_of(layout.chunk)
         bits = None if plan.sequence is None else sequences.first_chunk(plan.sequence, rows)
-        return cls(program, plan, bits, layout)
+        return cls(program, plan, bits, layout, guarded)
 
     def run(self, origin: Array) -> tuple[Array, Array, Array]:
         """The rows, unit points and outputs `(runs, outputs, rows)` of the chunk at `origin`."""
-        plan, (chunk, _, shared, on_cpu) = self.plan, self.layout
-        rows, unit = origin + jnp.arange(chunk, dtype=jnp.int32), None
-        if plan.sequence is not None:
-            unit = sequences.to_unit(self._bits(origin), jnp.result_type(float))
-        table = computed_once(plan.table(rows, unit))
-        runs = np.arange(plan.runs_per_row)
-        if shared:
-            y = evaluate_shared(self.program, table, plan.choice(runs), on_cpu)
-        else:
+        rows, unit = origin + jnp.arange(self.layout.chunk, dtype=jnp.int32), None
+        if self.plan.sequence is not None:
+            unit = sequences.to_unit(self._bits(origin, rows), jnp.result_type(float))
+        table = computed_once(self.plan.table(rows, unit))
+        outputs = guarded_outputs if self.guarded else outputs_of
+        return rows, unit, outputs(self.plan, self.layout, self.program, table)
 
-            def one(run: Array) -> Array:
-                return evaluate_rows(self.program, select(table, plan.choice(run[None]))[0], on_cpu)
-
-            y = lax.map(jax.checkpoint(one), runs)
-        return rows, unit, y
-
-    def _bits(self, origin: Array) -> Array:
+    def _bits(self, origin: Array, rows: Array) -> Array:
         """Each aligned stretch of Sobol' points is the first, XOR an offset for each dimension."""
         sequence, chunk = self.plan.sequence, self.layout.chunk
-        if chunk <= _FEW_ROWS:
-            return self.first_bits ^ sequences.offsets(sequence, origin[None])
-        offsets = sequences.offsets(sequence, origin + jnp.arange(0, chunk, _FEW_ROWS, jnp.int32))
-        return (self.first_bits[:, None] ^ offsets[..., None]).reshape(-1, chunk)
+        count, (dimensions, stretch) = sequence.scrambles, self.first_bits.shape
+        if stretch < count:
+            return sequences.bits_at(sequence, rows)
+        starts = (origin + jnp.arange(0, chunk, stretch, jnp.int32)) // count
+        offsets = sequences.offsets(sequence, starts)
+        if count > 1:  # A CPU vectorises along the last axis, which a few scrambles do not fill.
+            offsets = computed_once(jnp.tile(offsets, (1, 1, min(stretch // count, _REPEATS))))
+        first = self.first_bits.reshape(dimensions, 1, -1, offsets.shape[-1])
+        return (first ^ offsets[:, :, None]).reshape(dimensions, chunk)
+
+
+def _few_of(chunk: int) -> int:
+    """The chunk, halved until the host can read it. Halving keeps the scrambles' turns."""
+    while chunk > _FEW_ROWS:
+        chunk //= 2
+    return chunk
 
 
 class Failures(NamedTuple):
     """For each lane of a chunk."""
 
-    n_dropped: Array
     n_failed: Array
     row: Array
     """Of the lane's first failure."""
@@ -75,56 +83,70 @@ class Failures(NamedTuple):
         """With a large chunk's lanes merged, because the host reads them all."""
         if len(self.row) <= _FEW_ROWS:
             return self
-        n_dropped, n_failed, row, run = (part.reshape(-1, _FEW_ROWS) for part in self)
-        first = jnp.where(n_dropped > 0, row, row[-1]).min(axis=0)
-        parts = (n_dropped, n_failed, first[None], jnp.where(row == first, run, 0))
+        n_failed, row, run = (part.reshape(-1, _few_of(len(self.row))) for part in self)
+        first = jnp.where(n_failed > 0, row, row[-1]).min(axis=0, keepdims=True)
+        parts = (n_failed, first, jnp.where(row == first, run, 0))
         return Failures(*(part.sum(axis=0, dtype=jnp.int32) for part in parts))
+
+    def followed_by(self, later: "Failures") -> "Failures":
+        first = jax.tree.map(lambda a, b: jnp.where(self.n_failed > 0, a, b), self, later)
+        return Failures(self.n_failed + later.n_failed, first.row, first.run)
 
 
 class Lanes(NamedTuple):
     """Running sums. A CPU keeps one for each row of a chunk, so that adding to them vectorises."""
 
     sums: Terms
+    """Along the last axis of each, the scrambles take turns."""
     failures: Failures | None
     pilot: Array
     """The first run's outputs in the first rows of the latest chunk, if the frame is neutral."""
 
-    def merged(self) -> Self:
-        """With the lanes' sums added together."""
-        return self._replace(sums={key: value.sum(axis=-1) for key, value in self.sums.items()})
+
+def by_scramble(lanes: Array, scrambles: int) -> Array:
+    """The sum `(scrambles, ...)` of each scramble's lanes."""
+    xp = namespace(lanes)
+    if xp is np:  # NumPy is slow to add along any axis but a long last one.
+        return np.stack([lanes[..., k::scrambles].sum(-1, np.float64) for k in range(scrambles)])
+    return xp.moveaxis(lanes.reshape(*lanes.shape[:-1], -1, scrambles).sum(axis=-2), -1, 0)
 
 
 def sum_rows(
-    job: Job, frame: Frame, span: Array, *, careful: bool, chunks: int | None = None
+    job: Job,
+    frame: Frame,
+    span: Array,
+    *,
+    careful: bool,
+    spares: bool = True,
+    chunks: int | None = None,
 ) -> Lanes:
     """Sums the plan's terms over the rows from `span[0]` up to `span[1]`, lane by lane.
 
     Args:
-        careful: Whether to count failed runs and leave out their rows. Otherwise a failure shows
-            as sums that are not finite, which costs nothing.
+        careful: Whether to count failed runs and leave them out. Otherwise a failure shows as sums
+            that are not finite, which costs nothing.
+        spares: Whether a row with a failed run still adds the terms that do not need that run.
         chunks: How many chunks the span touches at most. Reverse-mode derivatives need it.
             Without it, on an accelerator, the span must lie within one chunk.
     """
     size, on_cpu, (start, stop) = job.layout.chunk, job.layout.on_cpu, span
-    places = size.bit_length() - 1
     inverse_scale = 1 / frame.scale
 
     def step(index: Array) -> Lanes:
-        rows, unit, y = job.run(((start >> places) + index) << places)
-        keep, failures = (rows >= start) & (rows < stop), None
+        rows, unit, y = job.run((start // size + index) * size)
+        keep = ((rows >= start) & (rows < stop))[None]
+        failed = dropped = failures = None
         if careful:
             y = lax.optimization_barrier(y)
             failed = ~jnp.isfinite(y).all(axis=1) & keep
-            dropped = failed.any(axis=0)
-            keep &= ~dropped
-            found = (dropped, failed.sum(axis=0), rows, failed.argmax(axis=0))
+            dropped = spoiled(job.plan, failed, spares=spares)
+            keep &= ~(dropped[None] | failed)
+            found = (failed.sum(axis=0), rows, failed.argmax(axis=0))
             failures = Failures(*(part.astype(jnp.int32) for part in found)).folded()
-        scaled = jnp.where(keep, (y - frame.centre[:, None]) * inverse_scale[:, None], 0)
+        scaled = (y - frame.centre[None, :, None]) * inverse_scale[None, :, None]
         # On a GPU too: it would run the model again for each use, and might round it otherwise.
-        scaled = lax.optimization_barrier(scaled)
-        terms = job.plan.terms(scaled, unit)
-        if not on_cpu:  # A GPU adds within the kernel that makes the terms, and never stores them.
-            terms = {key: value.sum(axis=-1, keepdims=True) for key, value in terms.items()}
+        scaled = lax.optimization_barrier(jnp.where(keep[:, None], scaled, 0))
+        terms = _in_lanes(job, rows, scaled, unit, dropped, failed if spares else None)
         return Lanes(terms, failures, (y if careful else scaled)[0, :, :_FEW_ROWS])
 
     # Recomputing a chunk in the backward pass keeps a gradient's memory flat in n.
@@ -132,20 +154,36 @@ def sum_rows(
 
     def add(index: Array, old: Lanes) -> Lanes:
         new = traced_once(index.astype(jnp.int32))
-        sums = jax.tree.map(jnp.add, old.sums, new.sums)
-        if old.failures is not None:
-            before, now = old.failures, new.failures
-            first = jax.tree.map(lambda a, b: jnp.where(before.n_dropped > 0, a, b), before, now)
-            counts = (before.n_dropped + now.n_dropped, before.n_failed + now.n_failed)
-            return Lanes(sums, Failures(*counts, first.row, first.run), new.pilot)
-        return Lanes(sums, None, new.pilot)
+        failures = old.failures and old.failures.followed_by(new.failures)
+        return Lanes(jax.tree.map(jnp.add, old.sums, new.sums), failures, new.pilot)
 
     if chunks is None and not on_cpu:
         return step(np.int32(0))
     shapes = traced_once.eval_shape(np.int32(0))
     zeros = jax.tree.map(lambda like: jnp.zeros(like.shape, like.dtype), shapes)
-    count = ((stop - 1) >> places) - (start >> places) + 1 if chunks is None else chunks
+    count = (stop - 1) // size - start // size + 1 if chunks is None else chunks
     return lax.fori_loop(0, count, add, zeros)
+
+
+def _in_lanes(job: Job, rows: Array, *by_row: Array) -> Terms:
+    """A chunk's summands, with the scrambles kept apart along the last axis."""
+    count, size = scrambles_of(job.plan), len(rows)
+    terms = summands(job.plan, *by_row)
+    if count > 1 and any(x.shape[-1] < size for x in terms.values()):
+        # A term that adds up its rows by itself must see one scramble at a time.
+        split = jax.tree.map(lambda x: x.reshape(*x.shape[:-1], -1, min(count, size)), by_row)
+        apart = jax.vmap(functools.partial(summands, job.plan), -1, -1)(*split)
+        terms = {k: x if x.shape[-1] == size else apart[k][..., 0, :] for k, x in terms.items()}
+    if size < count:
+        turn = rows[:, None] % count == jnp.arange(count)[None]
+        return {
+            key: jnp.where(turn[(None,) * (x.ndim - 1)], x[..., None], 0).sum(axis=-2)
+            for key, x in terms.items()
+        }
+    if job.layout.on_cpu:
+        return terms
+    # A GPU adds within the kernel that makes the terms, and never stores them.
+    return {key: jnp.moveaxis(by_scramble(x, count), 0, -1) for key, x in terms.items()}
 
 
 def collect_rows(job: Job, start: Array, count: Array, *, chunks: int) -> Array:

@@ -18,9 +18,9 @@ import numpy as np
 from jax.sharding import Mesh, NamedSharding
 
 from jaxsa._compiler import Graph, Program, choose_layout, needs_the_pool
-from jaxsa._engines.chunks import Job, Lanes, collect_rows, sum_rows
+from jaxsa._engines.chunks import Job, Lanes, by_scramble, collect_rows, sum_rows
 from jaxsa._engines.devices import EVERYWHERE, platform_of
-from jaxsa._engines.plan import Plan, points_of
+from jaxsa._engines.plan import Plan, points_of, scrambles_of
 from jaxsa._engines.totals import Frame, Span, Tally, spans
 from jaxsa_kernels.arrays import Array
 
@@ -48,13 +48,17 @@ class Compiled:
         self.outputs, self.dtype = program.graph.outputs, program.graph.coarsest_dtype
         self.frame: Frame | None = None
         self.messages: dict[str, str] = {}
-        self._plan = plan
+        self._plan, self._scrambles = plan, scrambles_of(plan)
         self._mesh, self._careful, self._float = mesh, careful, jnp.result_type(float)
-        self._layout = choose_layout(program.graph, plan.runs_per_row, platform_of(mesh), rows)
+        self._layout = choose_layout(
+            program.graph, plan.runs_per_row, platform_of(mesh), rows, self._scrambles
+        )
         self._job = jax.tree.map(self._place, Job.of(program, plan, self._layout))
 
     def tallies(self, start: int, stop: int, block: int) -> Iterator[tuple[int, Tally]]:
-        """The end and the tally of one span of rows after another, each within a block."""
+        """The end and the tally of one span of rows after another, of about a `block` at most."""
+        if self._scrambles > 1:  # The spans need not stop at the blocks, so they are whole chunks.
+            block = self._layout.chunk * max(block // self._layout.chunk, 1)
         if self.frame is None:
             self.frame = self._pilot(start, stop)
         frame = Frame(*(part.astype(self._float) for part in self.frame))
@@ -123,9 +127,9 @@ class Compiled:
         def work(span: Span) -> list[tuple[int, Tally]]:
             lanes = jax.tree.map(np.asarray, code(self._job, frame, np.array(span, np.int32)))
             if not splits:
-                return [(span[1], _tally(lanes, slice(None)))]
+                return [(span[1], _tally(lanes, slice(None), self._scrambles))]
             parts = spans(*span, block)
-            return [(b, _tally(lanes, slice(a % chunk, a % chunk + b - a))) for a, b in parts]
+            return [(b, _tally(lanes, slice(a % chunk, a % chunk + b - a), 1)) for a, b in parts]
 
         tasks = list(spans(*rows, chunk if splits else min(block, self._layout.task)))
         few = len(tasks) == 1 or rows[1] - rows[0] <= self._layout.task // _TOO_SMALL
@@ -191,16 +195,14 @@ def _executable(
         return lowered.compile()
 
 
-def _tally(lanes: Lanes, some: slice) -> Tally:
+def _tally(lanes: Lanes, some: slice, scrambles: int) -> Tally:
     with np.errstate(all="ignore"):  # Sums that are not finite are dealt with by the caller.
-        sums = {key: x[..., some].sum(axis=-1, dtype=np.float64) for key, x in lanes.sums.items()}
+        sums = {key: by_scramble(x[..., some], scrambles) for key, x in lanes.sums.items()}
     if lanes.failures is None:
         return Tally(sums)
-    n_dropped, n_failed, row, run = (part[some] for part in lanes.failures)
-    examples = np.stack([row, run], axis=1)[n_dropped > 0]
-    return Tally(
-        sums, int(n_dropped.sum()), int(n_failed.sum()), examples[examples[:, 0].argsort()]
-    )
+    n_failed, row, run = (part[some] for part in lanes.failures)
+    examples = np.stack([row, run], axis=1)[n_failed > 0]
+    return Tally(sums, int(n_failed.sum()), examples[examples[:, 0].argsort()])
 
 
 def _cores() -> int:

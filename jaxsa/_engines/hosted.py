@@ -1,26 +1,28 @@
 """Sums outputs that arrive on the host: from a black box, or from runs made elsewhere."""
 
-import functools
 from collections.abc import Callable, Iterator
-from typing import Any, Protocol
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
-from jaxsa._engines.plan import input_count, points_of, unit_at
+from jaxsa._engines.plan import input_count, points_of, scrambles_of, unit_at
+from jaxsa._engines.summands import spoiled, summands
 from jaxsa._engines.totals import (
     Frame,
     Ledger,
     Tally,
     Terms,
     Totals,
-    Values,
     block_size,
     failures_in,
     spans,
+    stacked,
 )
 from jaxsa._outputs import Outputs
+from jaxsa_kernels import sequences
 
 _NUMBERS_AT_ONCE = 2**21
+_FEW_ROWS = 1024
 
 
 class Source(Protocol):
@@ -61,15 +63,12 @@ class Hosted:
         return self._points[runs @ [self._plan.runs_per_row, 1]]
 
     def tallies(self, start: int, stop: int, block: int) -> Iterator[tuple[int, Tally]]:
-        """The end and the tally of one span of rows after another, each within a block."""
+        """The end and the tally of one span of rows after another, each within a `block`."""
         for y in self.values(start, stop):
             succeeded = np.isfinite(y).all(axis=1)
-            if self.frame is None and succeeded.all(axis=0).any():
+            if self.frame is None and succeeded[: self._plan.vital_runs].all(axis=0).any():
                 self.frame = Frame.of(y.swapaxes(0, 1)[:, succeeded])
-            for low, high in spans(start, start + y.shape[-1], block):
-                rows = np.arange(low, high)
-                terms = functools.partial(self._plan.terms, unit=unit_at(self._plan, rows))
-                yield high, _tally(terms, self.frame, y[..., low - start : high - start], rows)
+            yield from _tallies(self._plan, self.frame, y, start, block)
             start += y.shape[-1]
 
     def values(self, start: int, stop: int) -> Iterator[np.ndarray]:
@@ -83,22 +82,51 @@ class Hosted:
             start = end
 
 
-def totals_of(terms: Callable[[np.ndarray], Terms], values: Values) -> Totals:
-    """The sums of outputs that a method already holds."""
-    y, kept, n_failed = values
-    frame, ledger = Frame.of(y[0][:, kept]), Ledger(block=block_size(len(kept)))
-    for low, high in spans(0, len(kept), ledger.block):
-        tally = _tally(terms, frame, y[..., low:high], np.arange(low, high))
-        ledger = ledger.added(high, tally)
-    return ledger.totals(frame)._replace(n_failed=n_failed)
+class _Held(NamedTuple):
+    """As much of a plan as sums need."""
+
+    terms: Callable[..., Terms]
+    sequence: sequences.Sequence
+    vital_runs: int
 
 
-def _tally(
-    terms: Callable[[np.ndarray], Terms], frame: Frame | None, y: np.ndarray, rows: np.ndarray
-) -> Tally:
-    dropped, n_failed, examples = failures_in(y, rows)
+def totals_of(
+    terms: Callable[..., Terms], y: np.ndarray, scrambles: int, vital_runs: int | None = None
+) -> Totals:
+    """The sums over outputs `(runs, outputs, rows)` that a method already holds.
+
+    `terms` and `vital_runs` are as in a `SummedPlan`. By default every run is vital.
+    """
+    plan = _Held(terms, sequences.empty(scrambles), vital_runs or len(y))
+    frame = Frame.of(y[0][:, np.isfinite(y[0]).all(axis=0)])
+    ledger = Ledger(block=block_size(y.shape[-1]), scrambles=scrambles)
+    for stop, tally in _tallies(plan, frame, y, 0, ledger.block):
+        ledger = ledger.added(stop, tally)
+    return ledger.totals(frame)
+
+
+def _tallies(
+    plan: Any, frame: Frame | None, y: np.ndarray, start: int, block: int
+) -> Iterator[tuple[int, Tally]]:
+    """Of outputs that begin at row `start`."""
+    count, stop = scrambles_of(plan), start + y.shape[-1]
+    size = block if count == 1 else max(block, _FEW_ROWS)
+    for low, high in spans(start, stop, size):
+        rows, own = np.arange(low, high), y[..., low - start : high - start]
+        failed, examples = failures_in(own, rows)
+        turns = [slice((k - low) % count, None, count) for k in range(count)]
+        parts = [_sums(plan, frame, own[..., k], rows[k], failed[:, k]) for k in turns]
+        yield high, Tally(stacked(parts), int(failed.sum()), examples)
+
+
+def _sums(
+    plan: Any, frame: Frame | None, y: np.ndarray, rows: np.ndarray, failed: np.ndarray
+) -> Terms:
+    dropped = spoiled(plan, failed, spares=True)
     centre, scale = frame or (np.zeros(1), np.ones(1))
     with np.errstate(all="ignore"):
-        scaled = np.where(dropped, 0, (y - centre[:, None]) / scale[:, None])
-        sums = {key: value.sum(axis=-1) for key, value in terms(scaled).items()}
-    return Tally(sums, int(dropped.sum()), n_failed, examples)
+        scaled = np.where((failed | dropped)[:, None], 0, (y - centre[:, None]) / scale[:, None])
+        terms = summands(
+            plan, scaled, unit_at(plan, rows), dropped, failed if failed.any() else None
+        )
+        return {key: value.sum(axis=-1) for key, value in terms.items()}

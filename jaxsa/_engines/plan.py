@@ -10,6 +10,8 @@ import numpy as np
 from jaxsa_kernels import sequences
 from jaxsa_kernels.arrays import Array
 
+LOST = " lost"
+
 
 class Plan(Protocol):
     """A design of rows, each a few runs that are analysed together. It must be a pytree."""
@@ -31,12 +33,26 @@ class Plan(Protocol):
 class SummedPlan(Plan, Protocol):
     """A plan whose estimates are functions of sums over its rows."""
 
-    def terms(self, y: Array, unit: Array) -> dict[str, Array]:
+    @property
+    def vital_runs(self) -> int:
+        """A row is dropped whole if one of its first so many runs fails."""
+
+    def terms(self, y: Array, unit: Array, failed: Array = None) -> dict[str, Array]:
         """Arrays `(..., outputs, rows or 1)` to sum over the rows, from `(runs, outputs, rows)`.
 
         The outputs arrive centred and scaled. Rows that do not count are all zero, and must add
-        nothing to any sum.
+        nothing to any sum. `failed`, of shape `(runs, 1, rows)`, marks the other runs that failed.
+        A term that needs such a run must be zero, and be counted with `lost`.
         """
+
+
+def lost(*terms: str, count: Array) -> dict[str, Array]:
+    """Counts the rows that these terms lack."""
+    return {term + LOST: count for term in terms}
+
+
+def scrambles_of(plan: Plan) -> int:
+    return 1 if plan.sequence is None else plan.sequence.scrambles
 
 
 def static(**options: Any) -> Any:
@@ -47,7 +63,7 @@ def static(**options: Any) -> Any:
 class SingleRuns:
     """A base for plans whose rows are one run each, with a table of one entry."""
 
-    runs_per_row = 1
+    runs_per_row = vital_runs = 1
     d: int
 
     def choice(self, runs: Array) -> Array:
@@ -88,8 +104,7 @@ def unit_at(plan: Plan, rows: Array, dtype: Any = np.float64) -> Array:
     """The unit points of any rows. A chunk of consecutive rows has a quicker way."""
     if plan.sequence is None:
         return None
-    bits = sequences.offsets(plan.sequence, rows) ^ plan.sequence.shift[:, None]
-    return sequences.to_unit(bits, dtype)
+    return sequences.to_unit(sequences.bits_at(plan.sequence, rows), dtype)
 
 
 def table_at(plan: Plan, rows: np.ndarray) -> np.ndarray:

@@ -6,9 +6,15 @@ from collections.abc import Mapping
 from typing import Any, Self
 
 from jaxsa._checkpoints import Checkpoint
-from jaxsa._checks import one_of
+from jaxsa._checks import one_of, whole_number
 from jaxsa._engines.devices import mesh_of
 from jaxsa._files import PathLike
+
+SCRAMBLES, MOST_SCRAMBLES = 4, 256
+
+
+def scramble_count(asked: int | None) -> int:
+    return whole_number("scrambles", SCRAMBLES if asked is None else asked, 1, MOST_SCRAMBLES)
 
 
 class Settings:
@@ -31,6 +37,15 @@ class Settings:
         self.options: Mapping[str, Any] = options
         self.mesh = None if devices is None else mesh_of(devices)
         self.checkpoint = None if checkpoint is None else Checkpoint(checkpoint, method)
+
+    def scrambles(self, asked: int | None) -> int:
+        """Settles their number. By default, a study that is resumed keeps its own."""
+        if asked is None and self.checkpoint and self.checkpoint.sections:
+            identity = next(iter(self.checkpoint.sections.values()))["identity"]
+            asked = int(identity.options.get("scrambles", 1))  # Version 0.1 had only one.
+        count = scramble_count(asked)
+        self.options = {**self.options, "scrambles": count}
+        return count
 
     def part(self, key: str, /, **options: Any) -> Self:
         """For one of several studies in a call. They share the checkpoint's file."""

@@ -16,9 +16,10 @@ from jax.flatten_util import ravel_pytree
 from jax.sharding import Mesh, NamedSharding
 
 from jaxsa._compiler import MOST_CHUNKS
-from jaxsa._engines.chunks import Job, collect_rows, sum_rows
+from jaxsa._engines.chunks import Job, by_scramble, collect_rows, sum_rows
 from jaxsa._engines.compiled import Compiled
 from jaxsa._engines.devices import AXIS, EVERYWHERE, SPLIT, on_each
+from jaxsa._engines.plan import scrambles_of
 from jaxsa._engines.totals import Frame, Span, Tally, Terms, spans
 from jaxsa_kernels.arrays import Array
 from jaxsa_kernels.intervals import BLOCKS
@@ -36,26 +37,29 @@ class Round(NamedTuple):
     """What the devices found in one span each."""
 
     sums: Terms
-    """Added over the devices, for each block that the round touches."""
+    """Added over the devices: `(blocks of a single scramble, scrambles, ...)`."""
     failures: tuple[Array, Array] | None
-    """For each device, its counts of dropped rows and failed runs, and examples or −1."""
+    """For each device, its count of failed runs, and examples or −1."""
     pilot: Array
     """It stays on its device."""
 
 
 def sum_round(job: Job, frame: Frame, tasks: Array, *, careful: bool, mesh: Mesh) -> Round:
-    """`tasks` has a start, a stop and a block for each device."""
+    """`tasks` has a start, a stop and a stretch for each device."""
 
     def own(job: Job, frame: Frame, tasks: Array) -> Round:
-        task, failures = tasks[lax.axis_index(AXIS)], None
-        sums, lanes, pilot = sum_rows(job, frame, task[:2], careful=careful).merged()
-        here = jnp.arange(min(mesh.size, BLOCKS)) == task[2]
-        sums = {k: jnp.where(here.reshape(-1, *[1] * x.ndim), x, 0) for k, x in sums.items()}
+        task, failures, count = tasks[lax.axis_index(AXIS)], None, scrambles_of(job.plan)
+        sums, lanes, pilot = sum_rows(job, frame, task[:2], careful=careful)
+        here = jnp.arange(min(mesh.size, BLOCKS) if count == 1 else 1) == task[2]
+        sums = {
+            key: jnp.where(here.reshape(-1, *[1] * x.ndim), by_scramble(x, count)[None], 0)
+            for key, x in sums.items()
+        }
         if lanes is not None:
-            (some,) = jnp.nonzero(lanes.n_dropped, size=_EXAMPLES, fill_value=-1)
+            (some,) = jnp.nonzero(lanes.n_failed, size=_EXAMPLES, fill_value=-1)
             examples = jnp.stack([lanes.row[some], lanes.run[some]], axis=1)
-            counts = jnp.stack([lanes.n_dropped.sum(), lanes.n_failed.sum()])
-            failures = lax.all_gather((counts, jnp.where(some[:, None] < 0, -1, examples)), AXIS)
+            examples = jnp.where(some[:, None] < 0, -1, examples)
+            failures = lax.all_gather((lanes.n_failed.sum(), examples), AXIS)
         flat, restore = ravel_pytree(sums)  # One message, and not one for each term.
         return Round(restore(lax.psum(flat, AXIS)), failures, pilot)
 
@@ -87,7 +91,7 @@ class Sharded(Compiled):
         chunk, most = self._layout.chunk, self._layout.task
         if self._layout.on_cpu and self._mesh.is_multi_process:
             most = min(_TASKS_OVER_A_NETWORK * most, MOST_CHUNKS * chunk)
-        return min(most, max(chunk, even))
+        return min(most, chunk * max(even // chunk, 1))
 
     def _first_runs(self, frame: Frame, span: Span) -> Array:
         found = self._round(frame)([(*span, 0)] * self._mesh.size)
@@ -96,21 +100,24 @@ class Sharded(Compiled):
     def _summed(self, frame: Frame, rows: Span, block: int) -> Iterator[tuple[int, Tally]]:
         call, tasks = self._round(frame), spans(*rows, min(block, self._task_size(rows[1])))
 
+        def stretches(some: list[Span]) -> np.ndarray:
+            blocks = np.array([low // block for low, _ in some])
+            return (blocks - blocks[0]) * (self._scrambles == 1)
+
         def start(some: list[Span]) -> Round:
-            return call([(a, b, a // block - some[0][0] // block) for a, b in some])
+            return call(np.column_stack([some, stretches(some)]))
 
         for some, found in self._in_rounds(start, tasks):
             sums = {key: np.asarray(x, np.float64) for key, x in found.sums.items()}
             failures = jax.device_get(found.failures)
-            slots = np.array([low // block - some[0][0] // block for low, _ in some])
+            slots = stretches(some)
             for slot in range(slots[-1] + 1):
                 own = np.flatnonzero(slots == slot)
                 tally = Tally({key: x[slot] for key, x in sums.items()})
                 if failures is not None:
                     examples = failures[1][own].reshape(-1, 2)
                     examples = np.unique(examples[examples[:, 0] >= 0], axis=0)
-                    n_dropped, n_failed = failures[0][own].sum(0).tolist()
-                    tally = Tally(tally.sums, n_dropped, n_failed, examples)
+                    tally = Tally(tally.sums, int(failures[0][own].sum()), examples)
                 yield some[own[-1]][1], tally
 
     def _collected(self, tasks: list[tuple[int, int]], chunks: int) -> Iterator[np.ndarray]:

@@ -9,6 +9,7 @@ from typing import Any, Protocol
 import numpy as np
 
 from jaxsa._checkpoints import Section
+from jaxsa._engines.plan import scrambles_of
 from jaxsa._engines.progress import Progress
 from jaxsa._engines.totals import (
     MOST_EXAMPLES,
@@ -70,7 +71,7 @@ class StepwiseStudy:
     is_traced: bool = False
 
     def __post_init__(self) -> None:
-        self._ledger = Ledger()
+        self._ledger = Ledger(scrambles=scrambles_of(self.plan))
         self._saved = self.section.saved() if self.section and self.saves_sums else {}
         self.engine.frame = self._saved.get("frame")
 
@@ -130,8 +131,8 @@ class StepwiseStudy:
                 y[..., ledger.n : stop] = piece
                 ledger = ledger._replace(n=stop)
                 if not np.isfinite(piece).all():
-                    dropped, count, found = failures_in(piece, rows)
-                    kept[rows] = ~dropped
+                    failed, found = failures_in(piece, rows)
+                    kept[rows], count = ~failed.any(axis=0), int(failed.sum())
                     found = np.concatenate([ledger.examples, found])[:MOST_EXAMPLES]
                     ledger = ledger._replace(examples=found, n_failed=ledger.n_failed + count)
                 if stop > known:

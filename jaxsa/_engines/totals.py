@@ -1,11 +1,12 @@
 """Sums over the rows of a design, kept apart by block so that they also give intervals."""
 
-from collections.abc import Callable, Hashable, Iterator
+from collections.abc import Callable, Hashable, Iterator, Sequence
 from typing import NamedTuple, Self
 
 import numpy as np
 from jax import lax
 
+from jaxsa._engines.plan import LOST
 from jaxsa._files import storable
 from jaxsa_kernels.arrays import Array, namespace, numpy_or_jit, ratio
 from jaxsa_kernels.intervals import BLOCKS, whole_and_replicates
@@ -13,6 +14,8 @@ from jaxsa_kernels.intervals import BLOCKS, whole_and_replicates
 MOST_EXAMPLES = 2048
 MAX_VALUES = 2**27
 """The most outputs, over all runs, that a method may hold at once."""
+DROPPED, SQUARES, FOURTHS = "dropped rows", "squares", "fourth powers"
+"""The terms that the engine adds to those of a plan."""
 
 Terms = dict[str, Array]
 Span = tuple[int, int]
@@ -84,25 +87,32 @@ class Tally(NamedTuple):
     """What one span of rows adds."""
 
     sums: Terms
-    """Each of shape `(..., outputs)`."""
-    n_dropped: Array = 0
-    """Rows."""
+    """Each of shape `(scrambles, ..., outputs)`."""
     n_failed: Array = 0
-    """Runs."""
     examples: Array = np.zeros((0, 2), int)
     """The row and the run of some of the failures, at most one from a row."""
 
 
-def failures_in(y: np.ndarray, rows: np.ndarray) -> tuple[np.ndarray, int, np.ndarray]:
-    """Of `(runs, outputs, rows)`: which rows have a failed run, how many failed, and examples."""
+def failures_in(y: np.ndarray, rows: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Of `(runs, outputs, rows)`: which `(runs, rows)` failed, and one from each such row."""
     failed = ~np.isfinite(y).all(axis=1)
-    dropped = failed.any(axis=0)
-    return dropped, int(failed.sum()), np.stack([rows, failed.argmax(axis=0)], axis=1)[dropped]
+    return failed, np.stack([rows, failed.argmax(axis=0)], axis=1)[failed.any(axis=0)]
 
 
 def block_size(n: int) -> int:
-    """A power of two, so that each block is a balanced part of the sequence."""
+    """Of a single scramble: a power of two, so that each block is a balanced part of it."""
     return 1 << (-(-n // BLOCKS) - 1).bit_length()
+
+
+def blocks_of(n: int, scrambles: int) -> np.ndarray:
+    """The block of each row: its scramble or, with only one, its stretch of consecutive rows."""
+    return np.arange(n) % scrambles if scrambles > 1 else np.arange(n) // block_size(n)
+
+
+def rows_by_scramble(start: Array, stop: Array, scrambles: int) -> Array:
+    """How many of these rows each scramble has."""
+    ahead = np.arange(scrambles - 1, -1, -1)
+    return (stop + ahead) // scrambles - (start + ahead) // scrambles
 
 
 def spans(start: int, stop: int, size: int) -> Iterator[Span]:
@@ -137,8 +147,16 @@ def _estimate(totals: Totals, formula: Callable[..., Terms], options: tuple) -> 
         whole = by_block.sum(axis=0, keepdims=True)
         return xp.moveaxis(xp.concatenate([whole, whole - by_block]), 0, -2)
 
-    weights = ratio(1.0, whole_and_parts(totals.kept[:, None]))
-    means = {key: whole_and_parts(sums) * weights for key, sums in totals.sums.items()}
+    sums = {key: whole_and_parts(x) for key, x in totals.sums.items()}
+    kept = whole_and_parts(totals.kept[:, None])
+
+    def mean(key: str) -> Array:
+        rows = kept
+        if key + LOST in sums:
+            rows = kept.reshape(*[1] * (sums[key].ndim - 2), -1, 1) - sums[key + LOST]
+        return sums[key] * ratio(1.0, rows)[(None,) * (sums[key].ndim - rows.ndim)]
+
+    means = {key: mean(key) for key in sums if not key.endswith(LOST)}
     return whole_and_replicates(formula(means, totals.frame, *options))
 
 
@@ -155,28 +173,47 @@ class Ledger(NamedTuple):
     kept: tuple[int, ...] = ()
     n_failed: int = 0
     examples: np.ndarray = np.zeros((0, 2), int)
+    scrambles: int = 1
+    """If there are several, they are the blocks, and `block` tells only the size of the study."""
 
     def widened(self, block: int) -> Self:
         """With neighbours merged into larger blocks."""
-        step = block // self.block
+        step = block // self.block if self.scrambles == 1 else 1
         starts = range(0, len(self.sums), step)
         sums = tuple(_added(*self.sums[start : start + step]) for start in starts)
         kept = tuple(sum(self.kept[start : start + step]) for start in starts)
         return self._replace(block=block, sums=sums, kept=kept)
 
     def added(self, stop: int, tally: Tally) -> Self:
-        """With the next rows, up to `stop`, which lie in one block."""
-        last, examples = self.n // self.block, self.examples
+        """With the next rows, up to `stop`. Those of a single scramble lie in one block."""
+        first, examples = self.n // self.block if self.scrambles == 1 else 0, self.examples
         if tally.n_failed:
             examples = np.concatenate([examples, tally.examples])[:MOST_EXAMPLES]
-        sums = (*self.sums[:last], _added(*self.sums[last:], tally.sums))
-        kept = (*self.kept[:last], sum(self.kept[last:]) + stop - self.n - tally.n_dropped)
-        return type(self)(stop, self.block, sums, kept, self.n_failed + tally.n_failed, examples)
+        sums, kept = list(self.sums[:first]), list(self.kept[:first])
+        for k, rows in enumerate(rows_by_scramble(self.n, stop, self.scrambles).tolist()):
+            own, old = {key: x[k] for key, x in tally.sums.items()}, slice(first + k, first + k + 1)
+            kept.append(sum(self.kept[old]) + rows - int(np.sum(own.pop(DROPPED, 0))))
+            sums.append(_added(*self.sums[old], own))
+        return self._replace(
+            n=stop,
+            sums=tuple(sums),
+            kept=tuple(kept),
+            n_failed=self.n_failed + tally.n_failed,
+            examples=examples,
+        )
 
     def totals(self, frame: Frame) -> Totals:
-        sums = {key: np.stack([block[key] for block in self.sums]) for key in self.sums[0]}
-        return Totals(frame, sums, np.array(self.kept), self.n_failed)
+        used = slice(self.n)  # With fewer rows than scrambles, some have none.
+        return Totals(frame, stacked(self.sums[used]), np.array(self.kept[used]), self.n_failed)
+
+
+def stacked(blocks: Sequence[Terms]) -> Terms:
+    """Not all have every term: lost rows are counted only once a run has failed."""
+    zeros = {key: np.zeros_like(x) for block in blocks for key, x in block.items()}
+    return {key: np.stack([x.get(key, zero) for x in blocks]) for key, zero in zeros.items()}
 
 
 def _added(first: Terms, *others: Terms) -> Terms:
-    return {key: sum((other[key] for other in others), value) for key, value in first.items()}
+    for other in others:
+        first = first | {key: first[key] + x if key in first else x for key, x in other.items()}
+    return first

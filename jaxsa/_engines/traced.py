@@ -10,10 +10,20 @@ from jax import lax
 from jax.sharding import Mesh
 
 from jaxsa._compiler import Program, choose_layout
-from jaxsa._engines.chunks import Job, sum_rows
+from jaxsa._engines.chunks import Job, by_scramble, sum_rows
 from jaxsa._engines.devices import platform_of, spread
+from jaxsa._engines.plan import scrambles_of
 from jaxsa._engines.settings import Settings
-from jaxsa._engines.totals import Frame, Terms, Totals, Values, block_size, check_held
+from jaxsa._engines.totals import (
+    DROPPED,
+    Frame,
+    Terms,
+    Totals,
+    Values,
+    block_size,
+    check_held,
+    rows_by_scramble,
+)
 from jaxsa_kernels.arrays import Array
 
 
@@ -35,7 +45,8 @@ class TracedStudy:
         self._program, self._valid, self._drops, self._mesh = program, valid, drops, settings.mesh
 
     def totals(self, n: int) -> Totals:
-        return _sum_blocks(self._job(block_size(n)), self._valid, n, self._drops, self._mesh)
+        rows = block_size(n) if scrambles_of(self.plan) == 1 else n
+        return _sum_blocks(self._job(rows), self._valid, n, self._drops, self._mesh)
 
     def values(self, n: int, least: int = 2) -> Values:
         check_held(n * self.plan.runs_per_row, self.known_outputs)
@@ -46,27 +57,32 @@ class TracedStudy:
 
     def _job(self, rows: int) -> Job:
         graph, platform = self._program.graph, platform_of(self._mesh)
-        layout = choose_layout(graph, self.plan.runs_per_row, platform, rows)
-        return Job.of(self._program, self.plan, layout)
+        layout = choose_layout(
+            graph, self.plan.runs_per_row, platform, rows, scrambles_of(self.plan)
+        )
+        return Job.of(self._program, self.plan, layout, guarded=self._drops)
 
 
 @functools.partial(jax.jit, static_argnums=(2, 3, 4))
 def _sum_blocks(job: Job, valid: Array, n: int, drops: bool, mesh: Mesh | None) -> Totals:
-    block = block_size(n)
+    count, chunk = scrambles_of(job.plan), job.layout.chunk
+    chunks = -(-block_size(n) // chunk)
     # No estimate depends on the frame, so neither does its derivative.
     pilot = lax.stop_gradient(job).run(jnp.int32(0))[2]
     frame = Frame.of(pilot.swapaxes(0, 1).reshape(pilot.shape[1], -1))
 
     @functools.partial(jax.checkpoint, prevent_cse=False)
     def one(shared: tuple[Job, Frame], span: Array) -> tuple[Terms, Array, Array]:
-        lanes = sum_rows(*shared, span, careful=True, chunks=block // job.layout.chunk)
+        lanes = sum_rows(*shared, span, careful=True, spares=drops, chunks=chunks)
         assert lanes.failures is not None
-        kept = span[1] - span[0] - lanes.failures.n_dropped.sum()
-        return lanes.merged().sums, kept, lanes.failures.n_failed.sum()
+        sums = {key: by_scramble(x, count) for key, x in lanes.sums.items()}
+        kept = rows_by_scramble(span[0], span[1], count) - sums.pop(DROPPED)[:, 0]
+        return sums, kept, lanes.failures.n_failed.sum()
 
-    starts = np.arange(0, n, block, dtype=np.int32)
-    spans = np.stack([starts, np.minimum(starts + block, n)], axis=1)
-    sums, kept, n_failed = spread(one, (job, frame), spans, mesh)
+    starts = np.arange(0, n, chunks * chunk, dtype=np.int32)
+    spans = np.stack([starts, np.minimum(starts + chunks * chunk, n)], axis=1)
+    *found, n_failed = spread(one, (job, frame), spans, mesh)
+    sums, kept = jax.tree.map(lambda x: x[:, 0] if count == 1 else x.sum(axis=0)[:n], found)
     factor = _verdict(valid, drops, n_failed.sum())
     return Totals(frame, {key: x * factor for key, x in sums.items()}, kept, n_failed.sum())
 

@@ -99,7 +99,7 @@ class InputSpace:
     def sample(self, n: int, *, seed: Any = 0, given: Mapping[str, Any] | None = None) -> jax.Array:
         n = whole_number("n", n, 1, MAX_TABLE // len(self))
         sequence = sequences.scrambled(len(self), key_words(seed))
-        bits = sequences.first_chunk(sequence, 1 << (n - 1).bit_length())[:, :n]
+        bits = sequences.first_chunk(sequence, n)
         return sample(self.transform(), bits, self._fixed(given) if given else None)
 
     @property

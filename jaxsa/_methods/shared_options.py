@@ -15,6 +15,7 @@ _TEXTS = {
     "rule": '"moments" or "gauss". By default the first for three levels, else the second.',
     "groups": "Labels, each with the names of inputs to analyse as one.",
     "seed": "An int or a JAX key.",
+    "scrambles": "How many independent randomisations share the n rows, and give the intervals.",
     "confidence": "The level of the intervals.",
     "on_failure": '"raise", or "drop" to leave out runs with a missing, NaN or infinite value.',
     "progress": "Whether to show a bar. By default, on long runs in a terminal.",

@@ -14,6 +14,16 @@ def check_size(indices: int, study: Study) -> None:
         )
 
 
-def power_of_two_notes(n: int) -> tuple[str, ...]:
-    note = f"A power of two, such as n = {1 << n.bit_length()}, is more accurate."
-    return (note,) if n & (n - 1) else ()
+def sample_notes(n: int, scrambles: int) -> tuple[str, ...]:
+    """What would make the sample a better one."""
+    notes, each = [], -(-n // scrambles)
+    better = scrambles << (each - 1).bit_length()
+    if better != n and n > scrambles:
+        rule = "A power of two" + " for each scramble" * bool(scrambles & (scrambles - 1))
+        notes.append(f"{rule}, such as n = {better}, is more accurate.")
+    if scrambles == 1:
+        notes.append(
+            "With scrambles=1 the intervals can miss, and by far: they do not show an error that "
+            "all the points share. A new study with the default scrambles has intervals that hold."
+        )
+    return tuple(notes)

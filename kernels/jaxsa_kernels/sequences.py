@@ -2,6 +2,9 @@
 
 A point is the XOR of one direction number for each set bit of its index. So the points of an
 aligned chunk are those of the first chunk, XOR one offset for each dimension.
+
+Independent scrambles take turns: with K of them, row r is point r // K of scramble r % K. So a
+larger sample begins with a smaller one, and any stretch of rows is shared evenly among them.
 """
 
 import functools
@@ -11,7 +14,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from jaxsa_kernels.arrays import Array, namespace
+from jaxsa_kernels.arrays import Array, each, namespace
 
 MAX_DIMENSIONS = 21201
 INDEX_BITS = 30
@@ -20,9 +23,22 @@ _PLACES = np.arange(31, -1, -1, dtype=np.uint32)
 
 class Sequence(NamedTuple):
     directions: Array
-    """`(dimensions, INDEX_BITS)`: what each bit of a point's index contributes."""
+    """`(scrambles, dimensions, INDEX_BITS)`: what each bit of a point's index contributes."""
     shift: Array
-    """`(dimensions,)`: the first point."""
+    """`(scrambles, dimensions)`: the first point."""
+
+    @property
+    def scrambles(self) -> int:
+        return len(self.shift)
+
+    def columns(self, chosen: Any) -> "Sequence":
+        """With only these dimensions, in this order."""
+        return Sequence(self.directions[:, chosen], self.shift[:, chosen])
+
+
+def empty(scrambles: int) -> Sequence:
+    """Of no dimensions, for runs whose points are not needed any more."""
+    return Sequence(*(np.zeros((scrambles, 0, *rest), np.uint32) for rest in ([INDEX_BITS], [])))
 
 
 @functools.cache
@@ -53,7 +69,7 @@ def unscrambled(dimensions: int) -> Sequence:
     m[0] = 1
     directions = m << _PLACES[:INDEX_BITS]
     directions[:, 1:] ^= directions[:, :-1].copy()
-    return Sequence(directions, np.zeros(dimensions, np.uint32))
+    return Sequence(directions[None], np.zeros((1, dimensions), np.uint32))
 
 
 def random_bits(key: Array, counters: Array) -> Array:
@@ -73,40 +89,68 @@ def random_bits(key: Array, counters: Array) -> Array:
     return state
 
 
-def scrambled(dimensions: int, key: Array) -> Sequence:
-    """The sequence under a random linear matrix scramble and digital shift (Matoušek 1998)."""
+def scrambled(dimensions: int, key: Array, count: int = 1) -> Sequence:
+    """The sequence under `count` independent linear scrambles and shifts (Matoušek 1998)."""
     xp = namespace(key)
-    noise = random_bits(key, np.arange(dimensions * 33, dtype=np.uint32).reshape(dimensions, 33))
-    diagonal = np.uint32(1) << _PLACES
+    if count == 1:
+        keys, columns = key[None], np.arange(dimensions)[None]
+    else:
+        keys = random_bits(key, np.arange(2 * count, dtype=np.uint32) + np.uint32(2**31))
+        keys, columns = keys.reshape(count, 2), _assignments(dimensions, count)
+    plain = xp.asarray(unscrambled(int(columns.max()) + 1).directions[0][columns])
+    return Sequence(*each(_scramble, plain, keys))
+
+
+def _scramble(directions: Array, key: Array) -> tuple[Array, Array]:
+    counters = np.arange(len(directions) * 33, dtype=np.uint32).reshape(-1, 33)
+    noise, diagonal = random_bits(key, counters), np.uint32(1) << _PLACES
     columns = diagonal | (noise[:, :32] & (diagonal - 1))
-    digits = (xp.asarray(unscrambled(dimensions).directions)[:, :, None] >> _PLACES) & 1
-    return Sequence(xp.bitwise_xor.reduce(digits * columns[:, None, :], axis=2), noise[:, 32])
+    digits = (directions[:, :, None] >> _PLACES) & 1
+    return namespace(key).bitwise_xor.reduce(digits * columns[:, None, :], axis=2), noise[:, 32]
 
 
-def interleaved(samples: int, d: int, key: Array) -> Sequence:
+@functools.lru_cache(maxsize=16)
+def _assignments(dimensions: int, count: int) -> np.ndarray:
+    return np.tile(np.arange(dimensions), (count, 1))
+
+
+def interleaved(samples: int, d: int, key: Array, count: int = 1) -> Sequence:
     """One sample of `d` dimensions after another, dealt out from one sequence in turn.
 
     Early dimensions are the best spread. So the inputs that are listed first, which tend to matter
     most, get them in every sample, and an input added at the end changes no other's points.
     """
     order = np.arange(samples * d).reshape(d, samples).T.ravel()
-    return Sequence(*(part[order] for part in scrambled(samples * d, key)))
+    return scrambled(samples * d, key, count).columns(order)
 
 
 def offsets(sequence: Sequence, indices: Array) -> Array:
-    """The points at `indices`, less the shift: uint32 of shape `(dimensions, len(indices))`."""
-    xp = namespace(sequence, indices)
-    digits = (indices.astype(np.uint32) >> np.arange(INDEX_BITS, dtype=np.uint32)[:, None]) & 1
-    return xp.bitwise_xor.reduce(sequence.directions[:, :, None] * digits, axis=1)
+    """Each scramble's points at `indices`, less the shift: `(dimensions, indices, scrambles)`."""
+    return _combined(sequence.directions.transpose(1, 2, 0)[:, :, None], indices[:, None])
+
+
+def bits_at(sequence: Sequence, rows: Array) -> Array:
+    """The points of any rows, as uint32 of shape `(dimensions, rows)`."""
+    xp, count = namespace(sequence, rows), sequence.scrambles
+    own = slice(None) if count == 1 else rows % count
+    directions, shift = (xp.asarray(part)[own] for part in sequence)
+    return _combined(directions.transpose(1, 2, 0), rows // count) ^ shift.T
+
+
+def _combined(directions: Array, indices: Array) -> Array:
+    """The XOR, along the second axis, of the directions whose bit is set in an index."""
+    places = np.arange(INDEX_BITS, dtype=np.uint32).reshape(-1, *[1] * indices.ndim)
+    digits = (indices.astype(np.uint32)[None] >> places) & 1
+    return namespace(directions, indices).bitwise_xor.reduce(directions * digits[None], axis=1)
 
 
 def first_chunk(sequence: Sequence, size: int) -> Array:
-    """The first `size` points, a power of two, as uint32 of shape `(dimensions, size)`."""
-    xp = namespace(sequence)
-    points = sequence.shift[:, None]
-    for bit in range(size.bit_length() - 1):
-        points = xp.concatenate([points, points ^ sequence.directions[:, bit, None]], axis=1)
-    return points
+    """The points of the first `size` rows, as uint32 of shape `(dimensions, size)`."""
+    xp, count = namespace(sequence), sequence.scrambles
+    points = sequence.shift.T[:, None]
+    for bit in range((-(-size // count) - 1).bit_length()):
+        points = xp.concatenate([points, points ^ sequence.directions[..., bit].T[:, None]], axis=1)
+    return points.reshape(len(points), points.shape[1] * count)[:, :size]
 
 
 def to_unit(bits: Array, dtype: Any) -> Array:

@@ -85,7 +85,8 @@ def test_a_design_is_analysed(folder, name):
 @pytest.mark.parametrize("name", CHECKPOINTS)
 def test_a_checkpoint_is_resumed(folder, name, tmp_path):
     path = shutil.copy(folder / f"checkpoint-{name}.npz", tmp_path)
-    resumed, fresh = CHECKPOINTS[name](64, checkpoint=path), CHECKPOINTS[name](64)
+    own_points = {"scrambles": 1} if name in ("sums", "runs") else {}
+    resumed, fresh = CHECKPOINTS[name](64, checkpoint=path), CHECKPOINTS[name](64, **own_points)
     close(resumed.total_order, fresh.total_order, 1e-12)
 
 

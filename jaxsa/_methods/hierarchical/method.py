@@ -1,7 +1,6 @@
 """Hierarchical sensitivity analysis with shared variables (Liu et al. 2010)."""
 
 import dataclasses
-import functools
 from collections.abc import Mapping
 from typing import Any
 
@@ -10,7 +9,7 @@ import numpy as np
 
 from jaxsa._checks import fraction, key_words, listing, one_of, whole_number
 from jaxsa._display import Result
-from jaxsa._engines import Settings, Terms, Values, start_study, table_at, totals_of, unit_at
+from jaxsa._engines import Settings, Terms, start_study, table_at, totals_of, unit_at
 from jaxsa._files import PathLike
 from jaxsa._inputs import MAX_ROWS
 from jaxsa._methods.catalogue import catalogued, independent
@@ -213,11 +212,12 @@ class _Paper:
         if not subsets:  # The lowest submodels meet the same values of the inputs that they share.
             own = np.array([columns[scalar] for scalar in inputs.names])
             own = np.concatenate([own, own + len(self.scalars)])
-            sequence = sequences.Sequence(*(part[own] for part in self.sequence))
+            sequence = self.sequence.columns(own)
             plan = dataclasses.replace(plan, sequence=sequence)
         study = start_study(submodels.wiring.models[name], inputs, plan, settings)
         values = study.values(self.n, least=self.n // 2)
-        result = scheme.analyze(study, totals_of(functools.partial(plan.terms, unit=None), values))
+        totals = totals_of(plan.terms, values.y, 1)._replace(n_failed=values.n_failed)
+        result = scheme.analyze(study, totals)
         submodels.runs[name] += result.n_runs
         rows = np.arange(self.n)
         unit = unit_at(plan, rows).reshape(2, -1, self.n)
@@ -236,8 +236,9 @@ class _Paper:
         scalars, kept = [self.scalars[c] for c in shared], np.all([x.kept for x in reals], axis=0)
         if not any(local[name].subsets for name in names):
             y = np.concatenate([_over_shared(local[name], scalars) for name in names], axis=1)
-            terms = functools.partial(covariances.terms, groups=len(shared))
-            values, replicates = totals_of(terms, Values(y, kept, 0)).estimate(decomposition)
+            y = np.where(kept, y, np.nan)
+            totals = totals_of(lambda y, _: covariances.terms(y, len(shared)), y, 1)
+            values, replicates = totals.estimate(decomposition)
         else:
             y = np.concatenate([real.y for real in reals])
             matrix = Weighted(kept.astype(float), reals[-1].rows.block).covariance(y, y)

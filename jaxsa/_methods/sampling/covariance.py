@@ -7,12 +7,13 @@ from typing import Any
 
 import jax
 
-from jaxsa._engines import Frame, Settings, Terms, start_study
+from jaxsa._engines import Frame, Settings, Terms, lost, start_study
 from jaxsa._files import PathLike
 from jaxsa._inputs import GroupSpec, space_of
 from jaxsa._methods.catalogue import Cost, catalogued, independent
 from jaxsa._methods.sampling.results import CovarianceResult, covariance_result
 from jaxsa._methods.sampling.sobol import DEFAULT_N, Saltelli, SobolScheme, saltelli_runs
+from jaxsa._methods.study_size import sample_notes
 from jaxsa._results import announced
 from jaxsa_kernels.arrays import Array
 from jaxsa_kernels.sampling import covariances
@@ -23,13 +24,16 @@ MAX_TERMS = 2**22
 @jax.tree_util.register_dataclass
 @dataclasses.dataclass(frozen=True)
 class Products(Saltelli):
-    def terms(self, y: Array, unit: Array) -> Terms:
+    def products(self, y: Array) -> Terms:
         if (count := (self.groups * y.shape[1]) ** 2) > MAX_TERMS:
             raise ValueError(
                 f"That is {count:,} terms, one for each two inputs and each two outputs, and the "
                 f"limit is {MAX_TERMS:,}. Group the inputs, or return fewer outputs."
             )
-        return covariances.terms(self.full_row(y), self.groups)
+        return covariances.terms(y, self.groups)
+
+    def losses(self, failed: Array) -> Terms:
+        return lost("d", "dd", "db", count=failed[2:])
 
 
 @catalogued(
@@ -49,6 +53,7 @@ def covariance(
     n: int = DEFAULT_N,
     groups: GroupSpec = None,
     seed: Any = 0,
+    scrambles: int | None = None,
     confidence: float = 0.95,
     on_failure: str = "raise",
     progress: bool | None = None,
@@ -74,6 +79,7 @@ def covariance(
     inputs = independent(inputs, "covariance", scheme.groups.of_input)
     fixed = {"seed": seed, "groups": scheme.groups}
     settings = Settings("covariance", on_failure, progress, devices, checkpoint, **fixed)
+    scheme = dataclasses.replace(scheme, scrambles=settings.scrambles(scrambles))
     plan = Products(**vars(scheme.sampled(inputs, seed)))
     study = start_study(model, inputs, plan, settings)
     totals = study.totals(scheme.rows)
@@ -89,6 +95,7 @@ def covariance(
             totals.n_failed,
             n_runs=scheme.rows * plan.runs_per_row,
             confidence=scheme.confidence,
+            notes=sample_notes(scheme.rows, scheme.scrambles),
             warnings=tuple(doubts),
         )
     )

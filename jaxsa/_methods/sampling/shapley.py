@@ -9,13 +9,13 @@ import jax.numpy as jnp
 import numpy as np
 
 from jaxsa._checks import fraction, key_words, whole_number
-from jaxsa._engines import Frame, Settings, Study, Terms, start_study, static
+from jaxsa._engines import Frame, Settings, Study, Terms, lost, start_study, static
 from jaxsa._files import PathLike
 from jaxsa._inputs import MAX_ROWS, GroupSpec, InputSpace, Transform, space_of
 from jaxsa._methods.catalogue import Cost, Problem, catalogued
 from jaxsa._methods.sampling.results import ShapleyResult
 from jaxsa._methods.sampling.sobol import DEFAULT_N
-from jaxsa._methods.study_size import check_size, power_of_two_notes
+from jaxsa._methods.study_size import check_size, sample_notes
 from jaxsa._results import Info, announced
 from jaxsa._simulators import BlackBox
 from jaxsa_kernels import sequences
@@ -39,6 +39,7 @@ class Coalitions:
     sequence: sequences.Sequence
     transform: Transform
     group_of_input: tuple[int, ...] = static()
+    vital_runs = 2
 
     @property
     def groups(self) -> int:
@@ -85,10 +86,15 @@ class Coalitions:
         is_correlated = np.isin(np.arange(len(groups)), copula.columns)
         return xp.where(is_correlated, xp.asarray(of_run)[run], entry)
 
-    def terms(self, y: Array, unit: Array) -> Terms:
+    def terms(self, y: Array, unit: Array, failed: Array = None) -> Terms:
+        xp, members = namespace(y), self._members(unit)
         if self.groups == 1:
-            y = namespace(y).concatenate([y, y[:1]])
-        return kernel.terms(y, self._members(unit))
+            y = xp.concatenate([y, y[:1]])
+        if failed is None:
+            return kernel.terms(y, members)
+        # A run that equals the base adds nothing.
+        terms = kernel.terms(xp.where(failed > 0, y[1:2], y), members)
+        return terms | lost("fall", count=failed[2:])
 
 
 def _runs(problem: Problem) -> int:
@@ -104,6 +110,7 @@ def shapley(
     n: int = DEFAULT_N,
     groups: GroupSpec = None,
     seed: Any = 0,
+    scrambles: int | None = None,
     confidence: float = 0.95,
     on_failure: str = "raise",
     progress: bool | None = None,
@@ -130,9 +137,10 @@ def shapley(
     n, confidence = whole_number("n", n, 2, MAX_ROWS), fraction("confidence", confidence, 0.95)
     found = inputs.grouping(groups)
     _check_precision(inputs, np.float64 if isinstance(model, BlackBox) else jnp.result_type(float))
-    plan = Coalitions(_sequence(found.of_input, seed), inputs.transform(), found.of_input)
     fixed = {"seed": seed, "groups": found}
     settings = Settings("shapley", on_failure, progress, devices, checkpoint, **fixed)
+    count = settings.scrambles(scrambles)
+    plan = Coalitions(_sequence(found.of_input, seed, count), inputs.transform(), found.of_input)
     study = start_study(model, inputs, plan, settings)
     check_size(plan.groups, study)
     totals = study.totals(n)
@@ -143,8 +151,8 @@ def shapley(
         study.outputs,
         n_runs=n * plan.runs_per_row,
         confidence=confidence,
-        settings=(("n", n),),
-        notes=power_of_two_notes(n),
+        settings=(("n", n), ("scrambles", count)),
+        notes=sample_notes(n, count),
         warnings=(*study.warnings(values["mean"], values["variance"]), *_too_few(study, values)),
     )
     return announced(ShapleyResult(info, values, replicates, n_failed=totals.n_failed))
@@ -155,7 +163,7 @@ def _effects(means: Terms, frame: Frame) -> Terms:
     return found | frame.restore(found["mean"], found["variance"])
 
 
-def _sequence(group_of_input: tuple[int, ...], seed: Any) -> sequences.Sequence:
+def _sequence(group_of_input: tuple[int, ...], seed: Any, count: int) -> sequences.Sequence:
     """The best dimension sets the coalition's size. The rest go to one input after another."""
     inputs, first = np.arange(len(group_of_input)), np.unique(group_of_input, return_index=True)[1]
     owners = np.concatenate([inputs, inputs, [-1], first])
@@ -165,8 +173,7 @@ def _sequence(group_of_input: tuple[int, ...], seed: Any) -> sequences.Sequence:
             f"{sequences.MAX_DIMENSIONS - 2 * len(inputs) - 1:,} groups. Join some with groups=."
         )
     order = np.argsort(np.argsort(owners, kind="stable"))
-    whole = sequences.scrambled(len(owners), key_words(seed))
-    return sequences.Sequence(*(part[order] for part in whole))
+    return sequences.scrambled(len(owners), key_words(seed), count).columns(order)
 
 
 def _check_precision(inputs: InputSpace, dtype: Any) -> None:

@@ -9,13 +9,23 @@ import jax
 import numpy as np
 
 from jaxsa._checks import fraction, key_words, one_of, whole_number
-from jaxsa._engines import Frame, Settings, Study, Terms, Totals, start_study, static
+from jaxsa._engines import (
+    Frame,
+    Settings,
+    Study,
+    Terms,
+    Totals,
+    lost,
+    scramble_count,
+    start_study,
+    static,
+)
 from jaxsa._files import PathLike, storable
 from jaxsa._inputs import MAX_ROWS, Groups, GroupSpec, InputSpace, space_of
 from jaxsa._methods.catalogue import Cost, Problem, catalogued, independent
 from jaxsa._methods.designs import Design, make_design
 from jaxsa._methods.sampling.results import SobolResult
-from jaxsa._methods.study_size import check_size, power_of_two_notes
+from jaxsa._methods.study_size import check_size, sample_notes
 from jaxsa._results import Info, announced, contents_of, summary_of
 from jaxsa_kernels import sequences
 from jaxsa_kernels.arrays import Array, namespace
@@ -31,11 +41,12 @@ FIRST_N = 2**10
 class Saltelli:
     """A row is A, B, A with each group from B and, for second order, B with each from A."""
 
-    sequence: sequences.Sequence | None
+    sequence: sequences.Sequence
     transform: Any
     group_of_input: tuple[int, ...] = static()
     second_order: bool = static()
     with_a: bool = static()
+    vital_runs = 2
 
     @property
     def groups(self) -> int:
@@ -65,12 +76,24 @@ class Saltelli:
             return y
         return namespace(y).stack([y[run] for run in self._distinct])
 
-    def terms(self, y: Array, unit: Array) -> dict[str, Array]:
-        return saltelli.terms(self.full_row(y), self.groups, with_a=self.with_a)
+    def terms(self, y: Array, unit: Array, failed: Array = None) -> Terms:
+        if failed is None:
+            return self.products(self.full_row(y))
+        failed = self.full_row(failed)
+        terms = self.products(saltelli.without(self.full_row(y), failed, self.groups))
+        if "de" in terms:
+            terms |= lost("de", count=saltelli.pairs_lost(failed, self.groups))
+        return terms | self.losses(failed[: self.groups + 2])
+
+    def products(self, y: Array) -> Terms:
+        return saltelli.terms(y, self.groups, with_a=self.with_a)
+
+    def losses(self, failed: Array) -> Terms:
+        return lost("d", "dd", "db", *["da"] * self.with_a, count=failed)
 
 
 def saltelli_runs(problem: Problem, *, second_order: bool = False) -> int:
-    plan = Saltelli(None, None, problem.groups.of_input, second_order, with_a=False)
+    plan = Saltelli(sequences.empty(1), None, problem.groups.of_input, second_order, with_a=False)
     return problem.rows * plan.runs_per_row
 
 
@@ -82,11 +105,12 @@ def sobol_design(
     estimator: str = "saltelli",
     groups: GroupSpec = None,
     seed: Any = 0,
+    scrambles: int | None = None,
     confidence: float = 0.95,
 ) -> Design:
     """The n·(d + 2) runs of `jaxsa.sobol`, or n·(2d + 2) with `second_order`."""
     inputs = space_of(inputs)
-    scheme = SobolScheme.of(inputs, n, second_order, estimator, groups, confidence)
+    scheme = SobolScheme.of(inputs, n, second_order, estimator, groups, confidence, scrambles)
     inputs = independent(inputs, "sobol", scheme.groups.of_input)
     return make_design(inputs, scheme, scheme.sampled(inputs, seed))
 
@@ -117,6 +141,7 @@ def sobol(
     max_n: int = 2**24,
     groups: GroupSpec = None,
     seed: Any = 0,
+    scrambles: int | None = None,
     confidence: float = 0.95,
     on_failure: str = "raise",
     progress: bool | None = None,
@@ -152,6 +177,7 @@ def sobol(
     inputs = independent(inputs, "sobol", scheme.groups.of_input)
     fixed = {"second_order": scheme.second_order, "estimator": estimator, "groups": scheme.groups}
     settings = Settings("sobol", on_failure, progress, devices, checkpoint, seed=seed, **fixed)
+    scheme = dataclasses.replace(scheme, scrambles=settings.scrambles(scrambles))
     study = start_study(model, inputs, scheme.sampled(inputs, seed), settings)
     if tolerance is None:
         return announced(scheme.analyze(study))
@@ -175,6 +201,7 @@ class SobolScheme:
     second_order: bool
     estimator: str
     confidence: float
+    scrambles: int = 1
     needs_all = None
 
     @classmethod
@@ -186,6 +213,7 @@ class SobolScheme:
         estimator: str,
         groups: GroupSpec,
         confidence: float,
+        scrambles: int | None = 1,
     ) -> Self:
         return cls(
             inputs.grouping(groups),
@@ -193,16 +221,19 @@ class SobolScheme:
             bool(second_order),
             one_of("estimator", estimator, saltelli.ESTIMATORS),
             fraction("confidence", confidence, 0.95),
+            scramble_count(scrambles),
         )
 
     @property
     def plan(self) -> Saltelli:
         """It has no points yet, and can only sum."""
         with_a = self.estimator != "saltelli"
-        return Saltelli(None, None, self.groups.of_input, self.second_order, with_a)
+        return Saltelli(
+            sequences.empty(self.scrambles), None, self.groups.of_input, self.second_order, with_a
+        )
 
     def sampled(self, inputs: InputSpace, seed: Any) -> Saltelli:
-        sequence = sequences.interleaved(2, len(inputs), key_words(seed))
+        sequence = sequences.interleaved(2, len(inputs), key_words(seed), self.scrambles)
         return dataclasses.replace(self.plan, sequence=sequence, transform=inputs.transform())
 
     def analyze(self, study: Study, totals: Totals | None = None) -> SobolResult:
@@ -216,8 +247,8 @@ class SobolScheme:
             study.outputs,
             n_runs=n * study.plan.runs_per_row,
             confidence=self.confidence,
-            settings=(("n", n), ("estimator", self.estimator)),
-            notes=power_of_two_notes(n),
+            settings=(("n", n), ("estimator", self.estimator), ("scrambles", self.scrambles)),
+            notes=sample_notes(n, self.scrambles),
             warnings=tuple(study.warnings(values["mean"], values["variance"])),
         )
         return SobolResult(info, values, replicates, n_failed=totals.n_failed)

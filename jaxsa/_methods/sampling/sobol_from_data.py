@@ -7,13 +7,18 @@ from typing import Any
 import numpy as np
 
 from jaxsa._checks import fraction
-from jaxsa._engines import Frame, Terms, Values, totals_of
+from jaxsa._engines import Frame, Terms, lost, totals_of
 from jaxsa._methods.catalogue import catalogued, paths
 from jaxsa._methods.sampling.results import SobolResult
 from jaxsa._recorded import Data
 from jaxsa._results import Info, announced
+from jaxsa_kernels.arrays import Array
 from jaxsa_kernels.sampling import saltelli
 
+_ONE_SAMPLE = (
+    "The intervals can miss: SALib's points are one Sobol' sample, and its parts do not show an "
+    "error that they all share. Those of jaxsa.design.sobol hold."
+)
 _NOT_SALTELLI = (
     "x is not a Saltelli sample in SALib's order, whose rows come in blocks of A, A with each "
     "input from B, and B. Keep all of SALib's rows, in order. For a design of jaxsa, use its "
@@ -32,7 +37,8 @@ def sobol_from_data(
 
     Args:
         x: The sample, as an `(n, d)` array or a data frame.
-        on_failure: "raise", or "drop" to leave out every block with a missing or infinite value.
+        on_failure: "raise", or "drop" to leave a run with a missing or infinite value out of the
+            indices that need it.
     """
     confidence = fraction("confidence", confidence, 0.95)
     data = Data.of(x, y, on_failure, least=6)
@@ -41,11 +47,8 @@ def sobol_from_data(
     if members is None:
         raise ValueError(_NOT_SALTELLI.format(paths("data", rows="any")))
     groups, y = len(members), np.moveaxis(y.reshape(-1, step, y.shape[1]), 0, -1)
-    kept = np.isfinite(y).all(axis=(0, 1))
     y = y[[0, step - 1, *range(1, step - 1)]]
-    totals = totals_of(
-        functools.partial(saltelli.pooled_terms, groups=groups), Values(y, kept, data.n_failed)
-    )
+    totals = totals_of(functools.partial(_terms, groups), y, scrambles=1, vital_runs=2)
     values, replicates = totals.estimate(_indices)
     info = Info(
         "Sobol' indices",
@@ -53,7 +56,8 @@ def sobol_from_data(
         data.outputs,
         n_runs=data.n_runs,
         confidence=confidence,
-        settings=(("n", len(kept)), ("estimator", "SALib's")),
+        settings=(("n", y.shape[-1]), ("estimator", "SALib's")),
+        notes=(_ONE_SAMPLE,),
         warnings=data.warnings,
     )
     return announced(SobolResult(info, values, replicates, n_failed=data.n_failed))
@@ -76,6 +80,15 @@ def _layouts(x: np.ndarray) -> Iterator[tuple[int, np.ndarray]]:
             mixed = [np.where(members, b, a), np.where(members, a, b)][: (step - 2) // groups]
             if np.array_equal(blocks[:, 1:-1], np.concatenate(mixed, axis=1)):
                 yield step, members
+
+
+def _terms(groups: int, y: Array, unit: Array, failed: Array = None) -> Terms:
+    terms = saltelli.pooled_terms(y, groups, failed)
+    if failed is None:
+        return terms
+    if "crossed" in terms:
+        terms |= lost("crossed", count=saltelli.pairs_lost(failed, groups).swapaxes(0, 1))
+    return terms | lost("d", "dd", "db", count=failed[: groups + 2]) | lost("y", count=failed)
 
 
 def _indices(means: Terms, frame: Frame) -> Terms:

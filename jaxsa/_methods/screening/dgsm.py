@@ -16,6 +16,7 @@ from jaxsa._inputs import MAX_ROWS, GroupSpec, InputSpace, OnVector, binder, out
 from jaxsa._inputs.distributions import is_discrete, is_integer, poincare_constants
 from jaxsa._methods.catalogue import Cost, catalogued, independent
 from jaxsa._methods.screening.results import DgsmResult
+from jaxsa._methods.study_size import sample_notes
 from jaxsa._results import Info, announced
 from jaxsa._simulators import BlackBox
 from jaxsa_kernels import sequences
@@ -52,6 +53,7 @@ def dgsm(
     n: int = 2**12,
     groups: GroupSpec = None,
     seed: Any = 0,
+    scrambles: int | None = None,
     confidence: float = 0.95,
     on_failure: str = "raise",
     progress: bool | None = None,
@@ -92,7 +94,8 @@ def dgsm(
             f"{MAX_DERIVATIVES:,}. Return fewer outputs, or make some inputs constant."
         )
 
-    plan = Gradients(sequences.scrambled(d, key_words(seed)), inputs.transform(), d)
+    count = settings.scrambles(scrambles)
+    plan = Gradients(sequences.scrambled(d, key_words(seed), count), inputs.transform(), d)
     extended = with_derivatives(lambda x: bind(x)(), graph)
     remedy = None if settings.drops else _NO_DERIVATIVE
     study = start_study(OnVector(extended), inputs, plan, settings, needs_all=remedy)
@@ -115,15 +118,14 @@ def dgsm(
         moments = values["mean"], values["variance"]
         warnings += output_warnings(graph.outputs, *moments, graph.coarsest_dtype)
         warnings += _jumps(inputs, graph, unseen, too_small)
-    advice = f"A power of two, such as n = {1 << n.bit_length()}, is more accurate."
     info = Info(
         "Derivative-based measures",
         names,
         graph.outputs,
         n_runs=n,
         confidence=confidence,
-        settings=(("n", n),),
-        notes=(advice,) if n & (n - 1) else (),
+        settings=(("n", n), ("scrambles", count)),
+        notes=sample_notes(n, count),
         warnings=tuple(warnings),
     )
     return announced(DgsmResult(info, values, replicates, n_failed=totals.n_failed))

@@ -10,14 +10,14 @@ import jax.numpy as jnp
 import numpy as np
 
 from jaxsa._checks import fraction, key_words, listing, one_of, whole_number
-from jaxsa._engines import Frame, Settings, Study, Terms, start_study, static
+from jaxsa._engines import Frame, Settings, Study, Terms, lost, scramble_count, start_study, static
 from jaxsa._files import PathLike, storable
 from jaxsa._inputs import MAX_ROWS, Groups, GroupSpec, InputSpace
 from jaxsa._inputs.distributions import Distribution, LogUniform, Uniform, is_discrete
 from jaxsa._methods.catalogue import Cost, catalogued, independent
 from jaxsa._methods.designs import Design, make_design
 from jaxsa._methods.screening.results import MorrisResult
-from jaxsa._methods.study_size import check_size, power_of_two_notes
+from jaxsa._methods.study_size import check_size, sample_notes
 from jaxsa._results import Info, announced
 from jaxsa_kernels import sequences
 from jaxsa_kernels.arrays import Array, is_traced, namespace, ratio
@@ -41,18 +41,22 @@ class Steps:
 
     sequence: sequences.Sequence
     shuffles: Array
+    """Only for a single scramble."""
     transform: Any
     margins: Array
     """For each input, the probability that is left out of each tail."""
     group_of_input: tuple[int, ...] = static()
     levels: int | None = static()
+    vital_runs = 1
 
     @property
     def runs_per_row(self) -> int:
         return max(self.group_of_input) + 2
 
     def _moves(self, unit: Array) -> tuple[Array, Array]:
-        return kernel.moves(kernel.shuffled(unit, self.shuffles), self.levels)
+        if self.shuffles is not None:
+            unit = kernel.shuffled(unit, self.shuffles)
+        return kernel.moves(unit, self.levels)
 
     def table(self, rows: Array, unit: Array) -> Array:
         margins = self.margins[:, None].astype(unit.dtype)
@@ -63,14 +67,19 @@ class Steps:
         since = runs[:, None] - 1 - np.array(self.group_of_input)
         return (since == 0 if self.levels is None else since >= 0).astype(np.int32)
 
-    def terms(self, y: Array, unit: Array) -> Terms:
+    def terms(self, y: Array, unit: Array, failed: Array = None) -> Terms:
         start, end = self._moves(unit)
         steps = end - start
         _, first, sizes = np.unique(self.group_of_input, return_index=True, return_counts=True)
         if sizes.max() > 1:
             alone = (sizes == 1)[:, None]
             steps = namespace(steps).where(alone, steps[first], kernel.mean_step(self.levels))
-        return kernel.terms(y, steps, radial=self.levels is None)
+        terms = kernel.terms(y, steps, radial=self.levels is None)
+        if failed is None:
+            return terms
+        ends = failed[1:] if self.levels is None else namespace(y).maximum(failed[1:], failed[:-1])
+        effects = {name: terms[name] * (1 - ends) for name in ("e", "size", "ee")}
+        return terms | effects | lost(*effects, count=ends)
 
 
 def morris_design(
@@ -81,11 +90,13 @@ def morris_design(
     method: str = "trajectory",
     groups: GroupSpec = None,
     seed: Any = 0,
+    scrambles: int | None = None,
     confidence: float = 0.95,
 ) -> Design:
     """The n·(d + 1) runs of `jaxsa.morris`, one trajectory or radial star after another."""
     inputs = independent(inputs, "morris")
     scheme = MorrisScheme.of(inputs, n, levels, method, groups, seed, confidence)
+    scheme = dataclasses.replace(scheme, scrambles=scramble_count(scrambles))
     return make_design(inputs, scheme, scheme.sampled(inputs))
 
 
@@ -103,6 +114,7 @@ def morris(
     method: str = "trajectory",
     groups: GroupSpec = None,
     seed: Any = 0,
+    scrambles: int | None = None,
     confidence: float = 0.95,
     on_failure: str = "raise",
     progress: bool | None = None,
@@ -132,6 +144,7 @@ def morris(
     scheme = MorrisScheme.of(inputs, n, levels, method, groups, seed, confidence)
     fixed = {"method": method, "levels": scheme.levels, "groups": scheme.groups}
     settings = Settings("morris", on_failure, progress, devices, checkpoint, seed=seed, **fixed)
+    scheme = dataclasses.replace(scheme, scrambles=settings.scrambles(scrambles))
     return announced(scheme.analyze(start_study(model, inputs, scheme.sampled(inputs), settings)))
 
 
@@ -146,6 +159,7 @@ class MorrisScheme:
     """The analysis finds each step again from it."""
     confidence: float
     warnings: tuple[str, ...]
+    scrambles: int = 1
     needs_all = None
 
     @classmethod
@@ -173,8 +187,9 @@ class MorrisScheme:
     def plan(self) -> Steps:
         """It has no inputs yet, and can only sum."""
         samples = 2 if self.levels is None else 1
-        sequence = sequences.interleaved(samples, len(self.groups.of_input), self.key)
-        shuffles = kernel.shuffles(len(sequence.shift), self.key)
+        d = len(self.groups.of_input)
+        sequence = sequences.interleaved(samples, d, self.key, self.scrambles)
+        shuffles = kernel.shuffles(samples * d, self.key) if self.scrambles == 1 else None
         return Steps(sequence, shuffles, None, None, self.groups.of_input, self.levels)
 
     def sampled(self, inputs: InputSpace) -> Steps:
@@ -200,8 +215,13 @@ class MorrisScheme:
             study.outputs,
             n_runs=self.rows * study.plan.runs_per_row,
             confidence=self.confidence,
-            settings=(("n", self.rows), ("method", method), ("levels", self.levels)),
-            notes=(*notes, *power_of_two_notes(self.rows)),
+            settings=(
+                ("n", self.rows),
+                ("method", method),
+                ("levels", self.levels),
+                ("scrambles", self.scrambles),
+            ),
+            notes=(*notes, *sample_notes(self.rows, self.scrambles)),
             warnings=(*self.warnings, *study.warnings(*moments)),
         )
         return MorrisResult(info, values, replicates, n_failed=totals.n_failed)

@@ -11,6 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from jaxsa_kernels.arrays import Array, contract, namespace, ratio
+from jaxsa_kernels.tails import capped_square
 
 Terms = dict[str, Array]
 
@@ -22,13 +23,28 @@ def terms(y: Array, groups: int, *, with_a: bool) -> Terms:
     """
     xp = namespace(y)
     a, b = y[0], y[1]
-    d = y[: groups + 2] - xp.where((np.arange(groups + 2) > 0)[:, None, None], a, 0)
-    summands = {"d": d, "dd": d * d, "db": d * b}
+    d = y[: groups + 2] - xp.where((np.arange(groups + 2) > 0)[:, None, None], a[None], 0)
+    summands = {"d": d, "dd": d * d, "db": d * b[None]}
+    summands["dddd"] = capped_square(d) ** 2
     if with_a:
-        summands["da"] = d * a
+        summands["da"] = d * a[None]
     if len(y) > groups + 2:
-        summands["de"] = contract("ipn,jpn->ijp", d[2:], y[groups + 2 :] - b)[..., None]
+        summands["de"] = contract("ipn,jpn->ijp", d[2:], y[groups + 2 :] - b[None])[..., None]
     return summands
+
+
+def without(y: Array, failed: Array, groups: int) -> Array:
+    """The outputs with A for each AB_i that `failed`, and B for each BA_i: their terms vanish."""
+    of_b = (np.arange(len(y)) >= groups + 2)[:, None, None]
+    xp = namespace(y)
+    return xp.where(failed > 0, xp.where(of_b, y[1:2], y[:1]), y)
+
+
+def pairs_lost(failed: Array, groups: int) -> Array:
+    """How many rows lack AB_i or BA_j, `(groups, groups, 1, 1)`, from ones where a run failed."""
+    first, second = failed[2 : groups + 2], failed[groups + 2 :]
+    both = contract("ipn,jpn->ijp", first, second)
+    return (first.sum(axis=-1)[:, None] + second.sum(axis=-1)[None] - both)[..., None]
 
 
 class Moments(NamedTuple):
@@ -142,9 +158,10 @@ def indices(means: Terms, estimator: str) -> Terms:
     return found
 
 
-def pooled_terms(y: Array, groups: int) -> Terms:
-    """What `pooled_indices` needs, from the same runs as `terms`."""
-    summands = terms(y[: groups + 2], groups, with_a=False) | {"y": y}
+def pooled_terms(y: Array, groups: int, failed: Array = None) -> Terms:
+    """What `pooled_indices` needs, from the same runs as `terms`. Those that `failed` are zero."""
+    mixed = (y if failed is None else without(y, failed, groups))[: groups + 2]
+    summands = terms(mixed, groups, with_a=False) | {"y": y}
     if len(y) > groups + 2:
         summands["crossed"] = contract("jpn,kpn->jkp", y[groups + 2 :], y[2 : groups + 2])[
             ..., None
