@@ -23,6 +23,8 @@ class Step(NamedTuple):
     results: tuple[int, ...]
     bodies: tuple["Body", ...] = ()
     """The graphs within it: a loop's body, the branches of a condition, a wrapped function."""
+    traceback: Any = None
+    """The Python calls that made it."""
 
     @property
     def name(self) -> str:

@@ -16,6 +16,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax.extend import core
 
+from jaxsa._compiler.bounds import check_indices
 from jaxsa._compiler.fingerprints import JAXPRS, fingerprint
 from jaxsa._compiler.graph import Body, Graph, Program, Step
 from jaxsa._outputs import Outputs
@@ -50,7 +51,9 @@ def capture(function: Callable[[Array], Any], d: int, *, differentiable: bool) -
             "hands one to NumPy or math. Write it with jax.numpy, and jnp.where for branches, or "
             "wrap it as jaxsa.BlackBox(model) to run it as it is."
         ) from error
-    return program_of(traced, layouts[0], differentiable=differentiable)
+    program = program_of(traced, layouts[0], differentiable=differentiable)
+    check_indices(program)
+    return program
 
 
 def program_of(traced: Any, outputs: Outputs, *, differentiable: bool = False) -> Program:
@@ -111,9 +114,8 @@ class _Reader:
             else:
                 results = [self.slot(variable.aval) for variable in equation.outvars]
                 bodies = tuple(map(self._body, _jaxprs_among(parameters.values())))
-                steps.append(
-                    Step(equation.primitive, parameters, tuple(operands), tuple(results), bodies)
-                )
+                ends, calls = (tuple(operands), tuple(results)), equation.source_info.traceback
+                steps.append(Step(equation.primitive, parameters, *ends, bodies, calls))
             slots.update(zip(equation.outvars, results, strict=True))
         return [read(atom) for atom in jaxpr.outvars]
 
