@@ -1,6 +1,7 @@
 """Runs that already exist: the one way in for every method of `jaxsa.from_data`."""
 
 import dataclasses
+import functools
 from typing import Any, Self
 
 import jax.numpy as jnp
@@ -10,6 +11,7 @@ from jaxsa._checks import is_pandas, key_words, listing, one_of, unmasked
 from jaxsa._inputs import output_warnings, spread_of
 from jaxsa._outputs import Outputs, stacked
 from jaxsa._recorded.failures import dependence_warnings
+from jaxsa._recorded.families import Families
 from jaxsa._recorded.intake import named_columns, numbers, numbers_or_codes, output_columns
 from jaxsa._recorded.row_order import Columns, common_index, index_of, joined, was_moved
 from jaxsa_kernels.arrays import Array, is_traced
@@ -94,6 +96,11 @@ class Data:
         y, dtype = stacked(parts)
         data: Self = cls(names, x, y, outputs, dtype, n, 0, _order_warnings(given))
         return data._complete(drops, least, index)
+
+    @functools.cached_property
+    def families(self) -> Families:
+        """Which rows depend on each other. A trace hides that."""
+        return Families.apart(len(self.x)) if is_traced(self.x) else Families.of(self.x)
 
     def shuffled(self, seed: Any) -> np.ndarray:
         """A random place for each row, because the rows may have been sorted."""

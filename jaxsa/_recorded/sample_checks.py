@@ -42,7 +42,8 @@ def sample_warnings(inputs: InputSpace, data: Data, correlated: float, others: s
     distance = [np.abs(u - np.searchsorted(u, u, "right") / n).max() for u in np.sort(unit)]
     # Above the top of a range, every value has the same cdf, and would pass for one tie.
     distance = np.maximum(distance, (unit == 1).mean(axis=1) * ~discrete)
-    if (unlike := distance > np.sqrt(np.log(2 * d / _FALSE_ALARMS) / (2 * n))).any():
+    draws = data.families.splittable().size
+    if (unlike := distance > np.sqrt(np.log(2 * d / _FALSE_ALARMS) / (2 * draws))).any():
         found.append(
             f"The values of {listing(np.array(data.names)[unlike].tolist())} do not follow the "
             "distribution in inputs, so the indices are unreliable. Check the "
@@ -50,7 +51,8 @@ def sample_warnings(inputs: InputSpace, data: Data, correlated: float, others: s
         )
     with np.errstate(all="ignore"):
         correlation = np.nan_to_num(np.abs(np.triu(np.atleast_2d(np.corrcoef(unit)), 1)))
-    if correlation.max() > max(correlated, np.tanh(np.sqrt(2 * np.log(d * d / _FALSE_ALARMS) / n))):
+    by_chance = np.tanh(np.sqrt(2 * np.log(d * d / _FALSE_ALARMS) / draws))
+    if correlation.max() > max(correlated, by_chance):
         first, second = divmod(correlation.argmax(), d)
         found.append(
             f"{data.names[first]} and {data.names[second]} are correlated in x, but the indices "

@@ -1,6 +1,6 @@
 """First-order indices from runs that already exist."""
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -10,12 +10,14 @@ from jaxsa._methods.catalogue import catalogued
 from jaxsa._methods.variance_result import VarianceResult
 from jaxsa._recorded import Data
 from jaxsa._results import Info, announced
-from jaxsa_kernels.arrays import each, ratio
-from jaxsa_kernels.fitted import curves
+from jaxsa_kernels.arrays import ratio
+from jaxsa_kernels.fitted import curves, harmonics
 from jaxsa_kernels.fitted.curves import Rows
 from jaxsa_kernels.intervals import BLOCKS, whole_and_replicates
 
 _LEAST_ROWS = 32
+_COMPARED = 16
+"""So many inputs are enough to tell whether a sample is too even."""
 
 
 @catalogued("first_order", correlation="any", transformations=(), groups=None)
@@ -25,7 +27,8 @@ def first_order(
     """The share of the output's variance that each input explains alone, from any sample.
 
     Inputs may be continuous, discrete or tied. Correlated ones each get credit for what they
-    share. It needs 32 rows, and some thousands for two digits.
+    share. It needs 32 rows, and some thousands for two digits. Rows that repeat values, such as
+    replicates or those of a Saltelli table, count as one.
 
     Args:
         seed: Deals the rows into blocks for the intervals. The estimates do not depend on it.
@@ -40,21 +43,71 @@ def first_order(
     confidence = fraction("confidence", confidence, 0.95)
     data = Data.of(x, y, on_failure, least=_LEAST_ROWS)
     frame, y = Frame.scaled(data.y.T.copy())
-    rows = Rows.of(np.True_, data.shuffled(seed) % BLOCKS)
-
-    def unexplained(column: np.ndarray) -> np.ndarray:
-        cell, t, cells = curves.ranked_cells(column)
-        return curves.residual_variance(rows, cell, t, y, cells)
-
-    total = rows.covariance(y, y)
-    found = {"first_order": 1 - ratio(each(unexplained, data.x.T), total)}
-    values, replicates = whole_and_replicates(found | frame.restore(rows.mean(y), total))
+    families = data.families
+    drawn = families.splittable()
+    sample = _Sample(Rows.of(np.True_, drawn.shuffled(seed) % BLOCKS), drawn)
+    total = sample.variance(y)
+    if families.are_curves:
+        shares = harmonics.first_order(data.x, y.T, families.label, sample.rows.block)
+    else:
+        shares = sample.shares(data.x, y, total)
+    found = {"first_order": shares} | frame.restore(sample.rows.mean(y), total)
+    values, replicates = whole_and_replicates(found)
     info = Info(
         "First-order indices from data",
         data.names,
         data.outputs,
         n_runs=data.n_runs,
         confidence=confidence,
-        warnings=data.warnings,
+        notes=families.notes(),
+        warnings=(*data.warnings, *families.warnings(_LEAST_ROWS)),
     )
     return announced(VarianceResult(info, values, replicates, n_failed=data.n_failed))
+
+
+class _Sample(NamedTuple):
+    """Its arrays end in the axes `(1 + blocks, outputs)`."""
+
+    rows: Rows
+    families: Any
+
+    def variance(self, y: np.ndarray) -> np.ndarray:
+        if self.families.are_rows:
+            return self.rows.covariance(y, y)
+        return self._unexplained(self._cells(np.zeros(y.shape[1])), y)
+
+    def shares(self, x: np.ndarray, y: np.ndarray, total: np.ndarray) -> np.ndarray:
+        """For each input. Their spread over the blocks allows for a sample that is too even.
+
+        The estimator takes off what chance would add to an index. A grid or Sobol' points leave
+        less to chance, so the truth may lie higher by as much as was taken off.
+        """
+        cells = [self._cells(column) for column in x.T]
+        left = np.stack([self._unexplained(one, y) for one in cells])
+        shares = 1 - ratio(left, total)
+        if not _is_even(np.array([cell for cell, _, _ in cells]), self.families.size):
+            return shares
+        taken_off = left[:, 0] - [curves.residual_squares(*one, y) for one in cells]
+        doubt, moves = ratio(taken_off[:, None], total[0]), shares[:, 1:] - shares[:, :1]
+        spread = (moves.shape[1] - 1) * moves.var(axis=1, keepdims=True)
+        factor = np.sqrt(1 + np.nan_to_num(ratio((doubt / 2) ** 2, spread)))
+        return np.concatenate([shares[:, :1], shares[:, :1] + factor * moves], axis=1)
+
+    def _cells(self, column: np.ndarray) -> tuple[np.ndarray, np.ndarray, int]:
+        return curves.ranked_cells(column, None if self.families.are_rows else self.families.label)
+
+    def _unexplained(self, cells: tuple[np.ndarray, np.ndarray, int], y: np.ndarray) -> np.ndarray:
+        cell, t, count = cells
+        if self.families.are_rows:
+            return curves.residual_variance(self.rows, cell, t, y, count)
+        family = self.families.label
+        return curves.residual_variance_of_families(self.rows, family, cell, t, y, count)
+
+
+def _is_even(cells: np.ndarray, draws: int) -> bool:
+    """Whether the inputs' cells `(d, rows)` are far less correlated than in a random sample."""
+    cells = cells[cells.any(axis=1)][:_COMPARED]
+    if len(cells) < 2:
+        return False
+    correlations = np.corrcoef(cells)[np.triu_indices(len(cells), 1)]
+    return bool(np.median(abs(correlations)) < 0.2 / draws**0.5)

@@ -63,9 +63,11 @@ def index_function_from_data(
         *data.warnings,
         *sample_warnings(inputs, data, 0.05, accepting_correlation("data")),
         *rule_warnings(laws, x),
+        *data.families.warnings(2 * LEAST_ROWS),
     )
 
-    order, size = data.shuffled(seed), len(data.x) // 2
+    families = data.families.splittable(2 * BLOCKS)
+    order, size = families.shuffled(seed), families.size // 2
     rows = Rows.of(np.True_, order // 2 % BLOCKS)
     halves = rows._replace(kept=order % 2 == 0), rows._replace(kept=order % 2 == 1)
     with np.errstate(all="ignore"):
@@ -81,6 +83,7 @@ def index_function_from_data(
         n_runs=data.n_runs,
         confidence=confidence,
         settings=(("fractions", grid.fractions),),
+        notes=data.families.notes(),
         warnings=warnings,
     )
     return announced(IndexFunctionResult(info, values, replicates, n_failed=data.n_failed))

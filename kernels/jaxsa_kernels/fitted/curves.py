@@ -191,15 +191,22 @@ def _product(pair: Pair) -> Array:
     return namespace(pair).stack(terms)
 
 
-def ranked_cells(x: np.ndarray) -> tuple[np.ndarray, np.ndarray, int]:
+def ranked_cells(
+    x: np.ndarray, family: np.ndarray | None = None
+) -> tuple[np.ndarray, np.ndarray, int]:
     """The cell and the place t of each value of a sample, and the number of cells.
 
-    Equal values stay together, and a value that many rows share is a cell by itself.
+    Equal values stay together, and a value that many rows share is a cell by itself. If each row
+    belongs to a `family`, it is families that count.
     """
     values, which, counts = np.unique(x, return_inverse=True, return_counts=True)
     middles = (np.cumsum(counts) - counts / 2) / len(x)
+    draws = len(x)
+    if family is not None:
+        draws = int(family.max()) + 1
+        counts = np.bincount(np.unique(which * draws + family) // draws)
     common = counts >= _LEAST_ROWS // 2
-    moves_on = np.diff(np.searchsorted(cuts(len(x)), middles)) > 0
+    moves_on = np.diff(np.searchsorted(cuts(max(draws, _LEAST_ROWS)), middles)) > 0
     starts = np.concatenate([[True], moves_on | common[1:] | common[:-1]])
     cell = np.cumsum(starts) - 1
     low, high = values[starts][cell], values[np.roll(starts, -1)][cell]
@@ -219,3 +226,49 @@ def residual_variance(rows: Rows, cell: Array, t: Array, y: Array, cells: int) -
     freedom = count - 1 - sloped
     weights = count * (freedom > 0)
     return ratio((weights * squares / np.maximum(freedom, 1)).sum(axis=0), weights.sum(axis=0))
+
+
+def residual_variance_of_families(
+    rows: Rows, family: np.ndarray, cell: np.ndarray, t: np.ndarray, y: np.ndarray, cells: int
+) -> np.ndarray:
+    """E[Var(Y | X)] when only rows of different families are independent. Blocks hold whole ones.
+
+    Each row's residual is multiplied by its residual from the line of the other families. The first
+    is too small by as much as the second is too large. With one cell and no t, this is Var(Y).
+    """
+    _, first, part = np.unique(family * cells + cell, return_index=True, return_inverse=True)
+    where, block = cell[first], rows.block[first]
+    terms = np.ones_like(t)[None], t[None], t[None] ** 2, y, t * y, y * y
+    own = [_binned(part, term, len(first)).T for term in terms]
+    sums = [rows.sums(term, cell, cells) for term in terms[:5]]
+    count, sum_t, sum_tt, sum_y, sum_ty, sum_yy = own
+
+    def without(left_out: int) -> np.ndarray:
+        whole = [total[where, 1 + left_out] for total in sums]
+        others = [total - mine for total, mine in zip(whole, own, strict=False)]
+        (a, b), (c, e) = _line(*whole), _line(*others)
+        products = sum_yy - (a + c) * sum_y - (b + e) * sum_ty
+        products += a * c * count + (a * e + b * c) * sum_t + b * e * sum_tt
+        counted = (block != left_out)[:, None] & (others[0] > 0)
+        return ratio((products * counted).sum(axis=0), (count * counted).sum(axis=0))
+
+    return np.stack([without(left_out) for left_out in range(-1, len(rows.labels))])
+
+
+def residual_squares(cell: np.ndarray, t: np.ndarray, cells: int, y: np.ndarray) -> np.ndarray:
+    """The mean square of each output's residuals, with no allowance for what was fitted."""
+    terms = np.ones_like(t)[None], t[None], t[None] ** 2, y, t * y
+    sums = [_binned(cell, term, cells) for term in terms]
+    level, slope = _line(*sums)
+    return ((y - level[:, cell] - slope[:, cell] * t) ** 2).mean(axis=1)
+
+
+def _line(
+    count: Array, sum_t: Array, sum_tt: Array, sum_y: Array, sum_ty: Array
+) -> tuple[Array, Array]:
+    """The level and the slope of a least-squares line, which is flat where t hardly varies."""
+    size = np.maximum(count, 1)
+    mean_t, mean_y = sum_t / size, sum_y / size
+    spread = np.maximum(sum_tt / size - mean_t**2, _LEAST_SPREAD)
+    slope = (sum_ty / size - mean_t * mean_y) / spread
+    return mean_y - slope * mean_t, slope

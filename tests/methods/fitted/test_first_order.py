@@ -5,6 +5,8 @@ import numpy as np
 import pandas as pd
 import pytest
 from cases import LINEAR_INDICES, close, linear
+from scipy import stats
+from tables import fast, grid, morris, saltelli
 
 import jaxsa
 from jaxsa.from_data import first_order
@@ -49,6 +51,55 @@ def test_ties_stay_together_and_the_order_of_rows_does_not_matter(random):
 def test_many_levels_in_no_order(random):
     k = random.integers(0, 200, 2**13)
     close(first_order(k, random.normal(size=200)[k]).first_order, [1], 1e-9)
+
+
+@pytest.mark.parametrize(
+    "table",
+    [
+        lambda random: np.repeat(random.random((300, 3)), 5, axis=0),
+        lambda random: np.repeat(random.random((300, 3)), random.geometric(0.2, 300), axis=0),
+        lambda random: saltelli(random, 256, 3),
+        lambda random: morris(random, 100, 10),
+    ],
+)
+def test_rows_that_repeat_values(random, table):
+    errors, covered = [], []
+    for _ in range(24):
+        x = random.permutation(table(random))
+        result = first_order(x, linear(*x.T[:3]))
+        low, high = result.interval("first_order")
+        exact = np.r_[0.2, 0.8, np.zeros(len(low) - 2)]
+        errors.append(result.first_order - exact)
+        covered.append((low < exact) & (exact < high))
+    close(np.mean(errors, axis=0), 0, 0.04)
+    assert np.mean(covered) > 0.85
+
+
+def test_noise_between_replicates_is_unexplained(random):
+    x = np.repeat(random.random((1000, 3)), 10, axis=0)
+    y = linear(*x.T) + random.normal(0, (5 / 12) ** 0.5, len(x))
+    close(first_order(x, y).first_order, [0.1, 0.4, 0], 0.04)
+
+
+@pytest.mark.parametrize(("n", "d"), [(257, 3), (1000, 8)])
+def test_a_shuffled_table_of_fast(random, n, d):
+    x = np.pi * (2 * random.permutation(fast(random, n, d)).T - 1)
+    y = np.sin(x[0]) * (1 + 0.1 * x[2] ** 4) + 7 * np.sin(x[1]) ** 2
+    with pytest.warns(jaxsa.SensitivityWarning, match=f"only {d} independent draws"):
+        result = first_order(x.T, y)
+    close(result.first_order, [0.3139, 0.4424, *(d - 2) * [0]], 0.03)
+
+
+def test_few_points_run_many_times(random):
+    x = np.repeat(random.random((12, 3)), 20, axis=0)
+    with pytest.warns(jaxsa.SensitivityWarning, match="only 12 independent draws"):
+        first_order(x, linear(*x.T))
+
+
+@pytest.mark.parametrize("x", [grid(6, 6, 6), stats.qmc.Sobol(3, seed=0).random(256)])
+def test_intervals_allow_for_a_sample_that_is_too_even(x):
+    low, high = np.array(first_order(x, linear(*x.T)).interval("first_order"))
+    assert ((low < LINEAR_INDICES) & (high > LINEAR_INDICES)).all()
 
 
 def test_long_tails_and_a_mostly_zero_cause(random):
