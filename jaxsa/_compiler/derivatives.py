@@ -13,6 +13,7 @@ from jaxsa._outputs import Outputs
 from jaxsa_kernels.arrays import Array
 
 _STEPWISE = {"lt", "le", "gt", "ge", "floor", "ceil", "round", "sign", "argmax", "argmin"}
+_FLATTENING = {"max", "min", "clamp", "reduce_max", "reduce_min", "sort", "top_k"}
 
 
 def with_derivatives(function: Callable[[Array], Any], graph: Graph) -> Callable[[Array], Any]:
@@ -53,8 +54,11 @@ def with_derivatives(function: Callable[[Array], Any], graph: Graph) -> Callable
     return model
 
 
-def reaches_a_step(graph: Graph) -> np.ndarray:
-    """For each input, whether it may flow into a comparison, a rounding or the like."""
+def reaches_a_step(graph: Graph, *, or_a_limit: bool = False) -> np.ndarray:
+    """For each input, whether it may flow into a comparison, a rounding or the like.
+
+    A limit, such as a maximum, makes no jump, but can hide an input from most runs.
+    """
     d = graph.size(0)
     # Sets of inputs, as the bits of an int.
     sources, found = {0: (1 << d) - 1}, 0
@@ -71,7 +75,7 @@ def reaches_a_step(graph: Graph) -> np.ndarray:
         if step.operands == (0,) and step.name in ("split", "unstack"):
             ends = np.cumsum([0, *map(graph.size, step.results)]).tolist()
             sources |= {s: (1 << ends[i + 1]) - (1 << ends[i]) for i, s in enumerate(step.results)}
-        if _is_stepwise(step):
+        if _is_stepwise(step) or (or_a_limit and step.name in _FLATTENING):
             found |= read
     return np.array([digit == "1" for digit in f"{found:0{d}b}"[::-1]])
 

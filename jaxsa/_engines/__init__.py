@@ -20,10 +20,22 @@ from jaxsa._engines.plan import (
 )
 from jaxsa._engines.settings import Settings, scramble_count
 from jaxsa._engines.study import Study, recorded_study, start_study
-from jaxsa._engines.totals import MAX_VALUES, Frame, Terms, Totals, Values, block_size, blocks_of
+from jaxsa._engines.totals import (
+    FOURTHS,
+    MAX_VALUES,
+    SQUARES,
+    Frame,
+    Terms,
+    Totals,
+    Values,
+    block_size,
+    blocks_of,
+)
 
 __all__ = [
+    "FOURTHS",
     "MAX_VALUES",
+    "SQUARES",
     "Frame",
     "Listed",
     "Plan",

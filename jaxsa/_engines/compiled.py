@@ -86,6 +86,9 @@ class Compiled:
     def points(self, runs: np.ndarray) -> np.ndarray:
         return points_of(self._plan, runs)
 
+    def warnings(self) -> list[str]:
+        return []
+
     def _pilot(self, start: int, stop: int) -> Frame:
         """The frame of the first chunk in which a run succeeds."""
         ones = np.ones(self.outputs.size, self._float)

@@ -5,7 +5,7 @@ from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
-from jaxsa._engines.plan import input_count, points_of, scrambles_of, unit_at
+from jaxsa._engines.plan import input_count, points_at, points_of, scrambles_of, unit_at
 from jaxsa._engines.summands import spoiled, summands
 from jaxsa._engines.totals import (
     Frame,
@@ -19,6 +19,7 @@ from jaxsa._engines.totals import (
     stacked,
 )
 from jaxsa._outputs import Outputs
+from jaxsa._recorded import noise_warnings
 from jaxsa_kernels import sequences
 
 _NUMBERS_AT_ONCE = 2**21
@@ -44,6 +45,8 @@ class Hosted:
         """`points` are those of all runs, for a plan that cannot make them again."""
         self.frame: Frame | None = None
         self._source, self._plan, self._points = source, plan, points
+        self._first: list[np.ndarray] = []
+        """The outputs `(rows, runs, outputs)` of the first rows, to look for noise in."""
 
     @property
     def outputs(self) -> Outputs | None:
@@ -62,6 +65,16 @@ class Hosted:
             return points_of(self._plan, runs)
         return self._points[runs @ [self._plan.runs_per_row, 1]]
 
+    def warnings(self) -> list[str]:
+        if self.outputs is None or not self._first:
+            return []
+        y = np.concatenate(self._first)
+        if self._points is None:
+            x = points_at(self._plan, np.arange(len(y)))
+        else:
+            x = self._points[: len(y) * y.shape[1]]
+        return noise_warnings(self.outputs, x.reshape(*y.shape[:2], -1), y)
+
     def tallies(self, start: int, stop: int, block: int) -> Iterator[tuple[int, Tally]]:
         """The end and the tally of one span of rows after another, each within a `block`."""
         for y in self.values(start, stop):
@@ -77,8 +90,11 @@ class Hosted:
         while start < stop:
             width = d + (self.outputs.size if self.outputs else 1024)
             end = min(stop, start + max(1, _NUMBERS_AT_ONCE // (runs * width)))
-            y = self._source.runs(start * runs, end * runs)
-            yield np.ascontiguousarray(np.moveaxis(y.reshape(end - start, runs, -1), 0, -1))
+            y = self._source.runs(start * runs, end * runs).reshape(end - start, runs, -1)
+            room = min(_FEW_ROWS, _NUMBERS_AT_ONCE // (runs * (d + y.shape[-1]))) - start
+            if room > 0 and start == sum(map(len, self._first)):
+                self._first.append(y[:room].copy())
+            yield np.ascontiguousarray(np.moveaxis(y, 0, -1))
             start = end
 
 

@@ -9,10 +9,13 @@ from typing import Any, Protocol
 import numpy as np
 
 from jaxsa._checkpoints import Section
+from jaxsa._compiler import Graph
 from jaxsa._engines.plan import scrambles_of
 from jaxsa._engines.progress import Progress
 from jaxsa._engines.totals import (
+    FOURTHS,
     MOST_EXAMPLES,
+    SQUARES,
     Frame,
     Ledger,
     Tally,
@@ -22,10 +25,11 @@ from jaxsa._engines.totals import (
     check_held,
     failures_in,
 )
-from jaxsa._inputs import output_warnings
+from jaxsa._inputs import InputSpace, output_warnings
 from jaxsa._outputs import Outputs
-from jaxsa._recorded import failures
+from jaxsa._recorded import failures, thin_warnings, thin_warnings_of
 from jaxsa_kernels.arrays import Array
+from jaxsa_kernels.tails import carrying_rows
 
 _REFERENCE_ROWS = 4096
 
@@ -53,6 +57,9 @@ class Engine(Protocol):
     def points(self, runs: np.ndarray) -> np.ndarray:
         """The inputs `(runs, d)` of runs given as (row, run)."""
 
+    def warnings(self) -> list[str]:
+        """About the model itself."""
+
 
 @dataclasses.dataclass
 class StepwiseStudy:
@@ -68,10 +75,13 @@ class StepwiseStudy:
     input_warnings: Sequence[str] = ()
     saves_sums: bool = False
     """Whether the study's own state goes into the section. A simulator saves its runs itself."""
+    inputs: InputSpace | None = None
+    graph: Graph | None = None
     is_traced: bool = False
 
     def __post_init__(self) -> None:
         self._ledger = Ledger(scrambles=scrambles_of(self.plan))
+        self._thin: list[str] = []
         self._saved = self.section.saved() if self.section and self.saves_sums else {}
         self.engine.frame = self._saved.get("frame")
 
@@ -102,7 +112,13 @@ class StepwiseStudy:
                 "squares overflow. Analyse their logarithm, or compute in float64."
             )
         assert self.engine.frame is not None
-        return ledger.totals(self.engine.frame)
+        totals = ledger.totals(self.engine.frame)
+        self._thin = []
+        if SQUARES in totals.sums:  # The sums of version 0.1 lack them.
+            carrying = carrying_rows(totals.total(SQUARES), totals.total(FOURTHS))
+            runs = self.plan.vital_runs * sum(ledger.kept)
+            self._thin = thin_warnings_of(self.outputs, carrying, runs)
+        return totals
 
     def _resume(self, n: int) -> tuple[Ledger, ...]:
         """Goes on from the checkpoint's furthest sums that lie within `n` rows.
@@ -139,6 +155,9 @@ class StepwiseStudy:
                     self._advance(stop, y=y[..., :stop])
         self._ledger = ledger
         self._check_failures(enough=kept.sum() >= least)
+        if self.plan.sequence is not None:
+            sample = y[: self.plan.vital_runs].swapaxes(1, 2).reshape(-1, y.shape[1])
+            self._thin = thin_warnings(self.outputs, sample[np.isfinite(sample).all(axis=1)])
         # The method may overwrite its own, while a later save needs the checkpoint's.
         return Values(y.copy() if self.section else y, kept, ledger.n_failed)
 
@@ -158,13 +177,17 @@ class StepwiseStudy:
             saved = self._saved = state | {"rows": rows}
             self.section.offer(lambda: saved)
 
-    def warnings(self, mean: Array, variance: Array, *, constant: bool = True) -> list[str]:
-        found, ledger = list(self.input_warnings), self._ledger
+    def warnings(
+        self, mean: Array, variance: Array, *, constant: bool = True, tails: bool = True
+    ) -> list[str]:
+        found, ledger = [*self.input_warnings, *self.engine.warnings()], self._ledger
         if ledger.n_failed:
             rows = np.arange(min(ledger.n, _REFERENCE_ROWS))
             samples = ledger.examples, np.stack([rows, 0 * rows], axis=1)
-            found += failures.dependence_warnings(self.names, *map(self.engine.points, samples))
+            points, mixed = map(self.engine.points, samples), self.plan.runs_per_row > 1
+            found += failures.dependence_warnings(self.names, *points, mixed=mixed)
             found += failures.exception_warnings(self.engine.messages)
+        found += self._thin * tails
         variance = variance if constant else np.where(variance > 0, variance, np.nan)
         return found + output_warnings(self.outputs, mean, variance, self.dtype)
 

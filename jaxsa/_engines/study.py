@@ -8,6 +8,7 @@ import jax.numpy as jnp
 import numpy as np
 
 from jaxsa._checkpoints import PROBED_ROWS, Fingerprint, Identity, Section
+from jaxsa._compiler import Graph
 from jaxsa._engines.compiled import Compiled
 from jaxsa._engines.devices import default_mesh
 from jaxsa._engines.hosted import Hosted
@@ -30,6 +31,14 @@ class Study(Protocol):
     is_traced: bool
 
     @property
+    def inputs(self) -> InputSpace | None:
+        """Unknown for runs that were made elsewhere."""
+
+    @property
+    def graph(self) -> Graph | None:
+        """Of a JAX model."""
+
+    @property
     def outputs(self) -> Outputs: ...
 
     @property
@@ -46,8 +55,13 @@ class Study(Protocol):
     def values(self, n: int, least: int = 2) -> Values:
         """The outputs of the first `n` rows, of which at `least` so many must succeed."""
 
-    def warnings(self, mean: Array, variance: Array, *, constant: bool = True) -> list[str]:
-        """What makes the result doubtful, given each output's moments. A `constant` one may not."""
+    def warnings(
+        self, mean: Array, variance: Array, *, constant: bool = True, tails: bool = True
+    ) -> list[str]:
+        """What makes the result doubtful, given each output's moments.
+
+        A `constant` output, or heavy `tails` in a sample of Sobol' points, may do a method no harm.
+        """
 
 
 def start_study(
@@ -86,7 +100,9 @@ def start_study(
     if section and mesh is not None and mesh.is_multi_process:
         section.agree(section.saved().get("rows", 0))
     doubts = input_warnings(inputs, jnp.result_type(float))
-    return StepwiseStudy(plan, inputs.names, engine, progress, remedy, section, doubts, True)
+    return StepwiseStudy(
+        plan, inputs.names, engine, progress, remedy, section, doubts, True, inputs, prepared.graph
+    )
 
 
 def recorded_study(runs: Recorded, plan: Any, settings: Settings, needs_all: str | None) -> Study:
@@ -120,7 +136,9 @@ def _hosted(
     section = _section(inputs, plan, settings, fingerprint, None)
     engine = Hosted(Simulator(calls, inputs.names, points, progress.update, remedy, section), plan)
     doubts = input_warnings(inputs, calls.dtype)
-    return StepwiseStudy(plan, inputs.names, engine, progress, remedy, section, doubts)
+    return StepwiseStudy(
+        plan, inputs.names, engine, progress, remedy, section, doubts, inputs=inputs
+    )
 
 
 def _remedy(settings: Settings, needs_all: str | None) -> str | None:

@@ -131,6 +131,10 @@ class Totals(NamedTuple):
     """For each block, the rows that count."""
     n_failed: Array
 
+    def total(self, term: str) -> Array:
+        """The sum over all blocks."""
+        return self.sums[term].sum(axis=0)
+
     def estimate(self, formula: Callable[..., Terms], *options: Hashable) -> tuple[Terms, Terms]:
         """`formula(means, frame, *options)` on all rows, and without each block in turn.
 

@@ -31,6 +31,7 @@ class TracedStudy:
     """Nothing can raise or warn here. Invalid inputs and failed runs make the result NaN."""
 
     is_traced = True
+    inputs = graph = None
 
     def __init__(
         self, program: Program, plan: Any, valid: Array, settings: Settings, *, drops: bool
@@ -52,7 +53,9 @@ class TracedStudy:
         check_held(n * self.plan.runs_per_row, self.known_outputs)
         return _collect(self._job(n), self._valid, n, self._drops, self._mesh)
 
-    def warnings(self, mean: Array, variance: Array, *, constant: bool = True) -> list[str]:
+    def warnings(
+        self, mean: Array, variance: Array, *, constant: bool = True, tails: bool = True
+    ) -> list[str]:
         return []
 
     def _job(self, rows: int) -> Job:

@@ -43,7 +43,8 @@ def output_warnings(outputs: Outputs, mean: Array, variance: Array, dtype: Any) 
     found = []
     if np.any(constant := variance <= 0):
         found.append(
-            f"Indices are NaN for {outputs.describe(constant)}: it is constant over these runs."
+            f"Indices are NaN for {outputs.describe(constant)}: it is constant over these runs. "
+            "If it can vary, as in a rare event, make more runs."
         )
     if np.any(coarse := unresolved(mean, np.sqrt(np.maximum(variance, 0)), dtype)):
         found.append(resolution_warning(outputs.describe(coarse), dtype))

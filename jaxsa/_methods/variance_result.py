@@ -36,7 +36,7 @@ class VarianceResult(Result):
             shares = {
                 name: xp.where(variance <= 0, 0, value) * ratio(variance, total)
                 for name, value in found.items()
-                if name not in _NO_SHARES
+                if name.removesuffix("_over") not in _NO_SHARES
             }
             return {k: v.sum(-1, keepdims=True) for k, v in shares.items()} | {"variance": total}
 

@@ -8,17 +8,24 @@ from jaxsa._recorded import failures
 from jaxsa._recorded.design_outputs import Recorded
 from jaxsa._recorded.existing_data import Data
 from jaxsa._recorded.failures import NO_DROP
+from jaxsa._recorded.noise import noise_warnings
 from jaxsa._recorded.returns import Returns
 from jaxsa._recorded.row_order import ID
 from jaxsa._recorded.sample_checks import in_order, sample_warnings
+from jaxsa._recorded.thin_samples import MORE_ROWS, is_thin, thin_warnings, thin_warnings_of
 
 __all__ = [
     "ID",
+    "MORE_ROWS",
     "NO_DROP",
     "Data",
     "Recorded",
     "Returns",
     "failures",
     "in_order",
+    "is_thin",
+    "noise_warnings",
     "sample_warnings",
+    "thin_warnings",
+    "thin_warnings_of",
 ]

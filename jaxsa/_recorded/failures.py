@@ -34,11 +34,12 @@ def exception_warnings(messages: Mapping[str, str]) -> list[str]:
 
 
 def dependence_warnings(
-    names: Sequence[str], failed: np.ndarray, reference: np.ndarray
+    names: Sequence[str], failed: np.ndarray, reference: np.ndarray, *, mixed: bool = False
 ) -> list[str]:
     """Names the inputs whose values in failed runs are unlike those in runs at large.
 
     Each gets the two-sample Kolmogorov–Smirnov test, which is conservative where values tie.
+    `mixed` says that an estimate needs several runs, which share inputs, to succeed together.
     """
     size = len(failed) * len(reference) / (len(failed) + len(reference))
     limit = np.sqrt(np.log(2 * len(names) / _FALSE_ALARMS) / (2 * size))
@@ -50,8 +51,14 @@ def dependence_warnings(
             suspects.append(name)
     if not suspects:
         return []
+    basis = "only the runs that succeeded, whose inputs do not follow the given distribution"
+    if mixed:
+        basis = (
+            "only the rows in which the runs that an index needs all succeeded. Their inputs "
+            "follow neither the given distribution nor, in general, its part in which runs succeed"
+        )
     return [
-        f"Whether a run fails depends on {listing(suspects)}. The result describes only the "
-        "inputs for which the model works, which is another question. Mend the model, or narrow "
-        "the inputs."
+        f"Whether a run fails depends on {listing(suspects)}. The result rests on {basis}. So it "
+        "answers another question, and cannot be trusted for yours. Mend the model, or narrow the "
+        "inputs."
     ]

@@ -2,6 +2,7 @@
 
 import copy
 import dataclasses
+import math
 from collections.abc import Mapping, Sequence
 from typing import Any, ClassVar, NamedTuple, Self, TypeVar
 
@@ -154,7 +155,11 @@ class Estimates:
         if field not in self._replicates or self.confidence is None:
             return None
         half = jackknife_half_width(self._replicates[field], self.confidence)
-        return self._values[field] - half, self._values[field] + half
+        # What a rare row would add, which the blocks cannot show if none of them has one.
+        under, over = (self._values.get(f"{field}_{side}", 0) for side in ("under", "over"))
+        rows = math.log(1 - self.confidence) / math.log(0.05)
+        value = self._values[field]
+        return value - half - rows * under, value + half + rows * over
 
     def _setting(self, name: str) -> Any:
         return dict(self._info.settings).get(name)

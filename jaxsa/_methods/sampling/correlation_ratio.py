@@ -12,6 +12,7 @@ from jaxsa._files import PathLike
 from jaxsa._inputs import GroupSpec
 from jaxsa._methods.catalogue import Cost, catalogued, independent
 from jaxsa._methods.variance_result import VarianceResult
+from jaxsa._recorded import thin_warnings
 from jaxsa._results import Info, announced
 from jaxsa_kernels.arrays import Array, numpy_or_jit
 from jaxsa_kernels.sampling import hypercubes
@@ -98,6 +99,9 @@ def correlation_ratio(
         )
     if n < _FEW_VALUES:
         notes.append(f"With n below {_FEW_VALUES}, the intervals are rough.")
+    warnings = study.warnings(values["mean"], values["variance"])
+    if not study.is_traced:
+        warnings += thin_warnings(study.outputs, y[0].T[kept])
     info = Info(
         "Correlation ratios" if corrected else "Correlation ratios, uncorrected",
         grouping.names,
@@ -106,7 +110,7 @@ def correlation_ratio(
         confidence=confidence,
         settings=(("n", n), ("replicates", replicates)),
         notes=tuple(notes),
-        warnings=tuple(study.warnings(values["mean"], values["variance"])),
+        warnings=tuple(warnings),
     )
     return announced(VarianceResult(info, values, n_failed=n_failed))
 

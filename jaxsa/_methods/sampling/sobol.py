@@ -7,9 +7,12 @@ from typing import Any, Self
 
 import jax
 import numpy as np
+from jax import lax
 
 from jaxsa._checks import fraction, key_words, one_of, whole_number
 from jaxsa._engines import (
+    FOURTHS,
+    SQUARES,
     Frame,
     Settings,
     Study,
@@ -25,11 +28,14 @@ from jaxsa._inputs import MAX_ROWS, Groups, GroupSpec, InputSpace, space_of
 from jaxsa._methods.catalogue import Cost, Problem, catalogued, independent
 from jaxsa._methods.designs import Design, make_design
 from jaxsa._methods.sampling.results import SobolResult
+from jaxsa._methods.sampling.sobol_doubts import contradictions, thin_effects, unseen_effects
 from jaxsa._methods.study_size import check_size, sample_notes
+from jaxsa._recorded import MORE_ROWS
 from jaxsa._results import Info, announced, contents_of, summary_of
 from jaxsa_kernels import sequences
-from jaxsa_kernels.arrays import Array, namespace
+from jaxsa_kernels.arrays import Array, is_traced, namespace, numpy_or_jit
 from jaxsa_kernels.sampling import saltelli
+from jaxsa_kernels.tails import one_row_share
 
 DEFAULT_N = 2**14
 FIRST_N = 2**10
@@ -187,7 +193,7 @@ def sobol(
             "n with a plain call, and pass that."
         )
     steps = [scheme.analyze(study)]
-    while _half_width(steps[-1]) >= tolerance and 2 * scheme.rows <= max_n:
+    while not _is_settled(steps[-1], tolerance) and 2 * scheme.rows <= max_n:
         scheme = dataclasses.replace(scheme, rows=2 * scheme.rows)
         steps.append(scheme.analyze(study))
     return announced(_with_history(steps, tolerance))
@@ -241,6 +247,14 @@ class SobolScheme:
         n = self.rows
         totals = totals or study.totals(n)
         values, replicates = totals.estimate(_indices, self.estimator)
+        warnings = study.warnings(values["mean"], values["variance"])
+        if not study.is_traced:
+            warnings += contradictions(self.groups.names, study.outputs, values, replicates)
+        if self.scrambles > 1:
+            values |= _allowances(values, totals)
+        if not study.is_traced and "dddd" in totals.sums:  # The sums of version 0.1 lack it.
+            warnings += thin_effects(study, self.groups, totals, values["total_order"])
+            warnings += unseen_effects(study, self.groups, totals)
         info = Info(
             "Sobol' indices",
             self.groups.names,
@@ -249,7 +263,7 @@ class SobolScheme:
             confidence=self.confidence,
             settings=(("n", n), ("estimator", self.estimator), ("scrambles", self.scrambles)),
             notes=sample_notes(n, self.scrambles),
-            warnings=tuple(study.warnings(values["mean"], values["variance"])),
+            warnings=tuple(warnings),
         )
         return SobolResult(info, values, replicates, n_failed=totals.n_failed)
 
@@ -259,20 +273,34 @@ def _indices(means: Terms, frame: Frame, estimator: str) -> Terms:
     return found | frame.restore(found["mean"], found["variance"])
 
 
+@numpy_or_jit()
+def _allowances(values: Terms, totals: Totals) -> Terms:
+    if is_traced(totals):
+        values, totals = lax.stop_gradient((values, totals))
+    of_output = one_row_share(totals.total(SQUARES), totals.total(FOURTHS))
+    of_effects = one_row_share(totals.total("dd")[2:], totals.total("dddd")[2:])
+    return saltelli.allowances(values, of_output, of_effects)
+
+
+def _is_settled(result: SobolResult, tolerance: float) -> bool:
+    """A sample that is too thin to trust has met no tolerance."""
+    return _half_width(result) < tolerance and not any(MORE_ROWS in x for x in result.warnings)
+
+
 def _half_width(result: SobolResult) -> float:
     """Of the widest interval. The NaN of a constant output would never narrow."""
     fields = summary_of(result).fields
     varies, widest = fields["variance"].values > 0, 0.0
-    for axes, _, bounds, _ in fields.values():
+    for axes, values, bounds, _ in fields.values():
         if axes and bounds:
-            half = np.nan_to_num((bounds[1] - bounds[0]) / 2, nan=np.inf)
+            half = np.nan_to_num(np.maximum(bounds[1] - values, values - bounds[0]), nan=np.inf)
             widest = max(widest, half[..., varies].max(initial=0))
     return widest
 
 
 def _with_history(steps: list[SobolResult], tolerance: float) -> SobolResult:
     info, values, replicates, _, n_failed = contents_of(last := steps[-1])
-    converged = bool((width := _half_width(last)) < tolerance)
+    converged, width = bool(_is_settled(last, tolerance)), _half_width(last)
     state = f"at n = {last.n:,} the widest interval is ± {width:.2g}"
     notes, warnings = info.notes, info.warnings
     if converged:

@@ -10,11 +10,13 @@ from jaxsa._checks import fraction
 from jaxsa._engines import Frame, Terms, lost, totals_of
 from jaxsa._methods.catalogue import catalogued, paths
 from jaxsa._methods.sampling.results import SobolResult
-from jaxsa._recorded import Data
+from jaxsa._methods.sampling.sobol_doubts import contradictions
+from jaxsa._recorded import Data, noise_warnings, thin_warnings
 from jaxsa._results import Info, announced
 from jaxsa_kernels.arrays import Array
 from jaxsa_kernels.sampling import saltelli
 
+_NOISE_ROWS = 256
 _ONE_SAMPLE = (
     "The intervals can miss: SALib's points are one Sobol' sample, and its parts do not show an "
     "error that they all share. Those of jaxsa.design.sobol hold."
@@ -46,19 +48,27 @@ def sobol_from_data(
     step, members = next(_layouts(x), (0, None))
     if members is None:
         raise ValueError(_NOT_SALTELLI.format(paths("data", rows="any")))
+    first = x[: _NOISE_ROWS * step], y[: _NOISE_ROWS * step]
     groups, y = len(members), np.moveaxis(y.reshape(-1, step, y.shape[1]), 0, -1)
     y = y[[0, step - 1, *range(1, step - 1)]]
     totals = totals_of(functools.partial(_terms, groups), y, scrambles=1, vital_runs=2)
     values, replicates = totals.estimate(_indices)
+    names = tuple(", ".join(np.array(data.names)[own]) for own in members)
+    sample = y[:2].swapaxes(1, 2).reshape(-1, y.shape[1])
+    doubts = thin_warnings(data.outputs, sample[np.isfinite(sample).all(axis=1)])
+    doubts += contradictions(names, data.outputs, values, replicates)
+    doubts += noise_warnings(
+        data.outputs, *(part.reshape(-1, step, part.shape[1]) for part in first)
+    )
     info = Info(
         "Sobol' indices",
-        tuple(", ".join(np.array(data.names)[own]) for own in members),
+        names,
         data.outputs,
         n_runs=data.n_runs,
         confidence=confidence,
         settings=(("n", y.shape[-1]), ("estimator", "SALib's")),
         notes=(_ONE_SAMPLE,),
-        warnings=data.warnings,
+        warnings=(*data.warnings, *doubts),
     )
     return announced(SobolResult(info, values, replicates, n_failed=data.n_failed))
 

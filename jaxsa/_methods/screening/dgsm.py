@@ -10,18 +10,20 @@ import numpy as np
 
 from jaxsa._checks import fraction, key_words, listing, whole_number
 from jaxsa._compiler import Graph, capture, reaches_a_step, with_derivatives
-from jaxsa._engines import Frame, Scattered, Settings, Terms, start_study
+from jaxsa._engines import FOURTHS, SQUARES, Frame, Scattered, Settings, Terms, Totals, start_study
 from jaxsa._files import PathLike
 from jaxsa._inputs import MAX_ROWS, GroupSpec, InputSpace, OnVector, binder, output_warnings
 from jaxsa._inputs.distributions import is_discrete, is_integer, poincare_constants
 from jaxsa._methods.catalogue import Cost, catalogued, independent
 from jaxsa._methods.screening.results import DgsmResult
 from jaxsa._methods.study_size import sample_notes
+from jaxsa._recorded import MORE_ROWS, is_thin, thin_warnings_of
 from jaxsa._results import Info, announced
 from jaxsa._simulators import BlackBox
 from jaxsa_kernels import sequences
 from jaxsa_kernels.arrays import Array, is_traced, namespace
 from jaxsa_kernels.sampling import gradients
+from jaxsa_kernels.tails import carrying_rows
 
 MAX_DERIVATIVES = 2**22
 """Over all inputs and outputs. Each keeps two sums for each block."""
@@ -114,7 +116,8 @@ def dgsm(
         values["upper_bound"] = namespace(false).where(false, np.nan, values["upper_bound"])
     else:
         # The study's outputs include the derivatives, which may well be constant.
-        warnings += study.warnings(np.zeros(0), np.zeros(0))
+        warnings += study.warnings(np.zeros(0), np.zeros(0), tails=False)
+        warnings += _thin(graph, inputs.names, totals)
         moments = values["mean"], values["variance"]
         warnings += output_warnings(graph.outputs, *moments, graph.coarsest_dtype)
         warnings += _jumps(inputs, graph, unseen, too_small)
@@ -169,6 +172,17 @@ def _missing_constants(inputs: InputSpace, constants: list[Array]) -> Iterator[s
             if missing:
                 reasons.setdefault(reason, []).append(name)
     yield from (f"upper_bound is NaN for {listing(x)}: {why}" for why, x in reasons.items())
+
+
+def _thin(graph: Graph, names: tuple[str, ...], totals: Totals) -> Iterator[str]:
+    if SQUARES not in totals.sums:  # The sums of version 0.1 lack them.
+        return
+    carrying = carrying_rows(totals.total(SQUARES), totals.total(FOURTHS))
+    of_values, of_slopes = np.split(carrying.reshape(-1, graph.outputs.size), [1])
+    yield from thin_warnings_of(graph.outputs, of_values[0], runs := int(totals.kept.sum()))
+    if (thin := np.flatnonzero(is_thin(of_slopes, runs // 3).any(axis=1))).size:
+        which = listing([names[i] for i in thin])
+        yield f"A few runs hold most of the squared derivative by {which}. {MORE_ROWS}"
 
 
 def _jumps(inputs: InputSpace, graph: Graph, unseen: Array, too_small: Array) -> Iterator[str]:

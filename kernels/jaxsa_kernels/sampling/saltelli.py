@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from jaxsa_kernels.arrays import Array, contract, namespace, ratio
-from jaxsa_kernels.tails import capped_square
+from jaxsa_kernels.tails import capped_square, shortfall
 
 Terms = dict[str, Array]
 
@@ -156,6 +156,33 @@ def indices(means: Terms, estimator: str) -> Terms:
         apart = ~np.eye(len(pairs), dtype=bool).reshape(pairs.shape[:2] + (1,) * (pairs.ndim - 2))
         found["second_order"] = ratio(pairs * apart, m.variance)
     return found
+
+
+def allowances(found: Terms, of_output: Array, of_effects: Array) -> Terms:
+    """What to add below and above each 95% interval, for the rows that a sample may lack.
+
+    The arguments are the shares that one large row has of the variance, and of each total index.
+    All fall as 1 / n, so they matter only where the spread over the scrambles misleads: in small
+    samples, long tails, and counts that agree by chance.
+    """
+    xp = namespace(found)
+    total = xp.maximum(found["total_order"], 0)
+    # One row in which both factors of a product are large.
+    moves = total * of_effects
+    products = {"first_order": 2 * xp.sqrt(moves * of_output[None]), "total_order": 0}
+    if "second_order" in found:
+        apart = ~np.eye(len(total), dtype=bool)[..., None]
+        products["second_order"] = 2 * xp.sqrt(moves[None] * moves[:, None]) * apart
+    of_variance = xp.maximum(of_output, moves.max(axis=0))
+    margins = {"variance_over": found["variance"] * shortfall(of_variance)}
+    for name, product in products.items():
+        size = abs(found[name])
+        own = of_effects
+        if name == "second_order":
+            own = xp.maximum(of_effects[None], of_effects[:, None])
+        margins[f"{name}_under"] = product + 2 * size * of_variance[(None,) * (size.ndim - 1)]
+        margins[f"{name}_over"] = product + size * shortfall(own)
+    return margins
 
 
 def pooled_terms(y: Array, groups: int, failed: Array = None) -> Terms:

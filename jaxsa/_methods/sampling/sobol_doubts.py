@@ -1,0 +1,105 @@
+"""Signs that a sample cannot carry the Sobol' indices that came of it."""
+
+import math
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+
+from jaxsa._checks import listing
+from jaxsa._compiler import reaches_a_step
+from jaxsa._engines import Study, Terms, Totals
+from jaxsa._inputs import Groups, InputSpace
+from jaxsa._inputs.distributions import Distribution, is_discrete, remembered
+from jaxsa._outputs import Outputs
+from jaxsa._recorded import MORE_ROWS
+from jaxsa_kernels.intervals import jackknife_half_width
+from jaxsa_kernels.tails import carrying_rows
+
+_FALSE_ALARMS = 1e-3
+_NOTICEABLE = 0.02
+
+
+def contradictions(
+    names: Sequence[str], outputs: Outputs, values: Terms, replicates: Terms
+) -> Iterator[str]:
+    """Estimates that no model can have, beyond what their spread explains."""
+    first, total = values["first_order"], values["total_order"]
+    if (idle := (total == 0).all(axis=0) & (values["variance"] > 0)).any():
+        yield (
+            f"No input has any effect on {outputs.describe(idle)}, though it varies: the runs "
+            f"that differ are too rare. {MORE_ROWS}"
+        )
+    impossible = {
+        "total index of {} lies clearly below its first order": lambda x: (
+            x["total_order"] - x["first_order"]
+        ),
+        "first-order variance of {} is clearly negative": lambda x: x["first_order"],
+    }
+    for words, measure in impossible.items():
+        if not (measure(values) < -_NOTICEABLE).any():
+            continue
+        noise = jackknife_half_width(measure(replicates), 1 - _FALSE_ALARMS / first.size)
+        if (wrong := measure(values) + noise < -_NOTICEABLE).any():
+            yield (
+                f"The {words.format(_named(names, wrong))}, which is impossible, so the indices "
+                "cannot be trusted. Check that each output belongs to its run, and that the model "
+                "keeps no state between runs. Then make more runs."
+            )
+
+
+def thin_effects(study: Study, groups: Groups, totals: Totals, total: np.ndarray) -> Iterator[str]:
+    """Inputs whose effect lies in a few rows."""
+    rows, names = totals.kept.sum(), groups.names
+    if (lacking := np.isnan(total) & ~np.isnan(total).all(axis=0)).any():
+        yield (
+            f"Indices are NaN for {_named(names, lacking)}: no row has all the runs that they "
+            "need. Mend the model, or raise n."
+        )
+    carrying = carrying_rows(totals.total("dd")[2:], totals.total("dddd")[2:])
+    thin = (carrying < min(15, rows / 50)) & (total > _NOTICEABLE)
+    # A sample often lacks the far tail of an input, and then shows only a hint of it.
+    hinted = (carrying < min(100, rows / 5, 2 * rows**0.5)) & (total > _NOTICEABLE / 20)
+    if hinted.any() and study.inputs is not None:
+        long = _by_group(groups, _kurtoses(study.inputs, discrete=False) > max(rows / 15, 20))
+        thin |= hinted & long[:, None]
+    if thin.any():
+        yield f"A few rows hold most of the effect of {_named(names, thin)}. {MORE_ROWS}"
+
+
+def unseen_effects(study: Study, groups: Groups, totals: Totals) -> Iterator[str]:
+    """Inputs that may act in none of the rows that were drawn."""
+    rows, names = totals.kept.sum(), groups.names
+    kurtoses = np.zeros(1) if study.inputs is None else _kurtoses(study.inputs, discrete=True)
+    if (rare := kurtoses > max(rows / 2, 20)).any():
+        which = _named(names, _by_group(groups, rare)[:, None])
+        yield f"The sample may lack the rare values of {which}. {MORE_ROWS}"
+    idle = (totals.total("dd")[2:] == 0).all(axis=1)
+    # A model's test for failure is a comparison too, and would explain the one that is found.
+    if idle.any() and study.graph is not None and not totals.n_failed:
+        compared = _by_group(groups, reaches_a_step(study.graph, or_a_limit=True))
+        if (unseen := idle & compared).any():
+            yield (
+                f"No run showed an effect of {_named(names, unseen[:, None])}, but the model "
+                f"compares or limits it, so it may act in fewer than {min(3 / rows, 1):.2g} of all "
+                "runs. An interval of no width then cannot be trusted. Raise n to see rarer events."
+            )
+
+
+def _named(names: Sequence[str], chosen: np.ndarray) -> str:
+    return listing([names[i] for i in np.flatnonzero(chosen.any(axis=1))])
+
+
+def _by_group(groups: Groups, chosen: np.ndarray) -> np.ndarray:
+    return np.bincount(groups.of_input, chosen) > 0
+
+
+def _kurtoses(inputs: InputSpace, *, discrete: bool) -> np.ndarray:
+    """Of the inputs of one kind, and zero for the others. One that has none gets infinity."""
+
+    def of(law: Distribution) -> np.ndarray:
+        if is_discrete(law) != discrete:
+            return np.zeros(math.prod(law.batch_shape))
+        _, std, _, kurtosis = remembered(law, "moments", lambda: np.array(law.moments()))
+        return np.ravel(np.where(std == 0, 0, np.nan_to_num(kurtosis, nan=np.inf)))
+
+    return np.concatenate([of(law) for law in inputs.distributions])
