@@ -138,6 +138,8 @@ def _tallies(
 def _sums(
     plan: Any, frame: Frame | None, y: np.ndarray, rows: np.ndarray, failed: np.ndarray
 ) -> Terms:
+    if not len(rows):
+        return {}
     dropped = spoiled(plan, failed, spares=True)
     centre, scale = frame or (np.zeros(1), np.ones(1))
     with np.errstate(all="ignore"):

@@ -6,7 +6,7 @@ from jaxsa._outputs import Outputs
 
 _HARMLESS = 0.02
 """Of the output's standard deviation. Such noise moves no index by more than 0.0004."""
-_LEAST_ROWS, _NEAREST = 32, 16
+_LEAST_ROWS, _NEAREST = 60, 32
 _REMEDY = (
     "Noise counts as an effect of every input, so the indices cannot be trusted. Fix the model's "
     "random seed, make that seed an input, or average several repeats in each run."
@@ -52,9 +52,9 @@ def _nugget(x: np.ndarray, y: np.ndarray, works: np.ndarray) -> np.ndarray:
         both = works[:, 0] & works[:, run]
         values = x[:, [0, run], moved[run].argmax()][both]
         ranks = np.searchsorted(np.sort(values, axis=None), values)
-        gaps, count = abs(ranks[:, 0] - ranks[:, 1]), max(len(ranks) // _NEAREST, 5)
+        gaps, count = abs(ranks[:, 0] - ranks[:, 1]), max(len(ranks) // _NEAREST, 6)
         # A design whose steps are all long, as Morris's are, tells nothing.
-        if len(ranks) >= _LEAST_ROWS and np.sort(gaps)[count - 1] < len(ranks) / 3:
+        if len(ranks) >= _LEAST_ROWS and np.sort(gaps)[count - 1] < len(ranks) / 5:
             change = abs(y[both, run] - y[both, 0])
             near.append(np.median(change[np.argsort(gaps)[:count]], axis=0))
             far.append(np.median(change, axis=0))

@@ -91,14 +91,27 @@ def random_bits(key: Array, counters: Array) -> Array:
 
 def scrambled(dimensions: int, key: Array, count: int = 1) -> Sequence:
     """The sequence under `count` independent linear scrambles and shifts (Matoušek 1998)."""
-    xp = namespace(key)
+    plain = namespace(key).asarray(unscrambled(dimensions).directions[0])
     if count == 1:
-        keys, columns = key[None], np.arange(dimensions)[None]
-    else:
-        keys = random_bits(key, np.arange(2 * count, dtype=np.uint32) + np.uint32(2**31))
-        keys, columns = keys.reshape(count, 2), _assignments(dimensions, count)
-    plain = xp.asarray(unscrambled(int(columns.max()) + 1).directions[0][columns])
-    return Sequence(*each(_scramble, plain, keys))
+        return Sequence(*(part[None] for part in _scramble(plain, key)))
+    keys = random_bits(key, np.arange(4 * count, dtype=np.uint32) + np.uint32(2**31))
+
+    def one(words: Array) -> tuple[Array, Array]:
+        return _scramble(plain[_dealt(dimensions, words[2:])], words[:2])
+
+    return Sequence(*each(one, keys.reshape(count, 4)))
+
+
+def _dealt(dimensions: int, key: Array) -> Array:
+    """A random order of the dimensions, each of which stays among those of about its quality.
+
+    Some sets of dimensions rise and fall together under every scramble. With an order for each
+    scramble, no set of inputs is so in all of them.
+    """
+    places = np.arange(dimensions, dtype=np.uint32)
+    bands = np.log2(np.maximum(places, 2)).astype(np.uint32)
+    order = (bands << 28) | (random_bits(key, places) >> 4)
+    return namespace(key).argsort(order, stable=True)
 
 
 def _scramble(directions: Array, key: Array) -> tuple[Array, Array]:
@@ -109,16 +122,13 @@ def _scramble(directions: Array, key: Array) -> tuple[Array, Array]:
     return namespace(key).bitwise_xor.reduce(digits * columns[:, None, :], axis=2), noise[:, 32]
 
 
-@functools.lru_cache(maxsize=16)
-def _assignments(dimensions: int, count: int) -> np.ndarray:
-    return np.tile(np.arange(dimensions), (count, 1))
 
 
 def interleaved(samples: int, d: int, key: Array, count: int = 1) -> Sequence:
     """One sample of `d` dimensions after another, dealt out from one sequence in turn.
 
     Early dimensions are the best spread. So the inputs that are listed first, which tend to matter
-    most, get them in every sample, and an input added at the end changes no other's points.
+    most, get them in every sample.
     """
     order = np.arange(samples * d).reshape(d, samples).T.ravel()
     return scrambled(samples * d, key, count).columns(order)

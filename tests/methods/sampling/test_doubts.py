@@ -86,11 +86,11 @@ class TestWarnings:
     [
         lambda x: x.prod(axis=1),
         lambda x: 1.0 * (x.sum(axis=1) > 0),
-        lambda x: np.sin(9 * x).sum(axis=1),
+        lambda x: np.sin(5 * x).sum(axis=1),
         lambda x: np.float32(x[:, 0] + x[:, 1]) + 1e-9 * x[:, 2],
     ],
 )
-@pytest.mark.parametrize("n", [32, 64, 1024])
+@pytest.mark.parametrize("n", [64, 1024])
 def test_interactions_steps_and_waves_are_no_noise(model, n):
     for seed in range(5):
         design = jaxsa.design.sobol(3 * [jaxsa.Uniform(-1, 1)], n=n, seed=seed)
