@@ -105,10 +105,10 @@ class Lanes(NamedTuple):
 
 def by_scramble(lanes: Array, scrambles: int) -> Array:
     """The sum `(scrambles, ...)` of each scramble's lanes."""
-    xp = namespace(lanes)
-    if xp is np:  # NumPy is slow to add along any axis but a long last one.
-        return np.stack([lanes[..., k::scrambles].sum(-1, np.float64) for k in range(scrambles)])
-    return xp.moveaxis(lanes.reshape(*lanes.shape[:-1], -1, scrambles).sum(axis=-2), -1, 0)
+    xp, turns = namespace(lanes), lanes.reshape(*lanes.shape[:-1], -1, scrambles)
+    # NumPy is slow to add along any axis but the last. The product is in float64, too.
+    sums = np.ones(turns.shape[-2]) @ turns if xp is np else turns.sum(axis=-2)
+    return xp.moveaxis(sums, -1, 0)
 
 
 def sum_rows(

@@ -56,9 +56,10 @@ class Compiled:
         self._job = jax.tree.map(self._place, Job.of(program, plan, self._layout))
 
     def tallies(self, start: int, stop: int, block: int) -> Iterator[tuple[int, Tally]]:
-        """The end and the tally of one span of rows after another, of about a `block` at most."""
+        """The end and the tally of one span of rows after another, for a study in blocks of that size."""
         if self._scrambles > 1:  # The spans need not stop at the blocks, so they are whole chunks.
-            block = self._layout.chunk * max(block // self._layout.chunk, 1)
+            chunk, block = self._layout.chunk, max(block, self._layout.task // _TOO_SMALL)
+            block = chunk * max(block // chunk, 1)
         if self.frame is None:
             self.frame = self._pilot(start, stop)
         frame = Frame(*(part.astype(self._float) for part in self.frame))

@@ -91,37 +91,34 @@ def random_bits(key: Array, counters: Array) -> Array:
 
 def scrambled(dimensions: int, key: Array, count: int = 1) -> Sequence:
     """The sequence under `count` independent linear scrambles and shifts (Matoušek 1998)."""
-    plain = namespace(key).asarray(unscrambled(dimensions).directions[0])
-    if count == 1:
-        return Sequence(*(part[None] for part in _scramble(plain, key)))
-    keys = random_bits(key, np.arange(4 * count, dtype=np.uint32) + np.uint32(2**31))
+    xp = namespace(key)
+    plain, words = xp.asarray(unscrambled(dimensions).directions), key[:, None, None]
+    if count > 1:
+        counters = np.arange(4 * count, dtype=np.uint32).reshape(4, count, 1) + np.uint32(2**31)
+        words, others = xp.split(random_bits(key, counters), 2)
+        plain = plain[0][_dealt(dimensions, others)]
+    noise = random_bits(words, np.arange(dimensions * 33, dtype=np.uint32)[None])
+    noise, diagonal = noise.reshape(count, dimensions, 33), np.uint32(1) << _PLACES[None, None]
+    matrices = diagonal | (noise[..., :32] & (diagonal - 1))
+    return Sequence(each(_multiplied, matrices, plain), noise[..., 32])
 
-    def one(words: Array) -> tuple[Array, Array]:
-        return _scramble(plain[_dealt(dimensions, words[2:])], words[:2])
 
-    return Sequence(*each(one, keys.reshape(count, 4)))
+def _multiplied(matrices: Array, directions: Array) -> Array:
+    """Each dimension's matrix of bits, given by its columns, times its directions."""
+    digits = (directions[:, None] >> _PLACES[None, :, None]) & 1
+    return namespace(matrices).bitwise_xor.reduce(digits * matrices[:, :, None], axis=1)
 
 
-def _dealt(dimensions: int, key: Array) -> Array:
-    """A random order of the dimensions, each of which stays among those of about its quality.
+def _dealt(dimensions: int, keys: Array) -> Array:
+    """For each scramble an order of the dimensions, which stay among those of like quality.
 
     Some sets of dimensions rise and fall together under every scramble. With an order for each
     scramble, no set of inputs is so in all of them.
     """
-    places = np.arange(dimensions, dtype=np.uint32)
-    bands = np.log2(np.maximum(places, 2)).astype(np.uint32)
-    order = (bands << 28) | (random_bits(key, places) >> 4)
-    return namespace(key).argsort(order, stable=True)
-
-
-def _scramble(directions: Array, key: Array) -> tuple[Array, Array]:
-    counters = np.arange(len(directions) * 33, dtype=np.uint32).reshape(-1, 33)
-    noise, diagonal = random_bits(key, counters), np.uint32(1) << _PLACES
-    columns = diagonal | (noise[:, :32] & (diagonal - 1))
-    digits = (directions[:, :, None] >> _PLACES) & 1
-    return namespace(key).bitwise_xor.reduce(digits * columns[:, None, :], axis=2), noise[:, 32]
-
-
+    places = np.arange(dimensions, dtype=np.uint32)[None]
+    bands = np.log2(np.maximum(places, 2), dtype=float).astype(np.uint32)
+    order = (bands << 28) | (random_bits(keys, places) >> 4)
+    return namespace(keys).argsort(order, axis=1, stable=True)
 
 
 def interleaved(samples: int, d: int, key: Array, count: int = 1) -> Sequence:

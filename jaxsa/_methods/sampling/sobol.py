@@ -193,7 +193,7 @@ def sobol(
             "n with a plain call, and pass that."
         )
     steps = [scheme.analyze(study)]
-    while not _is_settled(steps[-1], tolerance) and 2 * scheme.rows <= max_n:
+    while not is_settled(steps[-1], tolerance) and 2 * scheme.rows <= max_n:
         scheme = dataclasses.replace(scheme, rows=2 * scheme.rows)
         steps.append(scheme.analyze(study))
     return announced(_with_history(steps, tolerance))
@@ -282,7 +282,7 @@ def _allowances(values: Terms, totals: Totals) -> Terms:
     return saltelli.allowances(values, of_output, of_effects)
 
 
-def _is_settled(result: SobolResult, tolerance: float) -> bool:
+def is_settled(result: SobolResult, tolerance: float) -> bool:
     """A sample that is too thin to trust has met no tolerance."""
     return _half_width(result) < tolerance and not any(MORE_ROWS in x for x in result.warnings)
 
@@ -300,7 +300,7 @@ def _half_width(result: SobolResult) -> float:
 
 def _with_history(steps: list[SobolResult], tolerance: float) -> SobolResult:
     info, values, replicates, _, n_failed = contents_of(last := steps[-1])
-    converged, width = bool(_is_settled(last, tolerance)), _half_width(last)
+    converged, width = bool(is_settled(last, tolerance)), _half_width(last)
     state = f"at n = {last.n:,} the widest interval is ± {width:.2g}"
     notes, warnings = info.notes, info.warnings
     if converged:
