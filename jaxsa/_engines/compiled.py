@@ -56,7 +56,7 @@ class Compiled:
         self._job = jax.tree.map(self._place, Job.of(program, plan, self._layout))
 
     def tallies(self, start: int, stop: int, block: int) -> Iterator[tuple[int, Tally]]:
-        """The end and the tally of one span of rows after another, for a study in blocks of that size."""
+        """The end and the tally of one span of rows after another, in a study with such blocks."""
         if self._scrambles > 1:  # The spans need not stop at the blocks, so they are whole chunks.
             chunk, block = self._layout.chunk, max(block, self._layout.task // _TOO_SMALL)
             block = chunk * max(block // chunk, 1)
