@@ -24,6 +24,7 @@ from jaxsa._inputs import (
 )
 from jaxsa._methods.catalogue import Cost, Problem, catalogued, independent
 from jaxsa._methods.designs import Design, make_design, study_of
+from jaxsa._methods.levels.doubts import no_effect
 from jaxsa._methods.levels.results import FactorialResult
 from jaxsa._recorded import NO_DROP
 from jaxsa._results import Info, announced
@@ -197,7 +198,14 @@ class FactorialScheme:
             values = _on_grid(y, self.weights, *options)
         else:
             values = _on_fraction(y, self.weights, self.array, *options, self.fraction == "V")
-        doubts = [*self.warnings, *study.warnings(values["mean"], values["variance"])]
+        doubts = [
+            *self.warnings,
+            *study.warnings(values["mean"], values["variance"], constant=False),
+        ]
+        if not study.is_traced:
+            unseen = "" if self.array is None else ", or outside this fraction"
+            remedy = "Raise levels on the full grid, or use sobol."
+            doubts += no_effect(values["variance"], study.outputs, unseen, remedy)
         left = values.get("unexplained", np.zeros(1))
         if not study.is_traced and np.any(poor := left > _MOST_UNEXPLAINED):
             doubts.append(

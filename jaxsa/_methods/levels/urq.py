@@ -22,19 +22,18 @@ from jaxsa._inputs import (
 )
 from jaxsa._methods.catalogue import Cost, Problem, catalogued, independent
 from jaxsa._methods.designs import Design, make_design, study_of
+from jaxsa._methods.levels.doubts import Check, no_effect, option_doubts, option_notes
 from jaxsa._methods.levels.results import MomentResult, UrqResult
 from jaxsa._methods.levels.urq_points import Moves, Star
 from jaxsa._recorded import NO_DROP
 from jaxsa._results import Info, announced, with_info
 from jaxsa_kernels.arrays import Array, is_traced, namespace, numpy_or_jit, ratio
-from jaxsa_kernels.levels import nested
+from jaxsa_kernels.levels import nested, remainder
 
 OPTIONS = (1, 2, 3, 4, "auto", "pairwise")
 MAX_PAIRS = 2**25
 """Of two moves, over all outputs. The formulas hold a few tables of this size."""
 _VANISHING = 1e-12
-_VARIANCES_DIFFER = 0.25
-_MOST_ERROR = 0.1
 
 
 def urq_design(
@@ -137,13 +136,14 @@ def propagate(
     inputs, scheme = urq_scheme(space_of(inputs), 4, levels, rule, 0, None, 0)
     settings = Settings("propagate", on_failure, progress, devices, checkpoint, **scheme.options)
     study = study_of(scheme, model, inputs, settings)
-    found, n_failed = scheme.estimates(study)
+    found, _, n_failed = scheme.estimates(study)
     values = {name: found["4"][name] for name in ("mean", "variance")}
     doubts = study.warnings(**values, constant=False)
     if not study.is_traced and np.any(flat := values["variance"] <= 0):
         doubts.append(
             f"No input moves {study.outputs.describe(flat)} by itself, so URQ finds no variance. "
-            "If inputs act together, jaxsa.urq measures that."
+            "If inputs act together, jaxsa.urq measures that. If it varies between the levels or "
+            "beyond them, raise levels or use sobol."
         )
     info = Info(
         "URQ moments",
@@ -166,6 +166,8 @@ class UrqScheme:
     option: int | str
     levels: int | str
     warnings: tuple[str, ...]
+    quantiles: Array = None
+    """With a check, those of each input at `remainder.SCORES`."""
 
     @property
     def plan(self) -> Moves:
@@ -185,25 +187,24 @@ class UrqScheme:
         levels = {"number of levels": self.star.counts, "rule or levels": self.star.values}
         return {"option": self.option == 4, **levels, "check or seed": self.checks}
 
-    def estimates(self, study: Study) -> tuple[dict[str, Terms], Array]:
-        """The values of each option, and the count of failed runs."""
+    def estimates(self, study: Study) -> tuple[dict[str, Terms], Check | None, Array]:
+        """The values of each option, what any check found, and the count of failed runs."""
         if self.option != 4:
             _check_size(self.star, study.known_outputs)
         y, _, n_failed = study.values(self.rows)
         eps = float(np.finfo(study.dtype).eps)
         arguments = (self.groups.of_input, self.option != 4, eps)
-        return _options(y[0].T, self.star, self.checks, *arguments), n_failed
+        return *_options(y[0].T, self.star, self.checks, *arguments), n_failed
 
     def analyze(self, study: Study) -> UrqResult:
-        found, n_failed = self.estimates(study)
+        found, checked, n_failed = self.estimates(study)
         chosen, check = found[str(self.option)], self.checks.shape[1]
         notes, doubts = [], list(self.warnings)
         if not check:
             notes.append("No check was made of what these runs miss. check=32 makes one.")
         if not study.is_traced:
-            doubts += self._doubts(found, study) + study.warnings(
-                chosen["mean"], chosen["variance"]
-            )
+            doubts += self._doubts(found, checked, study)
+            notes += option_notes(chosen)
         if not study.is_traced and self.option == "auto":
             notes.append(f"Nearest to a sum of one: option {_nearest(found, study)}.")
 
@@ -215,34 +216,16 @@ class UrqScheme:
         result = UrqResult(info(self.option), chosen, None, parts, n_failed)
         return with_info(result, notes=tuple(notes), warnings=tuple(doubts))
 
-    def _doubts(self, found: dict[str, Terms], study: Study) -> list[str]:
-        chosen, name, doubts = found[str(self.option)], study.outputs.describe, []
-        if self.option != "pairwise":
-            reference = found.get("pairwise")
-            own = chosen["variance"]
-            vanishes = own <= 0
-            if reference is not None and not vanishes.all():
-                vanishes &= reference["variance"] > 0
-            if vanishes.all() or (vanishes.any() and reference is not None):
-                raise ValueError(
-                    f"URQ's variance vanishes for {name(vanishes)}: no input moves it alone from "
-                    f'the means, so option {self.option} has no result. Pass option="pairwise", '
-                    "which sees two inputs that act together, or use factorial or sobol."
-                )
-            if reference is not None and np.any(apart := _disagree(chosen, reference)):
-                doubts.append(
-                    f"Option {self.option} disagrees with the pairwise result for {name(apart)}, "
-                    f"in its variance ({own[apart][0]:.4g} against "
-                    f"{reference['variance'][apart][0]:.4g}) or its indices: it misjudges "
-                    'interactions. Pass option="pairwise", which uses the same runs.'
-                )
-        if "missed" in chosen and np.any(poor := chosen["missed"] > _MOST_ERROR):
-            doubts.append(
-                f"These runs miss {chosen['missed'][poor].max():.0%} of the variance of "
-                f"{name(poor)}: the model varies between the levels (aliasing), or more inputs "
-                "interact than were moved together. Raise levels, or use sobol."
-            )
-        return doubts
+    def _doubts(self, found: dict[str, Terms], checked: Check | None, study: Study) -> list[str]:
+        chosen, outputs = found[str(self.option)], study.outputs
+        doubts = [] if self.option == "pairwise" else option_doubts(self.option, found, outputs)
+        if checked is not None:
+            groups = np.array(self.groups.of_input)
+            doubts += checked.doubts(self.star, self.checks, self.quantiles, groups, outputs)
+        remedy = "Use sobol" + ", or pass check=32 to find out" * (checked is None) + "."
+        unseen = ", or only when more inputs move together"
+        doubts += no_effect(chosen["variance"], outputs, unseen, remedy)
+        return doubts + study.warnings(chosen["mean"], chosen["variance"], constant=False)
 
 
 def urq_scheme(
@@ -263,21 +246,31 @@ def urq_scheme(
     chosen = choose_levels(independent(inputs, "URQ"), levels, rule)
     star = Star.of(chosen)
     checks: Array = np.zeros((len(inputs), 0))
+    quantiles = None
     if str(option) != "4":
         _check_size(star, 1)
     if check and is_traced(chosen.values, seed, jax.device_put(0)):
         checks = inputs.sample(check, seed=seed).T
     elif check:
-        checks = inputs.host_sample(check, seed).T
-    return chosen.inputs, UrqScheme(
-        grouping, star, checks, known[str(option)], describe_levels(chosen), chosen.warnings
-    )
+        checks, quantiles = inputs.host_sample(check, seed).T, _quantiles(inputs)
+    described = known[str(option)], describe_levels(chosen), chosen.warnings
+    return chosen.inputs, UrqScheme(grouping, star, checks, *described, quantiles)
+
+
+def _quantiles(inputs: InputSpace) -> np.ndarray:
+    from scipy.special import ndtr
+
+    u, parts = ndtr(remainder.SCORES), []
+    for law in inputs.distributions:
+        values = law.ppf(u.reshape(-1, *[1] * len(law.batch_shape)))
+        parts.append(np.broadcast_to(values, (len(u), *law.batch_shape)).reshape(len(u), -1))
+    return np.hstack(parts, dtype=np.float64).T
 
 
 @numpy_or_jit("groups", "with_pairs", "eps")
 def _options(
     y: Array, star: Star, checks: Array, groups: tuple[int, ...], with_pairs: bool, eps: float
-) -> dict[str, Terms]:
+) -> tuple[dict[str, Terms], Check | None]:
     """From the outputs `(runs, outputs)`."""
     xp, of_input = namespace(y), np.array(groups)
     frame = Frame.around(y[0], y.T)
@@ -291,10 +284,12 @@ def _options(
         parts = {str(k): value for k, value in options.items()} | parts
         parts["pairwise"] = nested.pairwise(rule, axes, pairs, of_input)
         least = _VANISHING * parts["pairwise"]["variance"]
-    checked = {}
+    check, checked = None, {}
     if count := checks.shape[1]:
-        error = ((y[-count:].T - nested.expansion(axes, pairs, star.basis(checks))) ** 2).mean(1)
-        checked["missed"] = ratio(error, error + parts.get("pairwise", parts["4"])["variance"])
+        residuals = y[-count:] - nested.expansion(axes, pairs, star.basis(checks)).T
+        error, fullest = (residuals**2).mean(0), parts.get("pairwise", parts["4"])
+        check = Check(ratio(error, error + fullest["variance"]), residuals, axes, fullest)
+        checked["missed"] = check.missed
     found = {}
     for key, part in parts.items():
         variance = xp.where(part["variance"] <= least, 0, part["variance"])
@@ -305,7 +300,7 @@ def _options(
             name: sum(xp.where(best == k, found[str(k + 1)][name], 0) for k in range(4))
             for name in found["1"]
         }
-    return found
+    return found, check
 
 
 def _gaps(found: dict[str, Terms]) -> Array:
@@ -320,13 +315,6 @@ def _nearest(found: dict[str, Terms], study: Study) -> str:
     if len(set(best)) == 1:
         return str(best[0])
     return "; ".join(f"{k} for {study.outputs.describe(best == k)}" for k in np.unique(best))
-
-
-def _disagree(chosen: Terms, reference: Terms) -> np.ndarray:
-    gap = abs(chosen["variance"] - reference["variance"])
-    errors = [abs(chosen[name] - reference[name]) for name in ("first_order", "total_order")]
-    too_far = np.max(errors, axis=(0, 1)) > _MOST_ERROR
-    return too_far | (gap > _VARIANCES_DIFFER * reference["variance"])
 
 
 def _check_size(star: Star, outputs: int) -> None:

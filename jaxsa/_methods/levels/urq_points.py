@@ -12,6 +12,7 @@ from jaxsa._files import storable
 from jaxsa._inputs import Levels
 from jaxsa_kernels.arrays import Array, namespace
 from jaxsa_kernels.distributions import rules
+from jaxsa_kernels.levels import remainder
 
 
 @jax.tree_util.register_dataclass
@@ -101,6 +102,16 @@ class Star:
         xp = namespace(self, points)
         nodes = xp.concatenate([self.centre[:, None], self.values], axis=1)
         return rules.lagrange(nodes, np.insert(self.used, 0, True, axis=1), points)[:, 1:]
+
+    def weighted_basis(self, points: np.ndarray) -> np.ndarray:
+        """The `basis` as the variance sees it: a centre that is no level does not count there."""
+        nodes, counts = np.column_stack([self.centre, self.values]), self.weights.sum(1) < 1 - 1e-9
+        return rules.lagrange(nodes, np.column_stack([counts, self.used]), points)[:, 1:]
+
+    def next_terms(self, points: np.ndarray) -> np.ndarray:
+        """The two degrees `(d, 2, n)` of each input that follow those of the `basis`."""
+        nodes = np.column_stack([self.centre, self.values])
+        return remainder.next_terms(nodes, np.insert(self.used, 0, True, axis=1), points)
 
     def _order(self, with_pairs: bool) -> tuple[np.ndarray, ...]:
         """The `target`, `first_row` and `first_partner` of `Moves`."""
