@@ -2,12 +2,14 @@
 
 `intake` has the rules for types, masks, missing values, order and ids. `Data` applies them to
 existing runs, and `Recorded` to the outputs of a design. `failures` words what went missing.
+`Families` tells which rows of a table depend on each other.
 """
 
 from jaxsa._recorded import failures
 from jaxsa._recorded.design_outputs import Recorded
 from jaxsa._recorded.existing_data import Data
 from jaxsa._recorded.failures import NO_DROP
+from jaxsa._recorded.families import Families
 from jaxsa._recorded.noise import noise_warnings
 from jaxsa._recorded.returns import Returns
 from jaxsa._recorded.row_order import ID
@@ -19,6 +21,7 @@ __all__ = [
     "MORE_ROWS",
     "NO_DROP",
     "Data",
+    "Families",
     "Recorded",
     "Returns",
     "failures",

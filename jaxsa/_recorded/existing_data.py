@@ -14,6 +14,7 @@ from jaxsa._recorded.failures import dependence_warnings
 from jaxsa._recorded.families import Families
 from jaxsa._recorded.intake import named_columns, numbers, numbers_or_codes, output_columns
 from jaxsa._recorded.row_order import Columns, common_index, index_of, joined, was_moved
+from jaxsa._recorded.thin_samples import thin_warnings
 from jaxsa_kernels.arrays import Array, is_traced
 
 _FORMS = "an (n, d) array, a data frame, or a dict of columns"
@@ -101,6 +102,13 @@ class Data:
     def families(self) -> Families:
         """Which rows depend on each other. A trace hides that."""
         return Families.apart(len(self.x)) if is_traced(self.x) else Families.of(self.x)
+
+    def thin_warnings(self) -> list[str]:
+        """Whether a few independent draws hold most of an output's variance."""
+        if is_traced(self.y):
+            return []
+        families = self.families.splittable()
+        return thin_warnings(self.outputs, self.y, None if families.are_rows else families.label)
 
     def shuffled(self, seed: Any) -> np.ndarray:
         """A random place for each row, because the rows may have been sorted."""

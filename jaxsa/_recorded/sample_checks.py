@@ -11,6 +11,7 @@ from jaxsa._inputs.distributions import is_discrete
 from jaxsa._recorded.existing_data import Data
 
 _FALSE_ALARMS = 1e-4
+_FEW_VALUES = 12
 
 
 def in_order(data: Data, names: tuple[str, ...]) -> Data:
@@ -43,7 +44,10 @@ def sample_warnings(inputs: InputSpace, data: Data, correlated: float, others: s
     # Above the top of a range, every value has the same cdf, and would pass for one tie.
     distance = np.maximum(distance, (unit == 1).mean(axis=1) * ~discrete)
     draws = data.families.splittable().size
-    if (unlike := distance > np.sqrt(np.log(2 * d / _FALSE_ALARMS) / (2 * draws))).any():
+    # A few levels of a continuous input, as in a Morris table, are never an accident.
+    few = np.array([len(np.unique(u)) < _FEW_VALUES for u in unit]) & ~discrete
+    bound = np.sqrt(np.log(2 * d / _FALSE_ALARMS) / (2 * np.where(few, n, draws)))
+    if (unlike := distance > bound).any():
         found.append(
             f"The values of {listing(np.array(data.names)[unlike].tolist())} do not follow the "
             "distribution in inputs, so the indices are unreliable. Check the "

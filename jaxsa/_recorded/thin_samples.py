@@ -13,13 +13,16 @@ MORE_ROWS = (
 _FEW, _KURTOSIS = 30, 8
 
 
-def thin_warnings(outputs: Outputs, y: np.ndarray) -> list[str]:
-    """From a sample `(runs, outputs)` of finite values."""
+def thin_warnings(outputs: Outputs, y: np.ndarray, family: np.ndarray | None = None) -> list[str]:
+    """From a sample `(runs, outputs)` of finite values. The runs of a `family` count as one."""
     with np.errstate(all="ignore"):
         centred = y - y[:1]
         centred = centred - centred.mean(axis=0)
         squares = (centred / abs(centred).max(axis=0)) ** 2
-    return thin_warnings_of(outputs, carrying_rows(squares.sum(0), (squares**2).sum(0)), len(y))
+    if family is not None:
+        squares = np.column_stack([np.bincount(family, column) for column in squares.T])
+    carrying = carrying_rows(squares.sum(0), (squares**2).sum(0))
+    return thin_warnings_of(outputs, carrying, len(squares))
 
 
 def thin_warnings_of(outputs: Outputs, carrying: np.ndarray, runs: int) -> list[str]:

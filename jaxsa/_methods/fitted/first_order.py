@@ -5,10 +5,10 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from jaxsa._checks import fraction
-from jaxsa._engines import Frame
+from jaxsa._engines import Frame, Terms
 from jaxsa._methods.catalogue import catalogued
 from jaxsa._methods.variance_result import VarianceResult
-from jaxsa._recorded import Data
+from jaxsa._recorded import Data, Families
 from jaxsa._results import Info, announced
 from jaxsa_kernels.arrays import ratio
 from jaxsa_kernels.fitted import curves, harmonics
@@ -46,11 +46,11 @@ def first_order(
     families = data.families
     drawn = families.splittable()
     sample = _Sample(Rows.of(np.True_, drawn.shuffled(seed) % BLOCKS), drawn)
-    total = sample.variance(y)
+    total, margins = sample.variance(y), Terms()
     if families.are_curves:
         shares = harmonics.first_order(data.x, y.T, families.label, sample.rows.block)
     else:
-        shares = sample.shares(data.x, y, total)
+        shares, margins = sample.shares(data.x, y, total)
     found = {"first_order": shares} | frame.restore(sample.rows.mean(y), total)
     values, replicates = whole_and_replicates(found)
     info = Info(
@@ -60,38 +60,35 @@ def first_order(
         n_runs=data.n_runs,
         confidence=confidence,
         notes=families.notes(),
-        warnings=(*data.warnings, *families.warnings(_LEAST_ROWS)),
+        warnings=(*data.warnings, *families.warnings(_LEAST_ROWS), *data.thin_warnings()),
     )
-    return announced(VarianceResult(info, values, replicates, n_failed=data.n_failed))
+    return announced(VarianceResult(info, values | margins, replicates, n_failed=data.n_failed))
 
 
 class _Sample(NamedTuple):
     """Its arrays end in the axes `(1 + blocks, outputs)`."""
 
     rows: Rows
-    families: Any
+    families: Families
 
     def variance(self, y: np.ndarray) -> np.ndarray:
         if self.families.are_rows:
             return self.rows.covariance(y, y)
         return self._unexplained(self._cells(np.zeros(y.shape[1])), y)
 
-    def shares(self, x: np.ndarray, y: np.ndarray, total: np.ndarray) -> np.ndarray:
-        """For each input. Their spread over the blocks allows for a sample that is too even.
+    def shares(self, x: np.ndarray, y: np.ndarray, total: np.ndarray) -> tuple[np.ndarray, Terms]:
+        """For each input, and any margin that their intervals need.
 
         The estimator takes off what chance would add to an index. A grid or Sobol' points leave
         less to chance, so the truth may lie higher by as much as was taken off.
         """
         cells = [self._cells(column) for column in x.T]
         left = np.stack([self._unexplained(one, y) for one in cells])
-        shares = 1 - ratio(left, total)
-        if not _is_even(np.array([cell for cell, _, _ in cells]), self.families.size):
-            return shares
-        taken_off = left[:, 0] - [curves.residual_squares(*one, y) for one in cells]
-        doubt, moves = ratio(taken_off[:, None], total[0]), shares[:, 1:] - shares[:, :1]
-        spread = (moves.shape[1] - 1) * moves.var(axis=1, keepdims=True)
-        factor = np.sqrt(1 + np.nan_to_num(ratio((doubt / 2) ** 2, spread)))
-        return np.concatenate([shares[:, :1], shares[:, :1] + factor * moves], axis=1)
+        margins = {}
+        if _is_even(np.array([cell for cell, _, _ in cells[:_COMPARED]]), self.families.size):
+            taken_off = left[:, 0] - [curves.residual_squares(*one, y) for one in cells]
+            margins["first_order_over"] = ratio(np.maximum(taken_off, 0), total[0])
+        return 1 - ratio(left, total), margins
 
     def _cells(self, column: np.ndarray) -> tuple[np.ndarray, np.ndarray, int]:
         return curves.ranked_cells(column, None if self.families.are_rows else self.families.label)
@@ -106,7 +103,7 @@ class _Sample(NamedTuple):
 
 def _is_even(cells: np.ndarray, draws: int) -> bool:
     """Whether the inputs' cells `(d, rows)` are far less correlated than in a random sample."""
-    cells = cells[cells.any(axis=1)][:_COMPARED]
+    cells = cells[cells.any(axis=1)]
     if len(cells) < 2:
         return False
     correlations = np.corrcoef(cells)[np.triu_indices(len(cells), 1)]

@@ -12,13 +12,14 @@ from jaxsa._engines import Scattered, Settings, start_study, table_at, unit_at
 from jaxsa._files import PathLike
 from jaxsa._inputs import Groups, GroupSpec, InputSpace, spread_of
 from jaxsa._methods.catalogue import Cost, accepting_correlation, catalogued, independent
-from jaxsa._methods.fitted.polynomial_fit import Basis, Fitted
+from jaxsa._methods.fitted.polynomial_fit import EXACT, Basis, Fitted
 from jaxsa._methods.fitted.results import PceResult
-from jaxsa._recorded import Data, in_order, sample_warnings
+from jaxsa._methods.study_size import sample_notes
+from jaxsa._recorded import Data, Families, in_order, sample_warnings
 from jaxsa._results import Info, announced
 from jaxsa_kernels import sequences
 from jaxsa_kernels.arrays import Array, is_traced, numpy_or_jit
-from jaxsa_kernels.fitted import chaos
+from jaxsa_kernels.fitted import chaos, selection
 from jaxsa_kernels.intervals import whole_and_replicates
 
 LEAST_N, MAX_N = 16, 2**17
@@ -39,6 +40,7 @@ def pce(
     degree: int | None = None,
     groups: GroupSpec = None,
     seed: Any = 0,
+    scrambles: int | None = None,
     confidence: float = 0.95,
     on_failure: str = "raise",
     progress: bool | None = None,
@@ -66,7 +68,8 @@ def pce(
     """
     inputs = independent(inputs, "pce")
     settings = Settings("pce", on_failure, progress, devices, checkpoint, seed=seed)
-    return announced(fit_model(model, inputs, n, degree, groups, seed, confidence, settings))
+    options = (n, degree, groups, seed, confidence, settings, settings.scrambles(scrambles))
+    return announced(fit_model(model, inputs, *options))
 
 
 def fit_model(
@@ -78,24 +81,35 @@ def fit_model(
     seed: Any,
     confidence: float,
     settings: Settings,
+    scrambles: int = 1,
 ) -> PceResult:
     n, d = whole_number("n", n, LEAST_N, MAX_N), len(inputs)
     grouping = inputs.grouping(groups)
     confidence = fraction("confidence", confidence, 0.95)
-    plan = Scattered(sequences.scrambled(d, key_words(seed)), inputs.transform(), d)
+    plan = Scattered(sequences.scrambled(d, key_words(seed), scrambles), inputs.transform(), d)
     basis = Basis.of(inputs, n, degree)  # It may refuse an input, so it comes before any run.
     study = start_study(model, inputs, plan, settings)
     (y,), kept, n_failed = study.values(n, least=LEAST_N)
     if study.is_traced:
-        x, warnings = plan.table(None, unit_at(plan, jnp.arange(n), jnp.result_type(float))), []
+        x = plan.table(None, unit_at(plan, jnp.arange(n), jnp.result_type(float)))
     else:
-        x, warnings = table_at(plan, np.arange(n)), study.warnings(*spread_of(y[:, kept]))
+        x = table_at(plan, np.arange(n))
+    fitted, warnings = basis.fit(x[0].T, y.T, study.outputs, kept, scrambles=scrambles), []
+    if not study.is_traced:
+        # An exact fit knows the tails, however few runs reach them.
+        warnings = study.warnings(*spread_of(y[:, kept]), tails=bool(np.any(fitted.error > EXACT)))
     info = Info(
-        "Polynomial chaos", grouping.names, study.outputs, n, confidence, warnings=tuple(warnings)
+        "Polynomial chaos",
+        grouping.names,
+        study.outputs,
+        n,
+        confidence,
+        settings=(("scrambles", scrambles),),
+        # A fit does not need a power of two, so there is no note on n.
+        notes=sample_notes(scrambles, scrambles),
+        warnings=tuple(warnings),
     )
-    return _result(
-        basis.fit(x[0].T, y.T, study.outputs, kept), grouping, info, n_failed, study.dtype
-    )
+    return _result(fitted, grouping, info, n_failed, study.dtype)
 
 
 @catalogued("total_order")
@@ -131,16 +145,41 @@ def pce_from_data(
             f"There are {len(data.x):,} rows, and the limit is {MAX_N:,}. Pass a random part."
         )
     grouping, warnings = inputs.grouping(groups), data.warnings
-    fitted = Basis.of(inputs, len(data.x), degree).fit(data.x, data.y, data.outputs)
+    x, y, families = _without_replicates(data)
+    basis = Basis.of(inputs, len(x), degree)
+    fitted = basis.fit(x, y, data.outputs, families=families.splittable(2 * selection.FOLDS))
     if not is_traced(fitted.error):
         warnings += tuple(sample_warnings(inputs, data, 0.3, accepting_correlation("data")))
-    title = "Polynomial chaos from data"
-    info = Info(title, grouping.names, data.outputs, data.n_runs, confidence, warnings=warnings)
+        # An exact fit needs neither independent rows nor the tails, if enough rows test it.
+        if len(x) < LEAST_N or np.any(fitted.error > EXACT):
+            warnings += (*data.families.warnings(LEAST_N), *data.thin_warnings())
+    info = Info(
+        "Polynomial chaos from data",
+        grouping.names,
+        data.outputs,
+        data.n_runs,
+        confidence,
+        notes=data.families.notes(),
+        warnings=warnings,
+    )
     return announced(_result(fitted, grouping, info, data.n_failed, data.dtype))
 
 
+def _without_replicates(data: Data) -> tuple[Array, Array, Families]:
+    """Each point once, with the mean of its outputs. Its twin would give away a row left out."""
+    if data.families.are_rows:
+        return data.x, data.y, data.families
+    table = np.column_stack([data.families.label, data.x])
+    _, first, point = np.unique(table, axis=0, return_index=True, return_inverse=True)
+    point, y = point.ravel(), data.y[first]
+    changes = np.zeros_like(y)
+    np.add.at(changes, point, data.y - y[point])
+    y = y + changes / np.bincount(point)[:, None]
+    return data.x[first], y, data.families._replace(label=data.families.label[first])
+
+
 def _result(fitted: Fitted, groups: Groups, info: Info, n_failed: Array, dtype: Any) -> PceResult:
-    count, notes = len(groups.names), [_NOTE]
+    count, notes = len(groups.names), [_NOTE, *info.notes]
     if not (pairs := count**2 * info.outputs.size <= MOST_PAIRS):
         notes.append("There are too many pairs for second_order. Group the inputs to get it.")
     group_of = np.array(groups.of_input)[:, None] == np.arange(count)

@@ -1,5 +1,6 @@
 """From runs to a polynomial chaos expansion: `Basis.of(inputs, n).fit(x, y, outputs)`."""
 
+import functools
 from typing import Any, NamedTuple, Self
 
 import jax
@@ -9,7 +10,9 @@ from jaxsa._checks import whole_number
 from jaxsa._engines import Frame
 from jaxsa._inputs import InputSpace, degree_limits, polynomials, unresolved
 from jaxsa._methods.fitted.expansion import Expansion, Form
+from jaxsa._methods.fitted.row_layout import RowLayout
 from jaxsa._outputs import Outputs
+from jaxsa._recorded import Families
 from jaxsa_kernels.arrays import Array, is_traced, namespace, numpy_or_jit, ratio
 from jaxsa_kernels.distributions.rules import Polynomials
 from jaxsa_kernels.fitted import chaos, selection
@@ -23,6 +26,11 @@ MOST_APART = 8
 """Up to so many outputs each get terms of their own. More share theirs."""
 MAX_TABLE = 2**27
 """The most values of the inputs' polynomials that are held, over all rows."""
+_MOST_TERMS = 2048
+_MANY_INPUTS, _FEW_RUNS = 10, 16
+"""With so many inputs, and at most so many runs for each, dense starts are tried too,"""
+_SETTLED = 1e-6
+"""unless the validation error is below this already."""
 
 
 class Fitted(NamedTuple):
@@ -82,11 +90,33 @@ class Basis(NamedTuple):
         candidates = chaos.Candidates(terms, preference * exists.reshape(-1)[terms].all(axis=1))
         return cls(family, candidates, Form.of(inputs), inputs.is_valid())
 
-    def fit(self, x: Array, y: Array, outputs: Outputs, kept: Array = None) -> Fitted:
+    def fit(
+        self,
+        x: Array,
+        y: Array,
+        outputs: Outputs,
+        kept: Array = None,
+        families: Families | None = None,
+        scrambles: int = 1,
+    ) -> Fitted:
         """To the `kept` rows of `x` `(rows, d)` and `y` `(rows, outputs)`. It warns of nothing."""
-        kept = np.ones(len(x), bool) if kept is None else kept
-        family = self.family
-        terms, coefficients, frame, *rest = _fit(family, self.candidates, x, y.T, kept, self.valid)
+        (n, d), family = x.shape, self.family
+        kept = np.ones(n, bool) if kept is None else kept
+        families = families or Families.apart(n)
+        starts = None
+        if d >= _MANY_INPUTS and n <= _FEW_RUNS * d:
+            starts = chaos.dense_starts(self.candidates.terms, d, min(n - 3, _MOST_TERMS))
+        terms, coefficients, frame, *rest = _fit(
+            family,
+            self.candidates,
+            starts if starts is not None and starts.size else None,
+            RowLayout.of(families, scrambles),
+            x,
+            y.T,
+            kept,
+            self.valid,
+            by_folds=not families.are_rows,
+        )
         if not is_traced(coefficients):  # Unused terms and degrees would slow every prediction.
             used = coefficients.any(axis=(1, 2)) | (np.arange(len(terms)) == 0)
             terms, coefficients = terms[used], coefficients[used]
@@ -98,23 +128,29 @@ class Basis(NamedTuple):
         return Fitted(expansion, coefficients, frame, *rest)
 
 
-@numpy_or_jit()
+@numpy_or_jit("by_folds")
 def _fit(
-    family: Polynomials, candidates: chaos.Candidates, x: Array, y: Array, kept: Array, valid: Array
+    family: Polynomials,
+    candidates: chaos.Candidates,
+    starts: Array,
+    layout: RowLayout,
+    x: Array,
+    y: Array,
+    kept: Array,
+    valid: Array,
+    by_folds: bool,
 ) -> tuple[Array, ...]:
-    xp, (n, d) = namespace(family, x, y), x.shape
-    # Shuffled, since every fifth row of a design or of a sorted table may be special.
-    rows = np.resize(np.random.default_rng(0).permutation(n), n + -n % selection.FOLDS)
-    kept = kept[rows] & (np.arange(len(rows)) < n)
+    xp, (n, d), rows = namespace(family, x, y), x.shape, layout.rows
+    kept = kept[rows] & layout.filled
     y = xp.where(kept, y[:, rows], np.nan)
     frame = Frame.of(y if xp is np else jax.lax.stop_gradient(y))
     y = (xp.where(kept, y, frame.centre[:, None]) - frame.centre[:, None]) / frame.scale[:, None]
     y = y * xp.where(valid, 1, np.nan)
     table = chaos.factors(family, x[rows]) * kept
 
-    most = min(len(candidates.terms), int(0.6 * n), max(256, min(2 * d, 2048)))
+    sample = selection.Sample(table, kept, layout.blocks)
     bunches = [y] if len(y) > MOST_APART else y[:, None]
-    fits = [selection.fit(table, candidates, bunch, kept, most=most, d=d) for bunch in bunches]
+    fits = [_selected(sample, candidates, starts, bunch, n, d, by_folds) for bunch in bunches]
     terms = xp.concatenate([fit.terms for fit in fits])
     error = xp.concatenate([fit.error for fit in fits])
     places = np.eye(len(fits), dtype=bool)  # An output is zero in the terms of the others.
@@ -130,3 +166,40 @@ def _fit(
     unseen = seen.sum(axis=1) - seen.max(axis=1) < 0.5 * kept.sum()
     extrapolated = (shares * (unseen[:, None] & (error > EXACT) & (degrees > 1))).sum(axis=0)
     return terms, coefficients, frame, error, degree.astype(y.dtype), extrapolated
+
+
+def _selected(
+    sample: selection.Sample,
+    candidates: chaos.Candidates,
+    starts: Array,
+    y: Array,
+    n: int,
+    d: int,
+    by_folds: bool,
+) -> selection.Fit:
+    """The better of the fits that start from the constant, and from one of the dense `starts`.
+
+    If many inputs matter alike and runs are few, no true term stands out from thousands of false
+    ones, so choosing one at a time goes astray.
+    """
+    xp, count = namespace(sample, y), len(candidates.terms)
+    fit = functools.partial(selection.fit, sample, candidates, y, d=d, by_folds=by_folds)
+    most = min(count, int(0.6 * n), max(256, min(2 * d, _MOST_TERMS)))
+    sparse = fit(np.arange(count) == 0, most=max(most, 1))
+    if starts is None:
+        return sparse
+    error = xp.nansum(sparse.error)
+    if xp is np and error <= _SETTLED:
+        return sparse
+    start = selection.best_start(sample, candidates, y, starts)
+    dense = fit(start, most=min(count, n - 2, max(most, starts.shape[1] + most // 3)))
+    # A constant output has no error in either fit. One that only the dense fit loses must count.
+    better = (error > _SETTLED) & (xp.where(xp.isnan(sparse.error), 0, dense.error).sum() < error)
+    if xp is np:
+        return dense if better else sparse
+
+    def either(one: Array, other: Array) -> Array:
+        extra = [(0, len(one) - len(other))] + [(0, 0)] * (one.ndim - 1)
+        return xp.where(better, one, xp.pad(other, extra))
+
+    return selection.Fit(*map(either, dense, sparse))

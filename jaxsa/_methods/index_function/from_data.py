@@ -64,6 +64,7 @@ def index_function_from_data(
         *sample_warnings(inputs, data, 0.05, accepting_correlation("data")),
         *rule_warnings(laws, x),
         *data.families.warnings(2 * LEAST_ROWS),
+        *data.thin_warnings(),
     )
 
     families = data.families.splittable(2 * BLOCKS)

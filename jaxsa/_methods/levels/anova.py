@@ -95,10 +95,15 @@ def anova(
         n_runs=data.n_runs,
         settings=(("higher", found.higher),),
         notes=tuple(found.notes),
-        warnings=(*data.warnings, *found.warnings),
+        warnings=(*data.warnings, *found.warnings, *_thin_warnings(data, cells)),
     )
     values = found.values | frame.restore(found.values["mean"], found.values["variance"])
     return announced(AnovaResult(info, values, n_failed=data.n_failed))
+
+
+def _thin_warnings(data: Data, cells: Any) -> list[str]:
+    """With each combination run once, the outputs are no sample, and the shares are exact."""
+    return [] if cells is not None and cells[1].max() == 1 else data.thin_warnings()
 
 
 def _factors(data: Data) -> Factors:

@@ -56,6 +56,17 @@ def candidates(limits: tuple[int, ...], degree: int, most: int) -> Candidates:
     return Candidates(table, np.array(costs) ** -0.75)
 
 
+def dense_starts(terms: np.ndarray, d: int, most: int) -> np.ndarray:
+    """Sets of at `most` so many candidates, each with the same degrees of every input.
+
+    A row lists the candidates of one set. It begins with the constant, and is padded with it.
+    """
+    degree = np.where(terms[:, 1:].any(axis=1), -1, terms[:, 0] // d)
+    sets = [np.flatnonzero(np.isin(degree, (0, *own))) for own in ((1,), (2,), (1, 2), (1, 2, 3))]
+    sets = [members for members in sets if 1 < len(members) <= most]
+    return np.array(list(itertools.zip_longest(*sets, fillvalue=0)), np.int32).T
+
+
 def _cost(pattern: Pattern, d: int) -> float:
     count = math.perm(d, len(pattern)) / math.prod(map(math.factorial, Counter(pattern).values()))
     return math.prod(k + 1 for k in pattern) * count ** (1 / 3)

@@ -90,6 +90,18 @@ def test_a_shuffled_table_of_fast(random, n, d):
     close(result.first_order, [0.3139, 0.4424, *(d - 2) * [0]], 0.03)
 
 
+@pytest.mark.filterwarnings("ignore::jaxsa.SensitivityWarning")
+@pytest.mark.parametrize("replicates", [1, 20])
+@pytest.mark.parametrize("name", ["first_order", "pce", "index_function", "anova"])
+def test_a_few_rows_that_hold_the_variance(random, name, replicates):
+    x = np.repeat(random.integers(100, size=(600, 4)) / 100 + 0.005, replicates, axis=0)
+    inputs = [4 * [jaxsa.Uniform(0, 1)]] * (name in ("pce", "index_function"))
+    options = {"degree": 2} if name == "pce" else {}
+    for y, is_rare in [(x[:, 0] + x[:, 1] > 1.85, True), (x[:, 0] + x[:, 1], False)]:
+        result = getattr(jaxsa.from_data, name)(x, y, *inputs, **options)
+        assert any("hold most of the variance" in text for text in result.warnings) == is_rare
+
+
 def test_few_points_run_many_times(random):
     x = np.repeat(random.random((12, 3)), 20, axis=0)
     with pytest.warns(jaxsa.SensitivityWarning, match="only 12 independent draws"):
@@ -104,7 +116,8 @@ def test_intervals_allow_for_a_sample_that_is_too_even(x):
 
 def test_long_tails_and_a_mostly_zero_cause(random):
     x = np.c_[random.lognormal(0, 2, 4096), random.random(4096) * (random.random(4096) < 0.05)]
-    close(first_order(x, x).first_order.diagonal(), 1, 1e-6)
+    with pytest.warns(jaxsa.SensitivityWarning, match="heavy tail"):
+        close(first_order(x, x).first_order.diagonal(), 1, 1e-6)
 
 
 def test_scales_and_a_constant_output(random, float32):

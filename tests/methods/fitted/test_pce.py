@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from cases import LINEAR_INDICES, UNIT, Counter, close, compilations, linear
+from tables import morris, saltelli
 
 import jaxsa
 from jaxsa import from_data, models
@@ -55,6 +56,67 @@ def test_a_sum_of_50_inputs_in_300_runs_and_little_memory():
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
     assert peak < 50e6
+
+
+@pytest.mark.parametrize(
+    ("effect", "d", "n"),
+    [(lambda x: x, 50, 128), (lambda x: x, 60, 64), (np.square, 20, 48), (np.exp, 30, 128)],
+)
+def test_many_equal_effects_from_few_runs(effect, d, n):
+    model = jaxsa.BlackBox(lambda x: effect(x).sum(axis=-1), vectorized=True)
+    for result in (jaxsa.pce(model, d * [U], n=n), fitted(lambda x: sum(effect(x)), d * [U], n)):
+        close([result.first_order, result.total_order], 1 / d, 1e-3 if effect is np.exp else 1e-8)
+
+
+def test_many_equal_effects_under_a_trace():
+    x = draw(12 * [U], 16)
+
+    def share(weight):
+        return from_data.pce(x, x.sum(1) + (weight - 1) * x[:, 0], 12 * [U], degree=2).first_order[
+            0
+        ]
+
+    # The share is w² / (w² + 11).
+    close(jax.jit(jax.value_and_grad(share))(1.0), [1 / 12, 22 / 144], 1e-6)
+
+
+def kinked(x):
+    return abs(x[:, 0] - 0.5) + 2 * abs(x[:, 1] - 0.5)
+
+
+def test_replicates_do_not_flatter_the_validation_error():
+    x = draw(3 * [U], 60)
+    once = from_data.pce(x, kinked(x), 3 * [U])
+    x = np.random.default_rng(0).permutation(np.repeat(x, 5, axis=0))
+    assert 0.3 < from_data.pce(x, kinked(x), 3 * [U]).validation_error / once.validation_error < 3
+
+
+def test_the_validation_error_of_a_saltelli_table_holds_for_new_points():
+    random, new = np.random.default_rng(0), draw(8 * [U], 4000)
+    x = random.permutation(saltelli(random, 24, 8))
+    result = from_data.pce(x, kinked(x), 8 * [U])
+    assert result.validation_error > 0.5 * np.var(result.predict(new) - kinked(new)) / (5 / 48)
+    close(result.total_order, [0.2, 0.8, *6 * [0]], 0.03)
+
+
+def test_a_morris_table_is_no_sample_of_continuous_inputs():
+    x = morris(np.random.default_rng(0), 40, 8)
+    with pytest.warns(jaxsa.SensitivityWarning, match="do not follow"):
+        from_data.pce(x, kinked(x), 8 * [U])
+
+
+def test_scrambles_give_the_points_and_the_blocks():
+    seen = []
+    model = jaxsa.BlackBox(lambda x: seen.append(x.copy()) or np.exp(x.sum(1)), vectorized=True)
+    one = jaxsa.pce(model, 2 * [U], n=64, scrambles=1)
+    close(np.vstack(seen)[:64], jaxsa.Inputs(2 * [U]).sample(64), 1e-12)
+    assert "can miss" in str(one)
+    seen.clear()
+    several = jaxsa.pce(model, 2 * [U], n=64, scrambles=4)
+    assert "can miss" not in str(several)
+    for turn in range(4):  # Each scramble by itself has one point in each sixteenth.
+        assert sorted((np.vstack(seen)[turn:64:4, 0] * 16).astype(int)) == list(range(16))
+    close(several.first_order, one.first_order, 1e-4)
 
 
 def test_a_product_of_any_marginals():
