@@ -27,6 +27,7 @@ class Case:
     total_order: np.ndarray
     second_order: np.ndarray | None = None  # (d, d), with a zero diagonal.
     shapley: np.ndarray | None = None
+    recipe: tuple[list, list] | None = None  # The laws and the terms of a sum of products.
 
 
 class Law(NamedTuple):
@@ -120,7 +121,7 @@ def sum_of_products(name, kind, laws, terms, smooth=False):
     first, total = ([part([i], others) for i in range(d)] for others in (0, 1))
     shares = (np.array(parts) / variance for parts in (first, total, second, shapley))
     inputs = [law.distribution for law in laws]
-    return Case(name, kind, model, inputs, smooth, mean, variance, *shares)
+    return Case(name, kind, model, inputs, smooth, mean, variance, *shares, (laws, terms))
 
 
 def ridge(name, kind, direction, probability, kink=False):
