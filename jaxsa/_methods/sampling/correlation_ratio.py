@@ -5,13 +5,15 @@ from collections.abc import Callable
 from typing import Any
 
 import jax
+import numpy as np
 
-from jaxsa._checks import fraction, key_words, whole_number
+from jaxsa._checks import fraction, key_words, listing, whole_number
 from jaxsa._engines import MAX_VALUES, Frame, Settings, SingleRuns, Terms, start_study, static
 from jaxsa._files import PathLike
 from jaxsa._inputs import GroupSpec
 from jaxsa._methods.catalogue import Cost, catalogued, independent
 from jaxsa._methods.variance_result import VarianceResult
+from jaxsa._outputs import Outputs
 from jaxsa._recorded import thin_warnings
 from jaxsa._results import Info, announced
 from jaxsa_kernels.arrays import Array, numpy_or_jit
@@ -91,7 +93,7 @@ def correlation_ratio(
     # With more runs than levels, some must share one.
     y, kept, n_failed = study.values(n_runs, least=n + 2)
     values = _ratios(y[0], kept, design.levels, bool(corrected), confidence)
-    notes = []
+    thin, notes = values.pop("thin"), []
     if not corrected:
         notes.append(
             f"The plain ratio is too large by up to 1/{replicates}. The intervals are those of the "
@@ -101,7 +103,8 @@ def correlation_ratio(
         notes.append(f"With n below {_FEW_VALUES}, the intervals are rough.")
     warnings = study.warnings(values["mean"], values["variance"])
     if not study.is_traced:
-        warnings += thin_warnings(study.outputs, y[0].T[kept])
+        few_runs = thin_warnings(study.outputs, y[0].T[kept])
+        warnings += few_runs or _few_values(study.outputs, grouping.names, thin, n)
     info = Info(
         "Correlation ratios" if corrected else "Correlation ratios, uncorrected",
         grouping.names,
@@ -115,6 +118,18 @@ def correlation_ratio(
     return announced(VarianceResult(info, values, n_failed=n_failed))
 
 
+def _few_values(outputs: Outputs, names: tuple[str, ...], thin: Array, n: int) -> list[str]:
+    if not thin.any():
+        return []
+    which = listing([names[i] for i in np.flatnonzero(thin.any(axis=1))])
+    return [
+        f"The intervals for {outputs.describe(thin.any(axis=0))} cannot be trusted: they rest on a "
+        f"few of the {n:,} values of {which}, as with a small n, a rare event or a heavy tail. "
+        "Raise n, since more replicates only repeat those values, or analyse the output's "
+        "logarithm."
+    ]
+
+
 @numpy_or_jit("corrected", "confidence")
 def _ratios(y: Array, kept: Array, levels: Array, corrected: bool, confidence: float) -> Terms:
     frame, scaled = Frame.scaled(y, kept)
@@ -124,4 +139,5 @@ def _ratios(y: Array, kept: Array, levels: Array, corrected: bool, confidence: f
         "first_order": found["corrected" if corrected else "plain"],
         "first_order_low": found["corrected"] - half,
         "first_order_high": found["corrected"] + half,
+        "thin": found["thin"],
     } | frame.restore(found["mean"], found["variance"])

@@ -16,6 +16,10 @@ from jaxsa_kernels.sequences import random_bits, to_unit
 
 Terms = dict[str, Array]
 
+# Both come from the coverage trials, where heavy tails and rare events missed beyond them.
+_LEAST_LEVELS = 32
+_MOST_AT_AN_END = 0.1
+
 
 class Hypercubes(NamedTuple):
     strata: Array
@@ -61,7 +65,7 @@ def correlation_ratios(y: Array, kept: Array, levels: Array) -> Terms:
 
     `y` is `(outputs, runs)`, and zero where a run is not `kept`. The variance of the levels' means
     includes 1/replicates of the variance within them. Products of different runs at one level do
-    not, and give the corrected ratio.
+    not, and give the corrected ratio. `thin` marks the groups whose levels are too few for `error`.
     """
     xp, (_, replicates, n) = namespace(y, levels), levels.shape
     kept = kept.astype(y.dtype)
@@ -76,17 +80,18 @@ def correlation_ratios(y: Array, kept: Array, levels: Array) -> Terms:
         return _by_level(xp.take(y, runs, axis=1), xp.take(kept, runs))
 
     if xp is np:
-        plain, corrected, own, shared = map(np.stack, zip(*map(of_group, levels), strict=True))
+        parts = tuple(map(np.stack, zip(*map(of_group, levels), strict=True)))
     else:
-        plain, corrected, own, shared = jax.lax.map(jax.checkpoint(of_group), levels)
+        parts = jax.lax.map(jax.checkpoint(of_group), levels)
+    plain, corrected, own, shared, thin = parts
     error = safe_sqrt(own + corrected**2 * xp.maximum(shared.sum(axis=0) - shared, 0))
     found = {"plain": plain, "corrected": corrected, "error": error}
     found = {name: xp.where(variance > 0, value, np.nan) for name, value in found.items()}
-    return found | {"mean": mean, "variance": variance}
+    return found | {"mean": mean, "variance": variance, "thin": thin & (variance > 0)}
 
 
 def _by_level(y: Array, kept: Array) -> tuple[Array, ...]:
-    """From standardised outputs `(outputs, replicates, levels)`: two ratios and two variances.
+    """From standardised outputs `(outputs, replicates, levels)`: two ratios, two variances, `thin`.
 
     A stratum has one value, so its variance is judged by the differences between neighbours. The
     first variance is that of this group's ratio, from its own levels. The second is what those
@@ -109,7 +114,21 @@ def _by_level(y: Array, kept: Array) -> tuple[Array, ...]:
     own = xp.maximum(_over_strata(xp.diff(influence) ** 2), floor)
     steps = xp.diff(squares - kept)
     common = (steps.sum(axis=1) ** 2 - (steps**2).sum(axis=1)) / (replicates * (replicates - 1))
-    return plain, corrected, own, _over_strata(common)
+    thin = _is_thin(sums_of_squares, products / xp.maximum(pairs, 1), replicates)
+    return plain, corrected, own, _over_strata(common), thin
+
+
+def _is_thin(squares: Array, effects: Array, replicates: int) -> Array:
+    """Whether a few levels hold the output's variance, or one at an end holds the group's effect.
+
+    Either way, much depends on values that the design did not draw. `effects` estimates the square
+    of each level's mean.
+    """
+    xp = namespace(squares, effects)
+    few = squares.sum(axis=1) ** 2 < _LEAST_LEVELS * (squares**2).sum(axis=1)
+    end = xp.maximum(effects[:, 0], effects[:, -1])
+    is_real = end * (replicates - 1) > 4**2  # Four standard errors of a level's mean.
+    return few | (is_real & (end > _MOST_AT_AN_END * effects.sum(axis=1)))
 
 
 def _over_strata(squared_steps: Array) -> Array:

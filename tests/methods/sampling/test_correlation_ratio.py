@@ -24,7 +24,8 @@ def test_ishigami_alone_and_in_groups():
 def test_the_plain_ratio_is_the_share_of_squares_between_levels():
     counter = Counter(lambda x: np.exp(x[0] * x[1]))
     inputs = 2 * [jaxsa.Uniform(0, 1)]
-    result = correlation_ratio(counter.model, inputs, n=9, replicates=3, corrected=False)
+    with pytest.warns(jaxsa.SensitivityWarning, match="cannot be trusted"):
+        result = correlation_ratio(counter.model, inputs, n=9, replicates=3, corrected=False)
     x = np.array(counter.runs)
     assert len(x) == result.n_runs == 27
     replicates = np.sort(x.reshape(3, 9, 2), axis=1)
@@ -52,6 +53,23 @@ def test_intervals_cover_and_are_not_much_wider_than_they_must_be():
     assert (((low < LINEAR_INDICES) & (high > LINEAR_INDICES)).mean(axis=0) > 0.7).all()
     spread = np.std([result.first_order for result in results], axis=0)
     assert ((high - low).mean(axis=0) < 2 * (2 * 1.28 * spread)).all()
+
+
+@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize(
+    "loss",
+    [
+        lambda x: 15.0 * (abs(x - 0.5) < 0.002),  # A few levels hold the variance.
+        lambda x: 0.02 * jnp.exp(1.5 * jax.scipy.special.ndtri(x)),  # The last holds x2's effect.
+    ],
+)
+def test_a_rare_event_or_a_heavy_tail_is_named(loss, seed):
+    def model(x1, x2, x3):
+        return {"tame": x1 + x2, "wild": x1 + loss(x2) + x3}
+
+    with pytest.warns(jaxsa.SensitivityWarning, match="wild.* cannot be trusted.*x2") as caught:
+        correlation_ratio(model, UNIT, seed=seed)
+    assert not any("tame " in str(warning.message) for warning in caught)
 
 
 def test_many_outputs_of_any_size():
