@@ -37,26 +37,33 @@ def additive_zeta(fractions):
 CASES = {"Ishigami": (ishigami, ishigami_zeta), "1.5 x1 + x2²": (additive, additive_zeta)}
 
 
-def trials(case, estimator, n, seeds):
-    """For each seed, the largest error and the share of intervals that cover."""
+def problem(case):
+    """The model, its inputs, and the exact values of the result's fields."""
     import jaxsa
 
     function, zeta = CASES[case]
     nodes, weights = np.polynomial.legendre.leggauss(64)
     widths = (nodes + 1) / 2
     exact = {"zeta": zeta(FRACTIONS), "average": zeta(widths**2) @ (widths * weights)}
-    if estimator == "from_data.first_order":
-        exact = {"first_order": zeta(FRACTIONS)[:, 0]}
-    truth = np.concatenate([values.ravel() for values in exact.values()])
     law = jaxsa.Uniform(-np.pi, np.pi) if function is ishigami else jaxsa.Normal(0, 1)
-    inputs = len(zeta(FRACTIONS)) * [law]
     model = jaxsa.BlackBox(lambda x: function(x.T), vectorized=True)
+    return model, len(exact["zeta"]) * [law], exact
+
+
+def trials(case, estimator, n, seeds):
+    """For each seed, the largest error and the share of intervals that cover."""
+    import jaxsa
+
+    function, (model, inputs, exact) = CASES[case][0], problem(case)
+    if estimator == "from_data.first_order":
+        exact = {"first_order": exact["zeta"][:, 0]}
+    truth = np.concatenate([values.ravel() for values in exact.values()])
 
     def analyse(seed):
         shared = {"fractions": FRACTIONS, "seed": seed}
         if not estimator.startswith("from_data"):
             return jaxsa.index_function(model, inputs, n=n, method=estimator, **shared)
-        x = law.ppf(np.random.default_rng([1, seed]).random((n, len(inputs))))
+        x = inputs[0].ppf(np.random.default_rng([1, seed]).random((n, len(inputs))))
         if estimator == "from_data.first_order":
             return jaxsa.from_data.first_order(x, function(x.T), seed=seed)
         return jaxsa.from_data.index_function(x, function(x.T), inputs, **shared)

@@ -16,9 +16,12 @@ PRINTED = {
 
 
 def analyses(case):
-    """With no threshold, every submodel is analysed, as in the paper's example."""
+    """With no threshold, every submodel is analysed, as in the paper's example.
+
+    One scramble leaves out jaxsa's correction by real runs.
+    """
     return {"all-in-one": jaxsa.sobol(case.model, case.inputs, n=2**16)} | {
-        name: jaxsa.hierarchical(case.model, case.inputs, method=method, threshold=0)
+        name: jaxsa.hierarchical(case.model, case.inputs, method=method, threshold=0, scrambles=1)
         for name, method in METHODS.items()
     }
 

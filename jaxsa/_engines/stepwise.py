@@ -135,7 +135,7 @@ class StepwiseStudy:
         self._ledger = usable[-1] if usable else self._ledger
         return tuple(x for x in usable if x.block < block_size(n) and x.block == block_size(x.n))
 
-    def values(self, n: int, least: int = 2) -> Values:
+    def values(self, n: int, least: int = 2, vital: int | None = None) -> Values:
         check_held(n * self.plan.runs_per_row, self.known_outputs)
         y, kept, ledger = np.empty(0), np.ones(n, bool), Ledger()
         saved = [self._saved["y"][..., :n]] if self._saved else []
@@ -148,7 +148,7 @@ class StepwiseStudy:
                 ledger = ledger._replace(n=stop)
                 if not np.isfinite(piece).all():
                     failed, found = failures_in(piece, rows)
-                    kept[rows], count = ~failed.any(axis=0), int(failed.sum())
+                    kept[rows], count = ~failed[:vital].any(axis=0), int(failed.sum())
                     found = np.concatenate([ledger.examples, found])[:MOST_EXAMPLES]
                     ledger = ledger._replace(examples=found, n_failed=ledger.n_failed + count)
                 if stop > known:

@@ -52,8 +52,11 @@ class Study(Protocol):
     def totals(self, n: int) -> Totals:
         """The sums over the first `n` rows. Rows that an earlier call made are not made again."""
 
-    def values(self, n: int, least: int = 2) -> Values:
-        """The outputs of the first `n` rows, of which at `least` so many must succeed."""
+    def values(self, n: int, least: int = 2, vital: int | None = None) -> Values:
+        """The outputs of the first `n` rows, of which at `least` so many must succeed.
+
+        A row succeeds if its first `vital` runs do, which by default are all.
+        """
 
     def warnings(
         self, mean: Array, variance: Array, *, constant: bool = True, tails: bool = True

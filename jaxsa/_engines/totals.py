@@ -71,7 +71,7 @@ class Values(NamedTuple):
     y: Array
     """`(runs, outputs, rows)`. Under a trace, a fault makes them all NaN."""
     kept: Array
-    """For each row, whether all its runs succeeded."""
+    """For each row, whether its vital runs succeeded."""
     n_failed: Array
 
 

@@ -49,9 +49,9 @@ class TracedStudy:
         rows = block_size(n) if scrambles_of(self.plan) == 1 else n
         return _sum_blocks(self._job(rows), self._valid, n, self._drops, self._mesh)
 
-    def values(self, n: int, least: int = 2) -> Values:
+    def values(self, n: int, least: int = 2, vital: int | None = None) -> Values:
         check_held(n * self.plan.runs_per_row, self.known_outputs)
-        return _collect(self._job(n), self._valid, n, self._drops, self._mesh)
+        return _collect(self._job(n), self._valid, n, self._drops, self._mesh, vital)
 
     def warnings(
         self, mean: Array, variance: Array, *, constant: bool = True, tails: bool = True
@@ -90,13 +90,16 @@ def _sum_blocks(job: Job, valid: Array, n: int, drops: bool, mesh: Mesh | None) 
     return Totals(frame, {key: x * factor for key, x in sums.items()}, kept, n_failed.sum())
 
 
-@functools.partial(jax.jit, static_argnums=(2, 3, 4))
-def _collect(job: Job, valid: Array, n: int, drops: bool, mesh: Mesh | None) -> Values:
+@functools.partial(jax.jit, static_argnums=(2, 3, 4, 5))
+def _collect(
+    job: Job, valid: Array, n: int, drops: bool, mesh: Mesh | None, vital: int | None
+) -> Values:
     one = jax.checkpoint(lambda job, origin: job.run(origin)[2], prevent_cse=False)
     y = spread(one, job, np.arange(0, n, job.layout.chunk, dtype=np.int32), mesh)
     y = jnp.moveaxis(y, 0, 2).reshape(*y.shape[1:3], -1)[..., :n]
     failed = ~jnp.isfinite(y).all(axis=1)
-    return Values(y * _verdict(valid, drops, failed.sum()), ~failed.any(axis=0), failed.sum())
+    kept = ~failed[:vital].any(axis=0)
+    return Values(y * _verdict(valid, drops, failed.sum()), kept, failed.sum())
 
 
 def _verdict(valid: Array, drops: bool, n_failed: Array) -> Array:

@@ -12,9 +12,10 @@ import numpy as np
 
 from jaxsa._checks import listing
 from jaxsa._display import Result
-from jaxsa._engines import Terms, block_size
+from jaxsa._engines import Terms
 from jaxsa._inputs import InputSpace
-from jaxsa._methods.hierarchical.submodels import Submodels, missed_warnings
+from jaxsa._methods.hierarchical.chain import Runs
+from jaxsa._methods.hierarchical.submodels import Submodels, missed_warnings, tail_warnings
 from jaxsa._methods.sampling import Saltelli
 from jaxsa_kernels.arrays import ratio
 from jaxsa_kernels.fitted import reweighting
@@ -22,6 +23,8 @@ from jaxsa_kernels.fitted.reweighting import Weighted
 
 _LEAST_EFFECTIVE = 200
 _MOST_NONLINEAR = 0.05
+_MOST_ENTANGLED = 0.02
+REMEDY = "Use the default method with several scrambles, or jaxsa.sobol on the System."
 
 
 class Local(NamedTuple):
@@ -30,8 +33,7 @@ class Local(NamedTuple):
     inputs: InputSpace
     plan: Saltelli
     y: np.ndarray
-    """`(runs, outputs, rows)`, with every run of the full row."""
-    kept: np.ndarray
+    """`(runs, outputs, rows)`, with every run of the full row, and NaN for one that failed."""
     unit: np.ndarray
     """`(2, d, rows)`: A and B."""
     points: np.ndarray
@@ -41,6 +43,11 @@ class Local(NamedTuple):
     """For each input that it takes itself, its column in the sample of all inputs."""
     subsets: dict[str, list[str]]
     """The responses under each label."""
+
+    @property
+    def kept(self) -> np.ndarray:
+        """The rows whose run on A succeeded."""
+        return np.isfinite(self.y[0]).all(axis=0)
 
     def run(self, scalar: str, second: bool = False) -> np.ndarray:
         """A with one input from B or, as the `second` of the two, the reverse."""
@@ -62,14 +69,26 @@ class Real:
     """Its local ones, `(..., replicates, outputs)`."""
     slopes: dict[str, np.ndarray] = dataclasses.field(default_factory=dict)
     warnings: list[str] = dataclasses.field(default_factory=list)
+    """Of priors that were badly chosen."""
+    tails: list[str] = dataclasses.field(default_factory=list)
+    """Of tails that its local estimates miss."""
+    bends: list[str] = dataclasses.field(default_factory=list)
+    """Of what a line cannot carry upward."""
 
 
 class Upward:
-    def __init__(self, unit: np.ndarray, local: Mapping[str, Local], submodels: Submodels) -> None:
-        """`unit` is the sample `(columns, rows)` of all inputs."""
-        self._unit, self._local, self._submodels = unit, local, submodels
-        n = unit.shape[1]
-        self._edges, self._block = reweighting.cell_edges(n), np.arange(n) // block_size(n)
+    def __init__(
+        self,
+        unit: np.ndarray,
+        block: np.ndarray,
+        local: Mapping[str, Local],
+        submodels: Submodels,
+        runs: Mapping[str, Runs],
+    ) -> None:
+        """`unit` is the sample `(columns, rows)` of all inputs, and `runs` any made on it."""
+        self._unit, self._local, self._submodels, self._runs = unit, local, submodels, runs
+        self._edges = reweighting.cell_edges(len(block))
+        self._rows = Weighted(np.ones(len(block)), block, block.max() + 1)
         self.mass = np.diff(self._edges)
         self.real: dict[str, Real] = {}
         for name in (name for name in submodels.names if name in local):
@@ -100,21 +119,27 @@ class Upward:
         if not self._submodels.responses(name):
             shared = {}
         elif responses or shared:
-            runs = np.concatenate([a, local.unit[0, [place[x] for x in shared]]])[:, usable]
+            points = np.concatenate([a, local.unit[0, [place[x] for x in shared]]])[:, usable]
             targets = np.concatenate([real_a, self._unit[list(shared.values())]])
-            match[kept] = usable[reweighting.nearest(runs, targets[:, kept])]
-        rows = Weighted(np.bincount(match[kept], minlength=len(kept)).astype(float), self._block)
+            match[kept] = usable[reweighting.nearest(points, targets[:, kept])]
+        rows = self._rows._replace(weight=np.bincount(match[kept], minlength=len(kept)) * 1.0)
 
         curves, rest, real_y, first = {}, y.copy(), y[:, match], {}
         for scalar, column in local.columns.items():
             cells = self._cell(local.unit[:, place[scalar]])
-            change = np.where(local.kept, local.run(scalar) - y, 0)
-            curve = curves[column] = reweighting.curve(rows, change, cells, self._edges)
+            works = np.isfinite(local.run(scalar)).all(axis=0)
+            change = np.where(works, local.run(scalar) - y, 0)
+            pairs = rows._replace(weight=rows.weight * works)
+            curve = curves[column] = reweighting.curve(pairs, change, cells, self._edges)
             rest -= curve[0, cells[0]].T
             first[scalar] = self.variance(curve)
             if scalar in shared:
                 real_y += (curve[0, self._cell(self._unit[column])] - curve[0, cells[0, match]]).T
-        real = Real(real_y, kept, Weighted(kept.astype(float), self._block[match]), curves)
+        if runs := self._runs.get(name):
+            real = Real(runs.y, runs.kept, self._rows._replace(weight=runs.kept * 1.0), curves)
+        else:
+            matched = self._rows._replace(weight=kept * 1.0, block=self._rows.block[match])
+            real = Real(real_y, kept, matched, curves)
         if not below:
             return self._finished(name, real, rows, first, 0, 0)
 
@@ -137,6 +162,15 @@ class Upward:
 
         for x, child in below.items():
             real.warnings += missed_warnings(x, child.y[:, kept], a[owner == x])
+            real.tails += tail_warnings(x, child.y[:, kept], a[owner == x])
+        if shared and not runs:
+            both = np.concatenate([a, local.unit[0, [place[x] for x in shared]]])
+            entangled = (reweighting.curvature(rows, both, rest) - bent)[0]
+            if np.any(entangled > _MOST_ENTANGLED * real.rows.variance(real.y)[0]):
+                real.bends.append(
+                    f"In {name}, {listing(list(shared))} interacts with a response that shares it, "
+                    f"so the indices cannot be trusted. {REMEDY}"
+                )
         return self._finished(name, real, rows, first, linear, bent)
 
     def _finished(
@@ -166,9 +200,9 @@ class Upward:
                 'method="surrogate".'
             )
         if np.any(poor := (bent > _MOST_NONLINEAR * variance)[0]):
-            real.warnings.append(
+            real.bends.append(
                 f"{name} is not linear in {responses}: a line explains "
                 f"{real.estimates['linearity'][0, poor].min():.0%} of their effect, so the indices "
-                'of the inputs beneath are unreliable. Pass method="surrogate".'
+                f"of the inputs beneath cannot be trusted. {REMEDY}"
             )
         return real

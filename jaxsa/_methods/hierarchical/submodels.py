@@ -15,9 +15,11 @@ from jaxsa._inputs import InputSpace, space_of
 from jaxsa._inputs.distributions import Uniform
 from jaxsa._outputs import Outputs
 from jaxsa._simulators import BlackBox, System, wiring_of
+from jaxsa_kernels.arrays import ratio
 
 PILOT_RUNS = 128
 _MOST_MISSED = 0.01
+_MOST_VARIANCE_MISSED = 0.1
 _MARGIN = 0.2
 """Of a pilot's range, added at each end."""
 T = TypeVar("T")
@@ -53,11 +55,13 @@ class Submodels:
         """Each after those that it uses."""
         self.top = self.names[-1]
         self.priors = dict(priors or {})
+        self.chosen = set(self.priors)
+        """The responses whose priors are the user's."""
         for name in self.priors:
             if name not in self.names[:-1]:
                 advice = suggestion(name, self.names[:-1]) if self.names[:-1] else "Leave it out."
                 raise ValueError(f"priors: {name!r} is no response of a lower submodel. {advice}")
-        self._pilots: dict[str, np.ndarray] = {}
+        self.pilots: dict[str, np.ndarray] = {}
 
     @staticmethod
     def scalars(inputs: InputSpace, key: str) -> list[str]:
@@ -88,21 +92,28 @@ class Submodels:
 
     def pilot(self, name: str, seed: Any) -> np.ndarray:
         """A few real responses `(outputs, runs)`. They give a prior where the user gave none."""
-        if name in self._pilots:
-            return self._pilots[name]
+        if name in self.pilots:
+            return self.pilots[name]
         below = {response: self.pilot(response, seed) for response in self.responses(name)}
         x = self.inputs.host_sample(PILOT_RUNS, seed).T
-        columns, local = dict(zip(self.inputs.names, x, strict=True)), self.local_inputs(name)
-        for response, y in below.items():
-            columns |= zip(self.matching(local, response, len(y)), y, strict=True)
-        plan = Listed(np.stack([columns[scalar] for scalar in local.names]))
+        local, points = self.points(name, dict(zip(self.inputs.names, x, strict=True)), below)
+        plan = Listed(points)
         settings = self._settings(name, f"the pilot of {name}")
         study = start_study(self.wiring.models[name], local, plan, settings, rows=PILOT_RUNS)
         y, kept, _ = self.naming(name, lambda: study.values(PILOT_RUNS))
         self.runs[name] += PILOT_RUNS
         self.priors.setdefault(name, uniform_over(study.outputs, y[0][:, kept], _MARGIN))
-        self._pilots[name] = np.where(kept, y[0], np.median(y[0][:, kept], axis=1, keepdims=True))
-        return self._pilots[name]
+        self.pilots[name] = np.where(kept, y[0], np.median(y[0][:, kept], axis=1, keepdims=True))
+        return self.pilots[name]
+
+    def points(
+        self, name: str, x: Mapping[str, np.ndarray], responses: Mapping[str, np.ndarray]
+    ) -> tuple[InputSpace, np.ndarray]:
+        """A submodel's inputs and their values `(d, rows)`, from the system's and its responses."""
+        columns, local = dict(x), self.local_inputs(name)
+        for response, y in responses.items():
+            columns |= zip(self.matching(local, response, len(y)), y, strict=True)
+        return local, np.stack([columns[scalar] for scalar in local.names])
 
     def _settings(self, name: str, key: str) -> Settings:
         settings = self.settings.part(key)
@@ -119,10 +130,10 @@ class Submodels:
             )
         return scalars
 
-    def prior_points(self, response: str, size: int) -> np.ndarray:
+    def prior_points(self, response: str, size: int | None = None) -> np.ndarray:
         """`(outputs, runs)`, which span the prior."""
         prior = space_of({response: self.priors[response]})
-        self.matching(prior, response, size)
+        self.matching(prior, response, size or len(prior))
         return prior.host_sample(2**12).T
 
     def facts(
@@ -139,20 +150,21 @@ class Submodels:
     def warnings(local: Mapping[str, Result]) -> list[str]:
         return [f"In submodel {x}: {text}" for x in local for text in local[x].warnings]
 
-    def naming(self, name: str, run: Callable[[], T]) -> T:
+    def naming(self, name: str, run: Callable[[], T], on_priors: bool = True) -> T:
         """Says in an error which submodel it is of."""
         try:
             return run()
         except (TypeError, ValueError) as error:
             if type(error) in (TypeError, ValueError):
                 responses = listing(self.responses(name))
-                advice = f" It runs on priors for {responses}, which priors= sets." * bool(
-                    responses
-                )
+                advice = f" It runs on priors for {responses}, which priors= sets."
+                advice *= on_priors and bool(responses)
                 error.args = (f"In submodel {name}: {error}{advice}",)
             raise
 
-    def each(self, analyse: Callable[[str, Settings], T], names: Sequence[str]) -> dict[str, T]:
+    def each(
+        self, analyse: Callable[[str, Settings], T], names: Sequence[str], on_priors: bool = True
+    ) -> dict[str, T]:
         """Local analyses. Black boxes run at once; a JAX model uses every core by itself."""
         boxes = [name for name in names if isinstance(self.wiring.models[name], BlackBox)]
         together = len(boxes) > 1 and (self.settings.mesh or default_mesh()) is None
@@ -164,7 +176,7 @@ class Submodels:
                 settings.stop = stop
                 settings.progress = name == boxes[0] and settings.progress
             with jax.enable_x64(x64):  # The setting may be local to the caller's thread.
-                return self.naming(name, lambda: analyse(name, settings))
+                return self.naming(name, lambda: analyse(name, settings), on_priors)
 
         if not together:
             return {name: one(name) for name in names}
@@ -180,14 +192,33 @@ class Submodels:
 
 def missed_warnings(response: str, real: np.ndarray, prior: np.ndarray) -> list[str]:
     """From samples `(outputs, runs)` of a response and of its prior."""
-    outside = (real < prior.min(axis=1, keepdims=True)) | (real > prior.max(axis=1, keepdims=True))
-    if (missed := outside.any(axis=0).mean()) <= _MOST_MISSED:
+    # A few fall beyond the ends of any sample of the prior.
+    if (missed := _outside(real, prior).any(axis=0).mean()) <= max(
+        _MOST_MISSED, 10 / prior.shape[1]
+    ):
         return []
     return [
         f"The prior of {response} misses {missed:.0%} of its real values, which run from "
         f"{real.min():.4g} to {real.max():.4g}, so the upper model was not run there. Give a wider "
         "one in priors."
     ]
+
+
+def tail_warnings(response: str, real: np.ndarray, prior: np.ndarray) -> list[str]:
+    """Of values outside the prior that are too few for `missed_warnings`, but far out."""
+    outside, squares = _outside(real, prior), (real - real.mean(axis=1, keepdims=True)) ** 2
+    share = np.nan_to_num(ratio((squares * outside).sum(axis=1), squares.sum(axis=1))).max()
+    if share <= _MOST_VARIANCE_MISSED or outside.any(axis=0).mean() > _MOST_MISSED:
+        return []
+    return [
+        f"The prior of {response} misses a tail with {share:.0%} of its variance, so these "
+        f"indices cannot be trusted. Give one in priors that spans {real.min():.4g} to "
+        f"{real.max():.4g}."
+    ]
+
+
+def _outside(real: np.ndarray, prior: np.ndarray) -> np.ndarray:
+    return (real < prior.min(axis=1, keepdims=True)) | (real > prior.max(axis=1, keepdims=True))
 
 
 def uniform_over(outputs: Outputs, y: np.ndarray, margin: float) -> Any:

@@ -8,7 +8,12 @@ import numpy as np
 from jaxsa._engines import Settings, start_study
 from jaxsa._methods.fitted import PceResult, fit_model
 from jaxsa._methods.hierarchical.results import HierarchicalResult
-from jaxsa._methods.hierarchical.submodels import Submodels, missed_warnings, uniform_over
+from jaxsa._methods.hierarchical.submodels import (
+    Submodels,
+    missed_warnings,
+    tail_warnings,
+    uniform_over,
+)
 from jaxsa._methods.sampling import SobolScheme
 from jaxsa._outputs import Outputs
 from jaxsa._results import contents_of
@@ -20,7 +25,9 @@ _MARGIN = 0.05
 _MOST_PAIRED = 64
 
 
-def by_surrogates(submodels: Submodels, n: int, seed: Any, confidence: float) -> HierarchicalResult:
+def by_surrogates(
+    submodels: Submodels, n: int, seed: Any, scrambles: int, confidence: float
+) -> HierarchicalResult:
     inputs, local = submodels.inputs, dict[str, PceResult]()
     real = inputs.assemble(inputs.host_sample(_RANGE_RUNS, seed))
     doubts: list[str] = []
@@ -43,22 +50,33 @@ def by_surrogates(submodels: Submodels, n: int, seed: Any, confidence: float) ->
             outputs, parts = Outputs.split(real[name], leading=1)
             y = np.concatenate(parts, axis=1).T
             submodels.priors.setdefault(name, uniform_over(outputs, y, _MARGIN))
-            doubts += missed_warnings(name, y, submodels.prior_points(name, len(y)))
+            prior = submodels.prior_points(name, len(y))
+            doubts += missed_warnings(name, y, prior) + tail_warnings(name, y, prior)
 
     def composition(**values: Any) -> Any:
         for name in submodels.names:
             values[name] = predict(name, values)
         return values[name]
 
-    scheme = SobolScheme.of(inputs, _N, len(inputs) <= _MOST_PAIRED, "saltelli", {}, confidence)
+    scheme = SobolScheme.of(
+        inputs, _N, len(inputs) <= _MOST_PAIRED, "saltelli", {}, confidence, scrambles
+    )
     settings = Settings("sobol", "raise", False, submodels.settings.mesh)
     whole = scheme.analyze(start_study(composition, inputs, scheme.sampled(inputs, seed), settings))
     info = dataclasses.replace(
         contents_of(whole).info,
         title="Hierarchical indices",
         n_runs=sum(submodels.runs.values()),
-        settings=(("n", n), ("method", "surrogate"), *submodels.facts(submodels.subsets, local)),
-        notes=("The intervals leave out the error of the surrogates.",),
+        settings=(
+            ("n", n),
+            ("method", "surrogate"),
+            ("scrambles", scrambles),
+            *submodels.facts(submodels.subsets, local),
+        ),
+        notes=(
+            "The intervals leave out the error of the surrogates.",
+            *contents_of(whole).info.notes,
+        ),
         warnings=(*submodels.warnings(local), *doubts, *whole.warnings),
     )
     fits = {f"local {name}": result for name, result in local.items()}

@@ -15,7 +15,7 @@ from jaxsa._engines import (
     Frame,
     Settings,
     Terms,
-    block_size,
+    blocks_of,
     start_study,
     table_at,
     unit_at,
@@ -23,6 +23,7 @@ from jaxsa._engines import (
 from jaxsa._files import PathLike
 from jaxsa._methods.catalogue import Cost, Problem, catalogued, independent
 from jaxsa._methods.index_function.narrowed_variance import (
+    Swaps,
     Variances,
     by_curve,
     by_rejection,
@@ -31,10 +32,12 @@ from jaxsa._methods.index_function.narrowed_variance import (
 from jaxsa._methods.index_function.narrowing import Narrowable, RuleSpec, narrowable
 from jaxsa._methods.index_function.results import IndexFunctionResult
 from jaxsa._methods.sampling import DEFAULT_N, SobolScheme, saltelli_runs
+from jaxsa._methods.study_size import sample_notes
+from jaxsa._outputs import Outputs
 from jaxsa._results import Info, announced
 from jaxsa_kernels import sequences
 from jaxsa_kernels.arrays import Array, contract, each, is_traced, namespace, ratio
-from jaxsa_kernels.fitted import curves
+from jaxsa_kernels.fitted import curves, long_tails
 from jaxsa_kernels.fitted.curves import Rows
 from jaxsa_kernels.intervals import jackknife_half_width, whole_and_replicates
 
@@ -57,6 +60,7 @@ def index_function(
     narrowing: RuleSpec = None,
     groups: None = None,
     seed: Any = 0,
+    scrambles: int | None = None,
     confidence: float = 0.95,
     on_failure: str = "raise",
     progress: bool | None = None,
@@ -95,49 +99,66 @@ def index_function(
     n = whole_number("n", n, LEAST_ROWS, MAX_VALUES)
     method = one_of("method", method, ("curve", "rejection"))
     grid, laws = Grid.of(fractions), narrowable(inputs, narrowing)
-    scheme = SobolScheme.of(inputs, n, False, "saltelli", {}, confidence)
-    plan = scheme.sampled(inputs, seed)
     settings = Settings("index_function", on_failure, progress, devices, checkpoint, seed=seed)
+    scrambles = settings.scrambles(scrambles)
+    scheme = SobolScheme.of(inputs, n, False, "saltelli", {}, confidence, scrambles)
+    plan = scheme.sampled(inputs, seed)
     study = start_study(model, inputs, plan, settings)
     if not is_traced(inputs):
         for law in laws:
             law.narrowed(0.5, 0.5)  # A faulty rule shows before the runs are paid for.
-    y, kept, n_failed = study.values(n, least=LEAST_ROWS // 2)
+    y, kept, n_failed = study.values(n, least=LEAST_ROWS // 2, vital=plan.vital_runs)
 
     xp, index = namespace(y), np.arange(n, dtype=np.int32)
     if study.is_traced:
         a, b = _points(plan, index)
     else:
         a, b = table_at(plan, index)
-    frame, y = Frame.scaled(y, kept)
-    rows, inner = Rows.of(xp.asarray(kept), index // block_size(n)), xp.asarray(grid.inner)
-    changes = y[-len(inputs) :] - y[0]  # With one input, AB is B.
+    # A failed run of AB_i costs only input i its row. Where A is NaN too, the row is dropped
+    # already, or the NaN is the verdict of a trace and must stay.
+    failed = ~xp.isfinite(y).all(axis=1) & xp.isfinite(y[0]).all(axis=0)
+    frame, y = Frame.scaled(xp.where(failed[:, None], y[:1], y), kept)
+    rows, inner = Rows.of(xp.asarray(kept), blocks_of(n, scrambles)), xp.asarray(grid.inner)
+    swaps = Swaps(y[-len(inputs) :] - y[0], ~failed[-len(inputs) :])  # With one input, AB is B.
     mean = rows.mean((y[0] + y[1]) / 2)
     total = rows.mean((y[0] ** 2 + y[1] ** 2) / 2) - mean**2
     with np.errstate(all="ignore"):
-        plain = each(functools.partial(rows.covariance, y[1]), changes)
+        plain = each(lambda swap: swap.among(rows).covariance(y[1], swap.change), swaps)
         if method == "curve":
             cells = jax.tree.map(xp.asarray, cells_of(laws, n))
-            pairs = each(functools.partial(curves.from_swaps, rows), cells, a, b, changes)
-            variances = by_curve(laws, cells, pairs, n, total, inner)
+            pairs = each(functools.partial(_fitted, rows), swaps, cells, a, b)
+            if scrambles > 1:  # One scramble keeps the estimates of version 0.1.
+                pairs = each(functools.partial(_with_missed, rows, y[1]), swaps, pairs, cells, a, b)
+            variances = by_curve(laws, cells, pairs, n, total, inner, uneven=scrambles > 1)
+            beyond = plain - variances.main + each(curves.missed_variance, pairs)
         else:
             bits = sequences.random_bits(~key_words(seed), index.astype(np.uint32))
             chance = sequences.to_unit(bits, y.dtype)
-            remaining = by_rejection(laws, rows, b, y[1], changes, chance, inner)
-            variances = Variances(total, plain, remaining)
+            remaining = by_rejection(laws, rows, b, y[1], swaps, chance, inner)
+            variances, beyond = Variances(total, plain, remaining), 0 * plain
         values, replicates = grid.estimates(variances, mean, frame)
+        if scrambles > 1:
+            shares = {name: values[name] for name in ("first_order", "zeta", "average")}
+            values |= long_tails.allowances(shares, values["variance"], y[1], kept)
 
-    warnings = study.warnings(values["mean"], values["variance"])
+    warnings = study.warnings(**frame.restore(mean[0], total[0]))
     if not study.is_traced and not is_traced(values):
         warnings += rule_warnings(laws, b)
-        warnings += _roughness_warnings(inputs.names, ratio(plain - variances.main, total))
+        warnings += _roughness_warnings(inputs.names, ratio(beyond, total))
+        warnings += _negative_warnings(inputs.names, study.outputs, variances, total)
     info = Info(
         "Index function",
         inputs.names,
         study.outputs,
         n_runs=n * plan.runs_per_row,
         confidence=scheme.confidence,
-        settings=(("n", n), ("method", method), ("fractions", grid.fractions)),
+        settings=(
+            ("n", n),
+            ("method", method),
+            ("scrambles", scrambles),
+            ("fractions", grid.fractions),
+        ),
+        notes=sample_notes(n, scrambles),
         warnings=tuple(warnings),
     )
     return announced(IndexFunctionResult(info, values, replicates, n_failed=n_failed))
@@ -198,17 +219,45 @@ def rule_warnings(laws: Sequence[Narrowable], x: np.ndarray) -> list[str]:
         return [text for law in laws for text in law.warnings(x[law.columns])]
 
 
+def _fitted(rows: Rows, swap: Swaps, cells: curves.Cells, a: Array, b: Array) -> curves.Pair:
+    return curves.from_swaps(swap.among(rows), cells, a, b, swap.change)
+
+
+def _with_missed(
+    rows: Rows, y: Array, swap: Swaps, pair: curves.Pair, cells: curves.Cells, a: Array, b: Array
+) -> curves.Pair:
+    return curves.with_missed(pair, swap.among(rows), cells, a, b, swap.change, y)
+
+
 @jax.jit
 def _points(plan: Any, rows: Array) -> Array:
     return plan.table(rows, unit_at(plan, rows, jnp.result_type(float)))
 
 
+def _clearly_positive(names: Sequence[str], shares: np.ndarray) -> list[str]:
+    """The inputs with a share `(inputs, replicates, outputs)` that chance does not explain."""
+    chance = jackknife_half_width(shares[:, 1:], 1 - 0.005 / len(names))
+    return np.array(names)[(shares[:, 0] > 0.02 + chance).any(axis=1)].tolist()
+
+
 def _roughness_warnings(names: Sequence[str], missed: np.ndarray) -> list[str]:
-    """`missed` is the first-order index of `sobol`, which needs no curve, less the curve's."""
-    rough = missed[:, 0] > 0.02 + jackknife_half_width(missed[:, 1:], 0.9999)
-    if not rough.any():
+    """`missed` is the first-order index of `sobol`, which needs no curve, less the lines' own."""
+    if not (rough := _clearly_positive(names, missed)):
         return []
     return [
-        f"The effect of {listing(np.array(names)[rough.any(axis=1)].tolist())} varies too fast for "
-        'the fitted curve, so its indices are too small. Raise n, or use method="rejection".'
+        f"The effect of {listing(rough)} varies too fast for the fitted curve, so its indices "
+        'cannot be trusted. Raise n, or use method="rejection".'
     ]
+
+
+def _negative_warnings(
+    names: Sequence[str], outputs: Outputs, variances: Variances, plain: np.ndarray
+) -> list[str]:
+    """The curves correct the `plain` variance of the runs, and with too few rows can overshoot."""
+    if np.any(negative := (variances.total[0] <= 0) & (plain[0] > 0)):
+        what = f"The variance of {outputs.describe(negative)} comes out negative"
+    elif below := _clearly_positive(names, ratio(-variances.main, variances.total)):
+        what = f"The variance of the effect of {listing(below)} comes out clearly negative"
+    else:
+        return []
+    return [f"{what}. The rows are too few, and the result cannot be trusted. Raise n."]

@@ -31,28 +31,55 @@ class Variances(NamedTuple):
     """For each fraction and input."""
 
 
+class Swaps(NamedTuple):
+    """Of each input, or of one."""
+
+    change: Array
+    """f(AB_i) − f(A), ending in `(outputs, rows)`."""
+    works: Array
+    """For each row, whether both runs succeeded."""
+
+    def among(self, rows: Rows) -> Rows:
+        return rows._replace(kept=rows.kept & self.works)
+
+
 def cells_of(laws: Sequence[Narrowable], rows: int) -> Cells:
     u = curves.quartiles(curves.cuts(rows))
     return Cells.of(_joined([law.quantiles(u) for law in laws]))
 
 
 def by_curve(
-    laws: Sequence[Narrowable], cells: Cells, pairs: Pair, rows: int, total: Array, fractions: Array
+    laws: Sequence[Narrowable],
+    cells: Cells,
+    pairs: Pair,
+    rows: int,
+    total: Array,
+    fractions: Array,
+    uneven: bool = False,
 ) -> Variances:
-    """Integrates each input's curve, fitted to so many `rows`, against its narrowed laws."""
-    u, weights = curves.gauss(curves.cuts(rows, _TAIL), 3)
+    """Integrates each input's curve, fitted to so many `rows`, against its narrowed laws.
+
+    With `uneven` nodes, the errors at the cells' edges do not add up when a narrowed law spans a
+    round number of cells.
+    """
+    ends = curves.cuts(rows, _TAIL)
+    u, weights = curves.gauss(ends, 3)
+    v, inner_weights = curves.gauss(ends + uneven * ends * (1 - ends) / 3, 3)
     positions, shares = curves.gauss([0, 1], _POSITIONS)
 
     def expected(pair: Pair, cells: Cells, x: Array) -> Array:
-        found = curves.variances(pair, cells, x, weights)
+        found = curves.variances(pair, cells, x, weights if len(x) == 1 else inner_weights)
         return found[0] if len(x) == 1 else contract("l,lrp->rp", shares, found)
+
+    def narrowed(law: Narrowable, fraction: Array) -> Array:
+        return law.narrowed_quantiles(v if law.is_placed else u, fraction, positions)
 
     def under(nodes: Callable[[Narrowable], Array]) -> Array:
         return _joined([each(expected, *_part(law, pairs, cells), nodes(law)) for law in laws])
 
     main = under(lambda law: law.quantiles(u)[:, None])
     remaining = each(
-        lambda fraction: under(lambda law: law.narrowed_quantiles(u, fraction, positions)),
+        lambda fraction: under(lambda law: narrowed(law, fraction)),
         fractions,
         recompute=True,
     )
@@ -66,7 +93,7 @@ def by_rejection(
     rows: Rows,
     x: Array,
     y: Array,
-    changes: Array,
+    swaps: Swaps,
     chance: Array,
     fractions: Array,
 ) -> Array:
@@ -74,20 +101,21 @@ def by_rejection(
 
     Args:
         x, y: The inputs and outputs of sample B.
-        changes: For each input, f(AB_i) − f(A).
         chance: A uniform number for each row.
     """
     xp = namespace(fractions)
-    x, y, changes = (x, y, changes) if xp is np else _without_derivative((x, y, changes))
+    if xp is not np:
+        x, y, change = _without_derivative((x, y, swaps.change))
+        swaps = Swaps(change, swaps.works)
 
-    def covariance(odds: Array, change: Array) -> Array:
+    def covariance(odds: Array, swap: Swaps) -> Array:
         # The largest ratio over the rows stands in for the supremum, which may be infinite.
-        accepted = rows.kept & (chance * odds.max() < odds)
+        accepted = swap.works & (chance * odds.max() < odds)
         spoiled = xp.where(xp.isnan(odds.max()), np.nan, 1)
-        return rows._replace(kept=accepted).covariance(y, change) * spoiled
+        return rows._replace(kept=accepted).covariance(y, swap.change) * spoiled
 
     def for_law(law: Narrowable) -> Array:
-        values, own = _part(law, x, changes)
+        values, own = _part(law, x, swaps)
         old = law.density(law.law, values)
         positions, shares = curves.gauss([0, 1], _REJECTION_POSITIONS if law.is_placed else 1)
 

@@ -1,7 +1,7 @@
 """Methods that split the variance by sampling, and assume nothing about the model."""
 
 from jaxsa._methods.sampling.correlation_ratio import correlation_ratio
-from jaxsa._methods.sampling.covariance import covariance, decomposition
+from jaxsa._methods.sampling.covariance import Products, covariance, decomposition
 from jaxsa._methods.sampling.results import CovarianceResult, covariance_result
 from jaxsa._methods.sampling.shapley import shapley
 from jaxsa._methods.sampling.sobol import (
@@ -17,6 +17,7 @@ from jaxsa._methods.sampling.sobol_from_data import sobol_from_data
 __all__ = [
     "DEFAULT_N",
     "CovarianceResult",
+    "Products",
     "Saltelli",
     "SobolScheme",
     "correlation_ratio",

@@ -18,6 +18,12 @@ _LEAST_ROWS = 16
 """In the outermost cells."""
 _LEAST_SPREAD = 0.02
 """Of t in a cell, where a third is usual. Rows that happen to huddle cannot tell a slope."""
+_BROKEN = 10
+"""How many times the usual squared gap between neighbouring lines suggests a jump."""
+_QUIET = 0.01
+"""The share of the variance below which an input's interactions add little noise."""
+_CLEAR = 4
+"""Standard errors."""
 
 
 def cuts(rows: int, least_mass: float | None = None) -> np.ndarray:
@@ -113,6 +119,8 @@ class Curve(NamedTuple):
     slope: Array
     powers: Array
     """The sums of 1, t and t² over each cell's rows, along the first axis."""
+    missed: Array
+    """The variance of the effect about the line in each cell, where it was measured."""
 
     def at(self, cell: Array, t: Array) -> Array:
         """The values `(outputs, rows)` of the curve from all blocks."""
@@ -126,7 +134,7 @@ def fit(rows: Rows, cell: Array, t: Array, y: Array, cells: int) -> Curve:
     mean_t, mean_y = powers[1] / count, sum_y / count
     spread = xp.maximum(powers[2] / count - mean_t**2, _LEAST_SPREAD)
     slope = (sum_ty / count - mean_t * mean_y) / spread
-    return Curve(mean_y - slope * mean_t, slope, xp.stack(powers))
+    return Curve(mean_y - slope * mean_t, slope, xp.stack(powers), xp.zeros_like(slope))
 
 
 Pair = tuple[Curve, Curve]
@@ -154,8 +162,45 @@ def from_swaps(rows: Rows, cells: Cells, a: Array, b: Array, change: Array) -> P
         return (latest, found), (cell[::-1], t[::-1]), -towards
 
     zero = xp.zeros((size, 1 + len(rows.labels), len(change)), change.dtype)
-    flat = Curve(zero, zero, xp.stack(3 * [zero[..., :1]]))
+    flat = Curve(zero, zero, xp.stack(3 * [zero[..., :1]]), zero)
     return repeat(_FITS, swap_ends, ((flat, flat), places, change))[0]
+
+
+def with_missed(
+    pair: Pair, rows: Rows, cells: Cells, a: Array, b: Array, change: Array, y: Array
+) -> Pair:
+    """The pair of `from_swaps`, with the variance that its lines miss, as at a jump.
+
+    What they leave of the change, and of the outputs `y` of sample B, has only that in common.
+    Interactions make the measure noisy, so it is then taken only where two lines fail to meet.
+    """
+    xp, size, (first, second) = namespace(pair, y), len(cells.centre), pair
+    cell, t = cells.locate(b)
+    left = change + first.at(*cells.locate(a)) - second.at(cell, t)
+    product = left * (y - fit(rows, cell, t, y, size).at(cell, t))
+    count, sums = rows.several(product, cell=cell, cells=size)
+
+    level, slope = (first.level + second.level)[:, 0], (first.slope + second.slope)[:, 0]
+    below, above = (
+        level[side]
+        + slope[side] * ((cells.edges - cells.centre[side]) / cells.width[side])[:, None]
+        for side in (slice(None, -1), slice(1, None))
+    )
+    gaps = xp.pad((above - below) ** 2, ((1, 1), (0, 0)))
+    gaps = (gaps[:-1] + gaps[1:]) * count[:, 0]  # A line through fewer rows is noisier.
+    broken = gaps > _BROKEN * xp.median(gaps, axis=0)
+    rows_kept, *moments = (x[0, 0] for x in rows.several(left**2, y, y * y, product, product**2))
+    noise, mean, square, total, spread = moments
+    cheap = noise < _QUIET * (square - mean**2 / rows_kept)
+    clear = total**2 > _CLEAR**2 * spread
+    missed = sums / xp.maximum(count, 1) * (broken | cheap | clear)[:, None]
+    return first, second._replace(missed=missed)
+
+
+def missed_variance(pair: Pair) -> Array:
+    """What `with_missed` added, over the values of the input that the rows took."""
+    counts = pair[1].powers[0]
+    return ratio((counts * pair[1].missed).sum(axis=0), counts.sum(axis=0))
 
 
 def sample_variance(pair: Pair) -> Array:
@@ -187,7 +232,8 @@ def variances(pair: Pair, cells: Cells, x: Array, weights: Array) -> Array:
 def _product(pair: Pair) -> Array:
     """The coefficients of 1, t and t² in the product of the two curves."""
     a, b = pair
-    terms = [a.level * b.level, a.level * b.slope + a.slope * b.level, a.slope * b.slope]
+    constant = a.level * b.level + b.missed
+    terms = [constant, a.level * b.slope + a.slope * b.level, a.slope * b.slope]
     return namespace(pair).stack(terms)
 
 

@@ -8,8 +8,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from jaxsa_kernels.intervals import BLOCKS
-
 _SWEEPS = 4
 
 
@@ -18,14 +16,15 @@ class Weighted(NamedTuple):
 
     weight: np.ndarray
     block: np.ndarray
+    blocks: int
 
     def sums(
         self, values: np.ndarray | float, cell: np.ndarray | int = 0, cells: int = 1
     ) -> np.ndarray:
         """`(replicates, cells, columns)`, of `values` `(columns, rows)` in each row's `cell`."""
-        place = self.block * cells + cell
-        found = [np.bincount(place, x, BLOCKS * cells) for x in np.atleast_2d(values * self.weight)]
-        by_block = np.stack(found, axis=-1).reshape(BLOCKS, cells, -1)
+        place, size = self.block * cells + cell, self.blocks * cells
+        found = [np.bincount(place, x, size) for x in np.atleast_2d(values * self.weight)]
+        by_block = np.stack(found, axis=-1).reshape(self.blocks, cells, -1)
         return np.concatenate([whole := by_block.sum(axis=0, keepdims=True), whole - by_block])
 
     def mean(self, values: np.ndarray) -> np.ndarray:
@@ -96,7 +95,7 @@ def curve(rows: Weighted, change: np.ndarray, cell: np.ndarray, edges: np.ndarra
 
 def curve_variance(curve: np.ndarray, mass: np.ndarray) -> np.ndarray:
     """Less what the curve's own noise adds, which the jackknife measures."""
-    return mass @ curve**2 - (BLOCKS - 1) * (mass @ curve[1:].var(axis=0))
+    return mass @ curve**2 - (len(curve) - 2) * (mass @ curve[1:].var(axis=0))
 
 
 def slopes(rows: Weighted, x: np.ndarray, y: np.ndarray) -> np.ndarray:
@@ -111,7 +110,7 @@ def slopes(rows: Weighted, x: np.ndarray, y: np.ndarray) -> np.ndarray:
 def curvature(rows: Weighted, x: np.ndarray, residual: np.ndarray) -> np.ndarray:
     """The variance of E[residual | x], as the covariance of each row with its neighbour in x."""
     used = np.flatnonzero(rows.weight)
-    rows, x = Weighted(rows.weight[used], rows.block[used]), x[:, used]
+    rows, x = Weighted(rows.weight[used], rows.block[used], rows.blocks), x[:, used]
     residual = residual[:, used] - rows.mean(residual[:, used])[0, :, None]
     neighbour = np.minimum(nearest(x, x, k=2), len(used) - 1)
     return np.maximum(rows.mean(residual * residual[:, neighbour]), 0)

@@ -37,7 +37,7 @@ def all_in_one(inputs, **submodels):
 @pytest.mark.parametrize("parameters", CASES)
 def test_the_papers_method_reaches_its_limit(parameters, recwarn):
     case, (variance, covariance, limit) = shared_system(*parameters), CASES[parameters]
-    result = jaxsa.hierarchical(case.model, case.inputs, n=2**15)
+    result = jaxsa.hierarchical(case.model, case.inputs, n=2**15, scrambles=1)
     np.testing.assert_allclose([case.variance, result.variance], variance, rtol=0.02)
     close(result.first_order, limit, 0.01)
     close(result.covariance.covariance[0, 1], covariance, 0.001)
@@ -59,7 +59,7 @@ def test_each_step_is_in_the_result(tmp_path):
     assert result.linearity > 0.99
     assert 1000 < result.effective_sample_size < 2**14
     low, high = result.interval("first_order")
-    assert ((low < case.first_order) & (case.first_order < high) & (high - low < 0.04)).all()
+    close([low, high], 2 * [case.first_order], 0.005)
     assert "└─ y1, y2  0.9" in str(result)
 
 

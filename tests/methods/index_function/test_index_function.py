@@ -116,7 +116,7 @@ def test_a_jump():
 
 def test_an_effect_too_fast_for_the_curve_gives_a_warning():
     with pytest.warns(jaxsa.SensitivityWarning, match="x1 varies too fast"):
-        jaxsa.index_function(on_host(lambda x: np.sin(300 * x[0])), [jaxsa.Uniform(0, 1)], n=1024)
+        jaxsa.index_function(lambda x: jnp.sin(300 * x[0]), [jaxsa.Uniform(0, 1)], n=1024)
 
 
 def test_it_makes_the_runs_of_sobol_and_no_others():
@@ -207,7 +207,7 @@ def test_both_rankings_are_printed():
 
 def test_jit_vmap_and_grad():
     def average(std):
-        return jaxsa.index_function(additive, [jaxsa.Normal(np.zeros(2), std)], n=1024).average[1]
+        return jaxsa.index_function(additive, [jaxsa.Normal(np.zeros(2), std)], n=4096).average[1]
 
     with_slope = jax.jit(jax.value_and_grad(average))
     for std in (1.0, 2.0):
@@ -244,3 +244,55 @@ def test_from_data_warns_of_a_sample_that_is_not_of_the_inputs():
         jaxsa.from_data.index_function(np.c_[a, 2 * b], a, NORMALS)
     with pytest.warns(jaxsa.SensitivityWarning, match="x1 and x2 are correlated"):
         jaxsa.from_data.index_function(np.c_[a, 0.6 * a + 0.8 * b], a, NORMALS)
+
+
+def test_a_jump_within_a_cell_adds_no_bias():
+    # The lines alone miss about 0.01 here, which is several times the interval.
+    model, parts = on_host(lambda x: (x[0] > 0.42) + x[1]), np.array([0.42 * 0.58, 1 / 12])
+    results = [
+        jaxsa.index_function(model, 2 * [jaxsa.Uniform(0, 1)], n=4096, fractions=[0], seed=seed)
+        for seed in range(4)
+    ]
+    close(np.mean([result.first_order for result in results], axis=0), parts / parts.sum(), 0.002)
+
+
+def test_independent_scrambles_show_an_alias():
+    # Every first-order index is 0.
+    model, inputs = on_host(lambda x: x[2] * (x[0] + x[10])), jaxsa.Uniform(-np.ones(11), 1)
+    result = jaxsa.index_function(model, inputs, n=2048, fractions=[0], confidence=0.999)
+    low, high = result.interval("first_order")
+    assert np.all((low <= 0) & (high >= 0))
+    alone = jaxsa.index_function(on_host(additive), NORMALS, n=1024, scrambles=1)
+    assert "intervals can miss" in str(alone)
+
+
+@pytest.mark.parametrize("method", ["curve", "rejection"])
+def test_a_failed_run_costs_only_its_own_input_a_row(method):
+    # With one run in seven failing, one row in 140 is whole.
+    weights = np.r_[9.0, 6.0, np.ones(28)]
+    model = on_host(lambda x: np.where(x.sum(axis=0) * 1e6 % 1 < 1 / 7, np.nan, weights @ x))
+    options = {"n": 2048, "fractions": [0], "method": method, "on_failure": "drop"}
+    result = jaxsa.index_function(model, jaxsa.Normal(np.zeros(30), 1), **options)
+    close(result.first_order, weights**2 / 145, 0.06)
+
+
+def test_a_gradient_through_dropped_runs():
+    def share(slope):
+        def model(x):
+            return slope * x[0] + 2 * x[1] + 0 * jnp.sqrt(slope * jnp.sin(977 * x.sum()) + 0.99)
+
+        options = {"n": 1024, "fractions": [0], "on_failure": "drop"}
+        return jaxsa.index_function(model, jaxsa.Uniform(np.zeros(3), 1), **options).first_order[0]
+
+    close(jax.jit(jax.value_and_grad(share))(1.0), [0.2, 0.32], 0.03)
+
+
+def test_a_negative_variance_gives_a_warning(recwarn):
+    # In so few rows, the curves' correction of the variance now and then overshoots.
+    inputs = jaxsa.LogNormal(log_mean=np.zeros(4), log_std=2)
+    model, options = on_host(lambda x: x.prod(axis=0)), {"n": 64, "fractions": [0], "scrambles": 1}
+    results = (jaxsa.index_function(model, inputs, seed=seed, **options) for seed in range(100))
+    result = next(result for result in results if result.variance < 0)
+    assert np.isnan(result.first_order).all()
+    assert "output comes out negative" in " ".join(result.warnings)
+    assert "constant" not in " ".join(result.warnings)
