@@ -4,7 +4,7 @@ Users hold `Inputs`. The library works on the `InputSpace` that `space_of` gives
 """
 
 from jaxsa._inputs.calling import NAMED, OnVector, binder
-from jaxsa._inputs.groups import Groups, GroupSpec, resolve_groups
+from jaxsa._inputs.groups import Groups, GroupSpec, members_of, resolve_groups
 from jaxsa._inputs.inputs import Inputs, space_of
 from jaxsa._inputs.levels import (
     FEW,
@@ -40,6 +40,7 @@ __all__ = [
     "in_given_order",
     "input_warnings",
     "level_counts",
+    "members_of",
     "name_of",
     "output_warnings",
     "polynomials",

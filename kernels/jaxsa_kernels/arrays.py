@@ -73,6 +73,14 @@ def each(
     return jax.tree.map(lambda *parts: np.stack(parts), *found)
 
 
+def either(condition: Array, if_true: Callable[[], T], if_false: Callable[[], T]) -> T:
+    """Computes only the branch that is needed, under a trace too."""
+    if namespace(condition) is np:
+        return if_true() if condition else if_false()
+    chosen: T = jax.lax.cond(condition, if_true, if_false)
+    return chosen
+
+
 def ratio(numerator: Array, denominator: Array) -> Array:
     """The quotient, or NaN where the denominator is not positive, with finite gradients."""
     xp = namespace(numerator, denominator)

@@ -1,91 +1,38 @@
 """Moment-independent delta indices, by a single or a double loop (Wei, Lu and Yuan 2013)."""
 
-import dataclasses
-import itertools
-from collections.abc import Callable
-from typing import Any, NoReturn
+from collections.abc import Callable, Iterable, Mapping
+from typing import Any
 
-import jax
 import jax.numpy as jnp
 import numpy as np
 
-from jaxsa._checks import fraction, key_words, one_of, whole_number
-from jaxsa._engines import MAX_VALUES, Settings, SingleRuns, start_study, static, table_at
+from jaxsa._checks import fraction, key_words, listing, one_of, suggestion, whole_number
+from jaxsa._engines import MAX_VALUES, Settings, Study, start_study, table_at
 from jaxsa._files import PathLike
-from jaxsa._inputs import Groups, GroupSpec, space_of, spread_of
+from jaxsa._inputs import Groups, GroupSpec, members_of, space_of, spread_of
 from jaxsa._methods.catalogue import Cost, catalogued
+from jaxsa._methods.distribution.plans import MOST_OUTER, NEVER_HELD, DoubleLoop, SingleLoop
+from jaxsa._methods.distribution.ranks import (
+    LEAST_N,
+    NOTES,
+    TITLE,
+    no_derivative,
+    resolution_warnings,
+)
 from jaxsa._methods.distribution.results import DeltaResult
-from jaxsa._recorded import Data
+from jaxsa._methods.study_size import sample_notes
 from jaxsa._results import Info, announced
-from jaxsa_kernels import sequences
-from jaxsa_kernels.arrays import Array, is_traced, numpy_or_jit
+from jaxsa_kernels.arrays import Array, numpy_or_jit
 from jaxsa_kernels.sampling import delta as kernels
 
 DEFAULT_N = {"single_loop": 2**16, "double_loop": 2**12}
-LEAST_N = 64
+GIVEN_N, GIVEN_POINTS = 2**13, 64
+"""The conditional index takes a single loop of this default size at each of so many points."""
 _DOUBLE = {"method": "double_loop"}
-MOST_OUTER = 256
-"""The outer loop averages over Sobol' points, so further runs do more good in the inner one."""
-
-_TITLE = "Delta indices"
-_NOTES = (
-    "An index below its noise floor cannot be told from zero.",
-    "The intervals allow for the bias of smoothing, but not for detail too fine for these runs.",
-)
-_INDEPENDENT_ROWS = "The rows must be random: Sobol' points or repeated rows inflate the indices."
-
-_TOO_EVEN = (
-    "The rows of x are spread too evenly to be random, as Sobol' points are. That can pass "
-    "for dependence, and give an unused input a large index. Use a random sample, or jaxsa.delta."
-)
 
 _single_loop = numpy_or_jit("confidence")(kernels.single_loop)
-_double_loop = numpy_or_jit("outer", "confidence")(kernels.double_loop)
-
-
-@jax.tree_util.register_dataclass
-@dataclasses.dataclass(frozen=True)
-class SingleLoop(SingleRuns):
-    """A row is one run at a random point.
-
-    Sobol' points will not do. Some pairs of their dimensions form a chequerboard, which is real
-    dependence to a density estimate: an unused input can get an index of 0.4.
-    """
-
-    keys: Array
-    transform: Any
-    d: int = static()
-    sequence = None
-
-    def table(self, rows: Array, unit: Array) -> Array:
-        return self.transform(_random_unit(self.keys, rows)[None])
-
-
-@jax.tree_util.register_dataclass
-@dataclasses.dataclass(frozen=True)
-class DoubleLoop:
-    """A row has a run for each group: it is held at an outer point, and the rest are random."""
-
-    keys: Array
-    transform: Any
-    outer_points: Array
-    """The bits `(d, MOST_OUTER)` of the Sobol' points, of which the rows take `outer` in turn."""
-    outer: Array
-    group_of_input: tuple[int, ...] = static()
-    sequence = None
-
-    @property
-    def runs_per_row(self) -> int:
-        return max(self.group_of_input) + 1
-
-    def table(self, rows: Array, unit: Array) -> Array:
-        given = np.arange(self.runs_per_row)[:, None] == np.array(self.group_of_input)
-        bits = jnp.take(self.outer_points, rows % self.outer, axis=1, mode="clip")
-        held = sequences.to_unit(bits, jnp.result_type(float))
-        return self.transform.conditional(given, held[None], _random_unit(self.keys, rows)[None])
-
-    def choice(self, runs: Array) -> Array:
-        return runs[:, None] + np.zeros(len(self.group_of_input), np.int32)
+_double_loop = numpy_or_jit("outer", "scrambles", "confidence")(kernels.double_loop)
+_conditional = numpy_or_jit("held", "outer", "scrambles", "confidence")(kernels.conditional)
 
 
 @catalogued(
@@ -111,7 +58,9 @@ def delta(
     n: int | None = None,
     method: str = "single_loop",
     groups: GroupSpec = None,
+    given: str | Iterable[str] | None = None,
     seed: Any = 0,
+    scrambles: int | None = None,
     confidence: float = 0.95,
     on_failure: str = "raise",
     progress: bool | None = None,
@@ -122,13 +71,18 @@ def delta(
 
     Choose it when the inputs are correlated, or when the variance describes the output badly. The
     single loop costs n runs however many inputs there are. The double loop costs n·min(n, 256) for
-    each input or group.
+    each input or group. The conditional indices cost 64·n in all.
 
     Args:
         inputs: A list, dict or other pytree of distributions, or `Inputs`, which may be correlated.
-        n: The runs behind each density estimate. By default 2^16, and 2^12 in the double loop.
+        n: The runs behind each density estimate. By default 2^16, but 2^12 in the double loop,
+            and 2^13 with `given`.
         method: "single_loop", or "double_loop", which holds each input fixed in turn.
         groups: Labels, each with the names of inputs to analyse as one. Needs the double loop.
+        given: The name of an input, or several, to take as known. Each index then says how much
+            further an input moves the distribution (Wei, Lu and Yuan 2013, eq. 6).
+        scrambles: How many independent randomisations share the Sobol' points at which inputs are
+            held, and give the intervals. The plain single loop has no such points.
         confidence: The level of the intervals and of the noise floor.
 
     Example:
@@ -141,132 +95,100 @@ def delta(
     inputs = space_of(inputs)
     grouping = inputs.grouping(groups)
     method = one_of("method", method, DEFAULT_N)
-    n = whole_number("n", DEFAULT_N[method] if n is None else n, LEAST_N, MAX_VALUES)
+    known = _known(inputs.names, given, method)
+    default = GIVEN_N if known else DEFAULT_N[method]
+    n = whole_number("n", default if n is None else n, LEAST_N, MAX_VALUES)
     confidence = fraction("confidence", confidence, 0.95)
-    key, d, outer = key_words(seed), len(inputs), min(n, MOST_OUTER)
-    # Counters from the top, because the scramble of the Sobol' points takes those from zero.
-    keys = sequences.random_bits(key, ~np.arange(2 * d, dtype=np.uint32).reshape(d, 2, 1))
-    plan: SingleLoop | DoubleLoop
-    if method == "single_loop":
-        _check_single_loop(grouping, n)
-        plan, rows = SingleLoop(keys, inputs.transform(), d), n
-    else:
-        points = sequences.first_chunk(sequences.scrambled(d, key), MOST_OUTER)
-        plan = DoubleLoop(keys, inputs.transform(), points, np.int32(outer), grouping.of_input)
-        rows = n * outer
+    outer = min(n, MOST_OUTER) if method == "double_loop" else GIVEN_POINTS if known else 1
+    if scrambles is not None:
+        whole_number("scrambles", scrambles, 1, MOST_OUTER if outer == 1 else outer)
+    key, rows = key_words(seed), n * outer
     fixed = {"seed": seed, "method": method, "groups": grouping}
-    fixed |= {"n": outer} if method == "double_loop" else {}
-    settings = Settings("delta", on_failure, progress, devices, checkpoint, **fixed)
-    study = start_study(model, inputs, plan, settings)
-    y, kept, n_failed = study.values(rows, least=LEAST_N * rows // n)
-    y = _no_derivative(y)
     if method == "double_loop":
-        values = _double_loop(y, outer, confidence)
+        fixed["n"] = outer
     else:
-        x = plan.table(jnp.arange(n), None) if study.is_traced else table_at(plan, np.arange(n))
-        values = _single_loop(_no_derivative(x[0]), y[0], kept, confidence)
+        _check_single_loop(grouping, rows, bool(known))
+        fixed["given"] = known
+    settings = Settings("delta", on_failure, progress, devices, checkpoint, **fixed)
+    shown: dict[str, Any] = {"n": n, "method": method}
+    notes: tuple[str, ...] = NOTES
+    held = tuple(name in known for name in inputs.names)
+    plan: SingleLoop | DoubleLoop
+    if outer == 1:
+        plan = SingleLoop.of(inputs, key)
+    else:
+        count = shown["scrambles"] = settings.scrambles(scrambles)
+        runs = tuple(0 if one else NEVER_HELD for one in held) if known else grouping.of_input
+        plan = DoubleLoop.of(inputs, key, outer, count, runs)
+        notes += sample_notes(1, count)  # n does not count Sobol' points, and needs no advice.
+
+    study = start_study(model, inputs, plan, settings)
+    # No index needs a whole row, and the runs of every group fail about as often as the first's.
+    y, kept, n_failed = study.values(rows, least=LEAST_N * outer, vital=1)
+    y = no_derivative(y)
+    if method == "double_loop":
+        values = _double_loop(y, outer, count, confidence)
+    elif known:
+        values = _conditional(_points(study, rows), y[0], kept, held, outer, count, confidence)
+    else:
+        values = _single_loop(_points(study, rows), y[0], kept, confidence)
+    warnings = resolution_warnings(grouping.names, values.pop("unresolved"), "Raise n.")
+    if not study.is_traced:
+        warnings = (*study.warnings(*spread_of(y[0][:, kept])), *warnings)
     info = Info(
-        _TITLE,
+        f"{TITLE} given {listing(known)}" if known else TITLE,
         grouping.names,
         study.outputs,
         n_runs=rows * plan.runs_per_row,
         confidence=confidence,
-        settings=(("n", n), ("method", method)),
-        notes=_NOTES,
-        warnings=() if study.is_traced else tuple(study.warnings(*spread_of(y[0][:, kept]))),
+        settings=tuple(shown.items()),
+        notes=notes,
+        warnings=warnings,
     )
     return announced(DeltaResult(info, values, n_failed=n_failed))
 
 
-@catalogued("delta", correlation="any", transformations=("jit", "vmap"), groups=None)
-def delta_from_data(
-    x: Any, y: Any, *, confidence: float = 0.95, on_failure: str = "raise"
-) -> DeltaResult:
-    """How far knowing each input moves the output's whole distribution, from existing runs.
-
-    The rows must be independent draws, such as a random sample or a Latin hypercube, in any order.
-    Sobol' points and repeated rows inflate the indices. The inputs may be correlated, discrete
-    or tied.
-
-    Args:
-        x: The inputs: an `(n, d)` array, a data frame or a dict of columns. At least 64 rows.
-        confidence: The level of the intervals and of the noise floor.
-
-    Example:
-        >>> import numpy as np
-        >>> import jaxsa
-        >>> x = np.random.default_rng(0).normal(size=(10_000, 3))
-        >>> result = jaxsa.from_data.delta(x, np.exp(x[:, 0] + x[:, 1]))
-        >>> [round(float(index), 1) for index in result.delta]
-        [0.3, 0.3, 0.0]
-    """
-    confidence = fraction("confidence", confidence, 0.95)
-    data = Data.of(x, y, on_failure, least=LEAST_N, traceable=True)
-    x, y = _no_derivative(data.x.T), _no_derivative(data.y.T)
-    values = _single_loop(x, y, np.ones(len(data.x), bool), confidence)
-    info = Info(
-        _TITLE,
-        data.names,
-        data.outputs,
-        n_runs=data.n_runs,
-        confidence=confidence,
-        notes=(*_NOTES, _INDEPENDENT_ROWS),
-        warnings=data.warnings + (_TOO_EVEN,) * _is_too_even(data.x),
-    )
-    return announced(DeltaResult(info, values, n_failed=data.n_failed))
+def _points(study: Study, rows: int) -> Array:
+    """The inputs `(d, rows)` of a plan with one run in each row."""
+    if study.is_traced:
+        return no_derivative(study.plan.table(jnp.arange(rows), None)[0])
+    return table_at(study.plan, np.arange(rows))[0]
 
 
-def _is_too_even(x: Array) -> bool:
-    """Whether two of the first columns fill a table of their ranks better than chance can."""
-    if is_traced(x) or len(x) < 256:
-        return False
-    cells = []
-    for column in x.T[:4]:
-        some = np.sort(column[:: 1 + len(x) // 4096])
-        edges = some[np.arange(1, 8) * len(some) // 8]
-        cells.append(sum((column >= edge).view(np.uint8) for edge in edges))
-    for a, b in itertools.combinations(cells, 2):
-        counts = np.bincount(8 * a + b, minlength=64).reshape(8, 8)
-        expected = np.outer(counts.sum(axis=1), counts.sum(axis=0)) / len(x)
-        # Chance gives a χ² of 49 ± 10, and one below 12 once in 10^8.
-        if expected.all() and ((counts - expected) ** 2 / expected).sum() < 12:
-            return True
-    return False
+def _known(names: tuple[str, ...], given: Any, method: str) -> tuple[str, ...]:
+    """The inputs that `given` stands for. It may name a whole array or branch of the tree."""
+    given = [] if given is None else [given] if isinstance(given, str) else given
+    if not isinstance(given, Iterable) or isinstance(given, Mapping):
+        raise TypeError(
+            f"given must be the name of an input or a list of names, not {given!r}. The index "
+            "averages over their values. To fix an input at one value, make it a constant."
+        )
+    members, chosen = members_of(names), set()
+    for name in given:
+        if name not in members:
+            hint = suggestion(str(name), members)
+            raise ValueError(f"given: {name!r} is no uncertain input. {hint}")
+        chosen.update(members[name])
+    if len(chosen) == len(names):
+        raise ValueError("given names every input, so none is left to analyse. Leave one out.")
+    if chosen and method == "double_loop":
+        raise ValueError(
+            'given cannot be combined with method="double_loop": it has an outer loop of its own, '
+            "around the single loop. Leave method out."
+        )
+    return tuple(name for name in names if name in chosen)
 
 
-def _random_unit(keys: Array, rows: Array) -> Array:
-    """Independent points `(d, rows)`, from a key `(d, 2, 1)` for each input."""
-    bits = sequences.random_bits(keys.swapaxes(0, 1), rows.astype(np.uint32))
-    return sequences.to_unit(bits, jnp.result_type(float))
-
-
-def _check_single_loop(groups: Groups, n: int) -> None:
+def _check_single_loop(groups: Groups, rows: int, is_conditional: bool) -> None:
     d = len(groups.of_input)
     if len(groups.names) < d:
+        other = "leave out given and pass" if is_conditional else "pass"
         raise ValueError(
-            "The single loop gives the index of one input at a time. For groups, pass "
+            f"The single loop gives the index of one input at a time. For groups, {other} "
             'method="double_loop", or to ignore those of the inputs, groups={}.'
         )
-    if n * d > MAX_VALUES:
+    if rows * d > MAX_VALUES:
         raise ValueError(
-            f"This method holds its sample, here {d:,} inputs in each of {n:,} runs, and the "
+            f"This method holds its sample, here {d:,} inputs in each of {rows:,} runs, and the "
             f"limit is {MAX_VALUES:,} in all. Lower n."
         )
-
-
-def _no_derivative(values: Array) -> Array:
-    """Ranks are constant almost everywhere, so a derivative would be a plausible, wrong zero."""
-    return _refusing(values) if is_traced(values) else values
-
-
-@jax.custom_jvp
-def _refusing(values: Array) -> Array:
-    return values
-
-
-@_refusing.defjvp
-def _refuse(primals: Any, tangents: Any) -> NoReturn:
-    raise TypeError(
-        "delta is estimated from ranks, so it has no useful derivative. Differentiate jaxsa.sobol "
-        "instead, or pass what delta depends on through jax.lax.stop_gradient."
-    )

@@ -1,249 +1,211 @@
-"""Borgonovo's delta from a table of counts (Wei, Lu and Yuan 2013, eq. 2 to 4).
+"""Borgonovo's delta from a table of counts (Wei, Lu and Yuan 2013, eq. 2 to 4 and 6).
 
 δ is the most by which the joint distribution of an input and an output exceeds the product of
 their marginals on any region. So a density estimate is needed only to pick the region, and plain
-counts can measure it. Each run is measured against the region that the other runs pick, so that
-noise cannot pass for an effect. No monotone map changes δ, so the table is one of ranks.
+counts can measure it. No monotone map changes δ, so the table is one of ranks.
 """
 
-import functools
 import os
 from typing import NamedTuple
 
-import jax.numpy as jnp
+import jax
 import numpy as np
 
-from jaxsa_kernels.arrays import Array, each, fresh, namespace
+from jaxsa_kernels.arrays import Array, each, namespace
 from jaxsa_kernels.intervals import BLOCKS
+from jaxsa_kernels.sampling.delta_detail import FINER, Look, look
+from jaxsa_kernels.sampling.delta_regions import influence
+from jaxsa_kernels.sampling.rank_tables import cells_of, grid_size, noise_of, table_of
 
-_BANDWIDTHS = 6
-_FEWEST_BINS = 24
 _THREADS = min(os.cpu_count() or 1, 4)
 """Each holds a sorted copy of a column, and more would mostly wait for the interpreter."""
-_TILE = 48
-_UNTHREADED = 2**18
-"""The most multiplications in a matrix product that OpenBLAS leaves to one thread."""
 
-# These are calibrated on models with exact indices. bench/delta_accuracy.py checks them.
-_PENALTY = 0.05
-"""The share of its optimism that counts against a bandwidth, so that the smoother wins a draw."""
-_TOLERANCE = 0.4
-"""Bandwidths whose scores differ by this many standard errors count about equally."""
+# These are calibrated on models with exact indices. bench/coverage/of_delta.py checks them.
 _SHORTFALL = 0.7
 """What a picked region misses of the best one, as a share of its optimism."""
 _DOUBT = 0.4
 """The standard error of that share."""
 _TRIES = 2
 """Choosing the bandwidth helps an unrelated input as much as so many independent tries."""
+_LUCK = 1.1
+"""What that choice gives an unrelated input on average, in standard errors."""
+_STEP = 3
+"""What a step in the density can cost, in standard errors, as a share of the excess."""
+_STILL_TO_GAIN = 0.6
+"""What narrower cells would add to the excess, as a share of what the last narrowing added."""
+_BORDER = 1.4
+"""The area that a ridge takes needlessly, as a multiple of that of the cells along its border."""
 
 
-class Scales(NamedTuple):
-    """The bandwidths to try along one axis. A wide one pools the cells into a few bins.
+class Estimate(NamedTuple):
+    """An index, and the standard errors that its interval is made of."""
 
-    The bins of all bandwidths lie end to end, so that one matrix product smooths with them all.
-    """
-
-    kernels: np.ndarray
-    """`(bins, cells)`."""
-    edges: np.ndarray
-    """`(2, bins)`: the first cell of each, and the one after its last."""
-    bins: np.ndarray
-    """`(bandwidths, cells)`: the bin that holds each cell."""
-    members: np.ndarray
-    """`(bandwidths, bins)`: one where the bin belongs to the bandwidth."""
-
-    def pool(self, counts: Array) -> Array:
-        """From cells to bins, along the first axis."""
-        running = namespace(counts).concatenate([0 * counts[:1], counts.cumsum(axis=0)]).copy()
-        pooled = running[self.edges[1]]  # The copy has whole rows together, if `counts` had not.
-        pooled -= running[self.edges[0]]
-        return pooled
-
-
-class Region(NamedTuple):
-    """Where the joint density seems to exceed the product of the marginals."""
-
-    weight: Array
-    """For each cell, from −½ outside to ½ inside."""
-    excess: Array
-    """The joint probability less the product, with each run left out of the choice."""
-    optimism: Array
-    """How much larger that is if no run is left out."""
+    value: Array
+    """It can be a little below zero."""
+    unresolved: Array
+    """The part of the value that is extrapolated to cells of no width."""
+    error: Array
+    """Of sampling."""
+    below: Array
+    """Of the corrections for bias: how much less the index may be."""
+    above: Array
+    """And how much more."""
+    noise: Array
+    """Of sampling, if the input has no effect."""
 
 
 def single_loop(x: Array, y: Array, kept: Array, confidence: float) -> dict[str, Array]:
     """Estimates `(d, outputs)` from independent runs: `x` is `(d, n)` and `y` `(outputs, n)`."""
-    size = _grid_size(len(kept))
-    scales = _scales(size)
-    y_cells = each(lambda output: _cells(output, kept, size), y)
-
-    def pair(rows: Array, columns: Array) -> dict[str, Array]:
-        counts = _counts(rows, columns, kept, size, size)
-        region = _region(counts, scales, scales)
-        error = (counts * _influence(counts, region) ** 2).sum() ** 0.5 / counts.sum()
-        return _estimate(counts, region, error, confidence)
-
-    def one_input(values: Array) -> dict[str, Array]:
-        rows = _cells(values, kept, size)
-        return each(lambda columns: pair(rows, columns), y_cells)
-
-    return _where_defined(each(one_input, x, threads=_THREADS), y, kept)
+    return _where_defined(_report(_of_sample(x, y, kept), confidence), y, kept)
 
 
-def double_loop(y: Array, outer: int, confidence: float) -> dict[str, Array]:
+def in_layers(x: Array, y: Array, layers: Array, confidence: float) -> dict[str, Array]:
+    """The same from several samples, whose rows `(samples, n)` are each independent.
+
+    The samples may be much alike, so their mean is given the error of one.
+    """
+    kept = np.ones(layers.shape[1], bool)
+    found = each(lambda rows: _of_sample(x[:, rows], y[:, rows], kept), layers)
+    mean = Estimate(*(part.mean(axis=0) for part in found))
+    return _where_defined(_report(mean, confidence), y, np.ones(y.shape[1], bool))
+
+
+def double_loop(y: Array, outer: int, scrambles: int, confidence: float) -> dict[str, Array]:
     """Estimates `(groups, outputs)` from `y` of shape `(groups, outputs, runs)` (eq. 7 to 10).
 
-    Run k holds its group at the point k % `outer` of a Sobol' sequence. The runs of all points
-    together give the unconditional density. Runs that are not finite are left out.
+    Run k holds its group at row k % `outer` of the Sobol' points. The runs of all points together
+    give the unconditional density. A run that is not finite is left out of its own group only.
     """
-    xp, size = namespace(y), _grid_size(y.shape[-1])
+    xp, size = namespace(y), FINER * grid_size(y.shape[-1])
     rows = xp.arange(y.shape[-1]) % outer
-    blocks = np.arange(outer) * BLOCKS // outer == np.arange(BLOCKS)[:, None]
 
-    def pair(output: Array, kept: Array) -> dict[str, Array]:
-        counts = _counts(rows, _cells(output, kept, size), kept, outer, size)
-        region = _region(counts, _scales(outer, bandwidths=1), _scales(size))
-        by_block = (blocks * (counts * _influence(counts, region)).sum(axis=1)).sum(axis=1)
-        error = ((by_block**2).sum() * BLOCKS / (BLOCKS - 1)) ** 0.5 / counts.sum()
-        return _estimate(counts, region, error, confidence)
+    def pair(output: Array, kept: Array) -> Estimate:
+        columns = cells_of(output, kept, size)
+
+        def table(step: int) -> Array:
+            return table_of(rows, columns // step, kept, outer, size // step)
+
+        def measure(seen: Look) -> Estimate:
+            by_point = (seen.counts * influence(seen.counts, seen.region.weight)).sum(axis=1)
+            error = _outer_error(by_point / seen.counts.sum(), scrambles, confidence)
+            # An edge of a conditional density falls inside a cell.
+            unresolved = seen.region.excess**2 / seen.counts.shape[1]
+            if seen.counts.shape[1] == size:
+                unresolved += _STILL_TO_GAIN * seen.region.growth
+            return _estimate(seen, error, unresolved)
+
+        return look(table, measure, rows_are_ranks=False)
 
     def one_group(outputs: Array) -> dict[str, Array]:
         kept = xp.isfinite(outputs).all(axis=0)
-        return _where_defined(each(lambda output: pair(output, kept), outputs), outputs, kept)
+        found = each(lambda output: pair(output, kept), outputs)
+        return _where_defined(_report(found, confidence), outputs, kept)
 
     return each(one_group, y, threads=_THREADS)
 
 
-def _grid_size(n: int) -> int:
-    """Finer than the bandwidth that n runs allow, and coarse enough to cost less than a sort."""
-    return min(round(4 * n ** (1 / 3)), 256)
+def conditional(
+    x: Array,
+    y: Array,
+    kept: Array,
+    held: tuple[bool, ...],
+    outer: int,
+    scrambles: int,
+    confidence: float,
+) -> dict[str, Array]:
+    """Eq. 6, which is the mean of the single loop's index over the values of the `held` inputs.
+
+    Run k holds those at row k % `outer` of the Sobol' points. Their own index is zero.
+    """
+    xp, free = namespace(x, y, kept), ~np.array(held)
+    x = x[free]
+    by_point = [xp.moveaxis(a.reshape(*a.shape[:-1], -1, outer), -1, 0) for a in (x, y, kept)]
+    shares = (by_point[2].sum(axis=1) / kept.sum())[:, None, None]
+    # A point at which every run failed has no estimate, and no weight.
+    found = jax.tree.map(lambda a: xp.where(shares > 0, a, 0), each(_of_sample, *by_point))
+    mean = Estimate(*((shares * part).sum(axis=0) for part in found))
+    error = _outer_error(shares * (found.value - mean.value), scrambles, confidence)
+    # The noise of the points averages out. What the choice of bandwidth makes of it does not.
+    noise, luck = ((shares * found.noise) ** 2).sum(axis=0) ** 0.5, _LUCK * mean.noise
+    report = _report(mean._replace(error=error, noise=noise), confidence, luck)
+    every = {name: part[free.cumsum() - 1] * free[:, None] for name, part in report.items()}
+    return _where_defined(every, y, kept)
 
 
-@functools.lru_cache(maxsize=8)
-def _scales(size: int, bandwidths: int = _BANDWIDTHS) -> Scales:
-    """Gaussians up to most of the grid wide. The first is too narrow to smooth at all."""
-    kernels: list[np.ndarray] = []
-    edges, bins = [], []
-    for bandwidth in [0.1, *np.geomspace(0.8, size / 5, bandwidths - 1)]:
-        count = min(size, max(_FEWEST_BINS, round(1.2 * size / bandwidth)))
-        bin_of_cell = (2 * np.arange(size) + 1) * count // (2 * size)
-        distance = (np.arange(count)[:, None] - bin_of_cell) * (size / count / bandwidth)
-        bins.append(sum(len(kernel) for kernel in kernels) + bin_of_cell)
-        edges.append(np.searchsorted(bin_of_cell, np.arange(count) + np.array([[0], [1]])))
-        # Far tails would be subnormal numbers, on which arithmetic is slow.
-        kernels.append(np.where(abs(distance) < 6, np.exp(-(distance**2) / 2), 0))
-    members = np.repeat(np.eye(len(bins)), list(map(len, kernels)), axis=1)
-    return Scales(np.vstack(kernels), np.hstack(edges), np.stack(bins), members)
+def _of_sample(x: Array, y: Array, kept: Array) -> Estimate:
+    coarse = grid_size(len(kept))
+    size = FINER * coarse
+    y_cells = each(lambda output: cells_of(output, kept, size), y)
+
+    def measure(seen: Look) -> Estimate:
+        counts, region = seen.counts, seen.region
+        error = (counts * influence(counts, region.weight) ** 2).sum() ** 0.5 / counts.sum()
+        # As δ nears one, the conditional densities become narrower than a cell. That loses one
+        # cell in every row at least, and more where the output changes quickly.
+        unresolved = region.excess**2 / coarse
+        if len(counts) > coarse:
+            growth = unresolved + region.growth * (1 - seen.settled)
+            unresolved = _STILL_TO_GAIN * growth + _BORDER * seen.border
+        return _estimate(seen, error, unresolved)
+
+    def pair(rows: Array, columns: Array) -> Estimate:
+        def table(step: int) -> Array:
+            return table_of(rows // step, columns // step, kept, size // step, size // step)
+
+        return look(table, measure, rows_are_ranks=True)
+
+    def one_input(values: Array) -> Estimate:
+        rows = cells_of(values, kept, size)
+        found: Estimate = each(lambda columns: pair(rows, columns), y_cells)
+        return found
+
+    found: Estimate = each(one_input, x, threads=_THREADS)
+    return found
 
 
-def _cells(values: Array, kept: Array, size: int) -> Array:
-    """Which of `size` equally full cells each value is in. Ties share that of their middle rank."""
-    xp, n = namespace(values, kept), kept.sum()
-    values = xp.append(xp.where(kept, values, np.inf), np.inf)
-    order = xp.argsort(values, stable=False)
-    ordered = values[order]
-    steps = np.arange(1, size)
-    cuts = steps * (n // size) + steps * (n % size) // size  # In two parts, to fit 32 bits.
-    first, beyond = (xp.searchsorted(ordered, ordered[cuts], side) for side in ("left", "right"))
-    starts = xp.where(first + beyond >= 2 * cuts, first, beyond)
-    if xp is not np:
-        return xp.searchsorted(ordered[starts], values[:-1], "right")
-    cells = np.empty(len(values), np.int32)
-    cells[order] = np.repeat(np.arange(size), np.diff(starts, prepend=0, append=len(values)))
-    return cells[:-1]
+def _outer_error(by_point: Array, scrambles: int, confidence: float) -> Array:
+    """From what each outer point adds about the mean, and widened from normal to Student's t."""
+    from scipy.special import ndtri, stdtrit
+
+    points, level = np.arange(len(by_point)), (1 + confidence) / 2
+    count = scrambles if scrambles > 1 else BLOCKS
+    block = points % count if scrambles > 1 else points * count // len(points)
+    squares: Array = sum(by_point[block == k].sum(axis=0) ** 2 for k in range(count))
+    return (squares * count / (count - 1)) ** 0.5 * float(stdtrit(count - 1, level) / ndtri(level))
 
 
-def _counts(rows: Array, columns: Array, kept: Array, height: int, width: int) -> Array:
-    xp, size = namespace(rows, columns, kept), height * width
-    places = xp.where(kept, rows * width + columns, size)
-    counts = np.bincount(places, minlength=size) if xp is np else jnp.bincount(places, length=size)
-    return counts[:size].reshape(height, width)
-
-
-def _region(counts: Array, rows: Scales, columns: Scales) -> Region:
-    """Tries every pair of bandwidths, and blends those whose regions have the largest excess."""
-    xp, n = namespace(counts), counts.sum(dtype=float)
-    rows, columns = fresh((rows, columns))
-    p, q = counts.sum(axis=1) / n, counts.sum(axis=0) / n
-    left, own_row = _standardised(rows.kernels, p, n)
-    right, own_column = _standardised(columns.kernels, q, n)
-    # The smoothed residual, in standard errors. Each pair of bandwidths has one block of it.
-    score = _product(_product(left, counts - n * p[:, None] * q), right.T)
-    # A sharp border would make leaving out one run as noisy as flipping its whole cell.
-    without_own = -own_row[:, None] * own_column
-    without_own += score
-    inside, without_own = _clipped(score), _clipped(without_own)
-
-    def total(table: Array, by_row: Array = 1, by_column: Array = 1) -> Array:
-        return _product(_product(rows.members * by_row, table), (columns.members * by_column).T) / 2
-
-    # In place where NumPy allows: these tables are large, and new memory is slow.
-    joint = rows.pool(columns.pool(counts.T.astype(float)).T)
-    product = total(inside, rows.pool(counts.sum(axis=1)) / n, columns.pool(counts.sum(axis=0)) / n)
-    without_own *= joint
-    joint *= inside
-    excess = total(without_own) / n - product
-    optimism = total(joint) / n - product - excess
-    merit = excess - _PENALTY * optimism
-    shares = xp.exp((merit - merit.max()) / (_TOLERANCE * _noise(counts) + 1e-12))
-    shares /= shares.sum()
-    by_column = _product(shares / 2, columns.members)
-    blend: Array = sum(inside[bins] * by_column[k] for k, bins in enumerate(rows.bins))
-    weight = sum(blend[:, bins] for bins in columns.bins)
-    return Region(weight, (shares * excess).sum(), (shares * optimism).sum())
-
-
-def _clipped(table: Array) -> Array:
-    return table.clip(-1, 1, out=table) if isinstance(table, np.ndarray) else table.clip(-1, 1)
-
-
-def _standardised(kernels: Array, p: Array, n: Array) -> tuple[Array, Array]:
-    """Kernels scaled so that noise gets a variance of one, and a run's effect on its own cell."""
-    mean = _product(kernels, p)
-    scale = (n**0.5 * (abs(_product(kernels**2, p) - mean**2) + 0.01 / n)) ** -0.5
-    return kernels * scale[..., None], (1 - mean) * scale
-
-
-def _noise(counts: Array) -> Array:
-    """The largest standard error of a fixed region's excess, if the input has no effect."""
-    xp, n = namespace(counts), counts.sum()
-    # Where most runs tie, a region has few others to tell apart.
-    p, q = (xp.maximum(counts.sum(axis=axis).max() / n, 0.5) for axis in (0, 1))
-    return 2 * xp.sqrt(abs(p * (1 - p) * q * (1 - q)) / n)
-
-
-def _influence(counts: Array, region: Region) -> Array:
-    """What a run in each cell adds to the excess, through the marginals too, about the mean."""
-    weight, n = region.weight, counts.sum()
-    p, q = counts.sum(axis=1) / n, counts.sum(axis=0) / n
-    influence = weight - _product(weight, q)[:, None] - _product(p, weight)
-    return influence - (counts * influence).sum() / n
-
-
-def _estimate(counts: Array, region: Region, error: Array, confidence: float) -> dict[str, Array]:
+def _estimate(seen: Look, error: Array, unresolved: Array) -> Estimate:
     """Adds to the excess what the region misses, and counts the doubt about that as error."""
-    from scipy.special import ndtri
-
-    xp = namespace(counts)
-    excess = xp.maximum(region.excess, 0)
+    xp, region = namespace(seen.counts), seen.region
+    optimism, signal = xp.maximum(region.costly, 0), region.signal
     # Noise that bends a region's border both loses excess and gains optimism, in proportion.
     # Where a region is all noise, though, there was nothing to lose.
-    signal = excess / (excess + region.optimism + 1e-12)
-    missed, doubt = _SHORTFALL * region.optimism * signal**2, _DOUBT * region.optimism * signal**0.5
-    # As δ nears one, the conditional densities become narrower than a cell. That loses one cell
-    # in every row at least, and more where the output changes quickly.
-    unresolved = excess**2 / min(counts.shape)
-    delta = xp.minimum(excess + missed + unresolved, 1)
+    value = region.excess + _SHORTFALL * optimism * signal**2 + unresolved
+    doubt = _DOUBT * optimism * signal**0.5
+    below = xp.sqrt(doubt**2 + (unresolved / 2) ** 2)
+    # A step in the density loses more than the smooth border that the shortfall is made for, and
+    # the runs can hardly tell the two apart.
+    noise = noise_of(seen.counts)
+    step = _STEP * region.excess * noise
+    above = xp.sqrt((2 * doubt) ** 2 + unresolved**2 + (region.growth / 2) ** 2 + step**2)
+    return Estimate(value, unresolved, error, below, above, noise)
+
+
+def _report(found: Estimate, confidence: float, luck: Array = 0.0) -> dict[str, Array]:
+    from scipy.special import ndtri
+
+    xp, z = namespace(found), float(ndtri((1 + confidence) / 2))
+    delta = xp.clip(found.value, 0, 1)
     # The noise counts twice: once in picking the region, and once in measuring it.
-    floor = float(ndtri(1 - (1 - confidence) / _TRIES)) * 2**0.5 * _noise(counts)
-    z = float(ndtri((1 + confidence) / 2))
-    low = delta - z * xp.sqrt(error**2 + doubt**2 + (unresolved / 2) ** 2)
-    high = delta + z * xp.sqrt(error**2 + doubt**2 + (2 * unresolved) ** 2)
+    floor = luck + float(ndtri(1 - (1 - confidence) / _TRIES)) * 2**0.5 * found.noise
+    low = delta - z * xp.hypot(found.error, found.below)
+    high = delta + z * xp.hypot(found.error, found.above)
     return {
         "delta": delta,
         "delta_low": xp.where(delta > floor, xp.maximum(low, 0), 0),
         "delta_high": xp.minimum(high, 1),
         "noise_floor": xp.minimum(floor, 1),
+        "unresolved": delta - xp.clip(found.value - found.unresolved, 0, 1),
     }
 
 
@@ -252,19 +214,3 @@ def _where_defined(found: dict[str, Array], y: Array, kept: Array) -> dict[str, 
     xp = namespace(y, kept)
     varies = xp.where(kept, y, -np.inf).max(axis=-1) > xp.where(kept, y, np.inf).min(axis=-1)
     return {name: xp.where(varies, value, np.nan) for name, value in found.items()}
-
-
-def _product(a: Array, b: Array) -> Array:
-    """The matrix product, in full precision on a GPU too."""
-    if namespace(a, b) is jnp:
-        return jnp.matmul(a, b, precision="highest")
-    # BLAS would hand these small products to threads, which stall on a busy machine.
-    if a.ndim == 1 or b.ndim == 1:
-        return np.einsum("i,ij" if a.ndim == 1 else "ij,j", a, b)
-    product, rows = np.empty((len(a), b.shape[1])), max(1, _UNTHREADED // len(b) // _TILE)
-    for j in range(0, b.shape[1], _TILE):
-        tile = b[:, j : j + _TILE]
-        tile = tile if len(a) <= rows else np.ascontiguousarray(tile)
-        for i in range(0, len(a), rows):
-            np.matmul(a[i : i + rows], tile, out=product[i : i + rows, j : j + _TILE])
-    return product
