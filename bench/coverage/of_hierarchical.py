@@ -25,7 +25,8 @@ def multiplied_out(laws, terms, **submodels):
 def beneath(case):
     """A model of the other trials as the lower submodel, with a fifth of the variance added."""
     inputs = {"x": case.inputs, "z": jaxsa.Normal(0.0, case.variance**0.5 / 2)}
-    system = System(y=lambda x: case.model(jnp.asarray(x)), top=lambda y, z: y + z)
+    form = jnp.asarray if case.kind == "rare event" else list
+    system = System(y=lambda x: case.model(form(x)), top=lambda y, z: y + z)
     return system, inputs, np.append(0.8 * case.first_order, 0.2)
 
 

@@ -20,7 +20,8 @@ def allowances(
     xp, rows = namespace(y, kept), kept.sum()
     squares = capped_square(y - (y * kept).sum(axis=1, keepdims=True) / rows) * kept
     share = one_row_share(squares.sum(axis=1), (squares**2).sum(axis=1))
-    margin = shortfall(xp.maximum(share - _NORMAL_KURTOSIS / rows, 0))
+    # Twice, since the sample that lacks those rows also understates how large they are.
+    margin = 2 * shortfall(xp.maximum(share - _NORMAL_KURTOSIS / rows, 0))
     found = {"variance_over": abs(variance) * margin}
     for name, x in shares.items():
         found |= dict.fromkeys((f"{name}_under", f"{name}_over"), abs(x) * margin)
