@@ -11,17 +11,17 @@ from jaxsa._inputs import space_of
 
 BOTH = "first_order", "total_order"
 FOR_PCE = {
-    "ishigami": 64,
+    "Ishigami": 64,
     "borehole": 64,
     "sparse uniform 6": 128,
     "sparse normal 4": 128,
     "absolute values": 128,
     "threshold and smooth": 128,
-    "lognormal product, mild": 64,
+    "exponential": 64,
 }
 """With so few runs that the fit is not exact."""
 FOR_FIRST_ORDER = (
-    "ishigami",
+    "Ishigami",
     "borehole",
     "sparse normal 4",
     "boxes",
@@ -83,6 +83,11 @@ def from_data(method, case, layout, n, seeds):
     return trial.run(lambda seed: method(*table(seed), *[case.inputs] * is_pce), exact, seeds)
 
 
+def typical_error(found):
+    """The median over seeds, because one fit that goes astray would decide a mean."""
+    return np.nanmedian(np.abs(found.estimate - found.exact).max(axis=1))
+
+
 def main(options):
     known, seeds = cases(options.models), options.seeds
     default, single = (
@@ -91,7 +96,9 @@ def main(options):
     )
     report("pce", default)
     report("pce with scrambles=1", single)
-    ratios = np.array([default[name].error / single[name].error for name in FOR_PCE])
+    ratios = np.array(
+        [typical_error(default[name]) / typical_error(single[name]) for name in FOR_PCE]
+    )
     row = {"geometric mean": np.exp(np.log(ratios).mean()).round(2), "worst": ratios.max().round(2)}
     print_table("pce: the error by default, over that with scrambles=1", [row])
 
@@ -100,5 +107,5 @@ def main(options):
     report("from_data.pce", found)
     method = jaxsa.from_data.first_order
     for layout in (independent, replicated, saltelli):
-        found = {x: from_data(method, known[x], layout, 1024, seeds) for x in FOR_FIRST_ORDER}
+        found = {x: from_data(method, known[x], layout, 2048, seeds) for x in FOR_FIRST_ORDER}
         report(f"from_data.first_order, {layout.__name__} rows", found)

@@ -83,7 +83,7 @@ def fit(
 
     own, weights, curves = each(blind, xp.arange(FOLDS), terms[:-1], taken[:-1])
     basis, inverse = _orthonormal(chaos.products(table, terms[-1]), taken[-1])
-    used = _sizes(*map(_constant, (curves, basis, inverse, target)), start.sum())
+    used = _sizes(*map(_constant, (curves, basis, inverse, target)), least=start.sum())
 
     own = own * used[:-1, :, None]
     fitted, leverage = _dot(weights, own), (own**2).sum(axis=1, keepdims=True)
@@ -193,7 +193,7 @@ def _select(
     return path.order[:, : path.step], path.taken[:, : path.step]
 
 
-def _sizes(curves: Array, basis: Array, inverse: Array, y: Array, least: Array) -> Array:
+def _sizes(curves: Array, basis: Array, inverse: Array, y: Array, *, least: Array) -> Array:
     """Which of its terms each lane uses. A fold has no say in the size that it will judge.
 
     The factor is that of Chapelle, Vapnik and Bengio 2002. It grows when the rows determine the
