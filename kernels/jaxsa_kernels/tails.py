@@ -3,6 +3,7 @@
 import numpy as np
 
 from jaxsa_kernels.arrays import Array, namespace
+from jaxsa_kernels.intervals import jackknife_half_width
 
 _CAP = 1e14
 """Its square is finite in float32, with room for the sum."""
@@ -38,3 +39,12 @@ def shortfall(share: Array) -> Array:
     the rule of three; the second matters below ten rows, and was set by bench/coverage.
     """
     return share * (3 + 16 * namespace(share).minimum(share, 0.3))
+
+
+def beyond_the_spread(margins: dict[str, Array], replicates: dict[str, Array]) -> dict[str, Array]:
+    """What margins, named `<field>_<side>`, add to a 95% interval as a second error would."""
+    xp, fields = namespace(margins), {key: key.rpartition("_")[0] for key in margins}
+    halves = {name: jackknife_half_width(replicates[name], 0.95) for name in set(fields.values())}
+    return {
+        key: xp.hypot(halves[name], margins[key]) - halves[name] for key, name in fields.items()
+    }

@@ -35,7 +35,7 @@ from jaxsa._results import Info, announced, contents_of, summary_of
 from jaxsa_kernels import sequences
 from jaxsa_kernels.arrays import Array, is_traced, namespace, numpy_or_jit
 from jaxsa_kernels.sampling import saltelli
-from jaxsa_kernels.tails import one_row_share
+from jaxsa_kernels.tails import beyond_the_spread, one_row_share
 
 DEFAULT_N = 2**14
 FIRST_N = 2**10
@@ -251,7 +251,7 @@ class SobolScheme:
         if not study.is_traced:
             warnings += contradictions(self.groups.names, study.outputs, values, replicates)
         if self.scrambles > 1:
-            values |= _allowances(values, totals)
+            values |= _allowances(values, replicates, totals)
         if not study.is_traced and "dddd" in totals.sums:  # The sums of version 0.1 lack it.
             warnings += thin_effects(study, self.groups, totals, values["total_order"])
             warnings += unseen_effects(study, self.groups, totals)
@@ -274,12 +274,13 @@ def _indices(means: Terms, frame: Frame, estimator: str) -> Terms:
 
 
 @numpy_or_jit()
-def _allowances(values: Terms, totals: Totals) -> Terms:
+def _allowances(values: Terms, replicates: Terms, totals: Totals) -> Terms:
     if is_traced(totals):
-        values, totals = lax.stop_gradient((values, totals))
+        values, replicates, totals = lax.stop_gradient((values, replicates, totals))
     of_output = one_row_share(totals.total(SQUARES), totals.total(FOURTHS))
     of_effects = one_row_share(totals.total("dd")[2:], totals.total("dddd")[2:])
-    return saltelli.allowances(values, of_output, of_effects)
+    found = saltelli.allowances(values, of_output, of_effects)
+    return beyond_the_spread(found, replicates)
 
 
 def is_settled(result: SobolResult, tolerance: float) -> bool:

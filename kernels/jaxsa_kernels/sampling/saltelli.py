@@ -159,7 +159,7 @@ def indices(means: Terms, estimator: str) -> Terms:
 
 
 def allowances(found: Terms, of_output: Array, of_effects: Array) -> Terms:
-    """What to add below and above each 95% interval, for the rows that a sample may lack.
+    """How far below and above each estimate the rows that a sample lacks may put the truth.
 
     The arguments are the shares that one large row has of the variance, and of each total index.
     All fall as 1 / n, so they matter only where the spread over the scrambles misleads: in small
@@ -180,8 +180,10 @@ def allowances(found: Terms, of_output: Array, of_effects: Array) -> Terms:
         own = of_effects
         if name == "second_order":
             own = xp.maximum(of_effects[None], of_effects[:, None])
-        margins[f"{name}_under"] = product + 2 * size * of_variance[(None,) * (size.ndim - 1)]
-        margins[f"{name}_over"] = product + size * shortfall(own)
+        margins[f"{name}_under"] = product + 2.5 * size * of_variance[(None,) * (size.ndim - 1)]
+        # The squares of an effect are more skewed than those of an output.
+        skew = shortfall(own) + 45 * own * xp.minimum(own, 0.2)
+        margins[f"{name}_over"] = product + size * skew
     return margins
 
 
