@@ -77,7 +77,10 @@ def elementary_effects(case, method):
         model(x)
     )
     effects = changes / (end - start).T
-    return {"mu": effects.mean(1), "mu_star": abs(effects).mean(1), "sigma": effects.std(1)}
+    size, sigma = abs(effects).mean(1), effects.std(1)
+    # A constant effect has no sigma but the root of a rounding error, so it is left out.
+    sigma[sigma < 1e-9 * size] = np.nan
+    return {"mu": effects.mean(1), "mu_star": size, "sigma": sigma}
 
 
 def gradient_measures(case):
