@@ -62,7 +62,7 @@ def trials(case, estimator, n, seeds):
     def analyse(seed):
         shared = {"fractions": FRACTIONS, "seed": seed}
         if not estimator.startswith("from_data"):
-            return jaxsa.index_function(model, inputs, n=n, method=estimator, **shared)
+            return jaxsa.index_function(model, inputs, n=n, method=estimator, scrambles=1, **shared)
         x = inputs[0].ppf(np.random.default_rng([1, seed]).random((n, len(inputs))))
         if estimator == "from_data.first_order":
             return jaxsa.from_data.first_order(x, function(x.T), seed=seed)
