@@ -121,9 +121,9 @@ def main(options):
         ("from_data, each row three times", replicated, few, 2**10, 2),
         ("from_data, a random Saltelli table", of_rows(saltelli_rows), few, 2**10, 2),
         ("single loop", of_model(), known, 2**12, 1),
-        ("single loop", of_model(), known, 2**16, 8),
+        ("single loop", of_model(), known, 2**16, 16),
         ("double loop", of_model(method="double_loop"), known, 2**8, 4),
-        ("double loop", of_model(method="double_loop"), known, 2**12, 32),
+        ("double loop", of_model(method="double_loop"), known, 2**12, 50),
         ("given x1", of_model(given="x1"), conditional_models(), 2**10, 8),
     ]
     for way, start, chosen, n, share in ways[:1] if options.quick else ways:

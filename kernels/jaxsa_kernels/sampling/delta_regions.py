@@ -19,8 +19,8 @@ _PENALTY = 0.05
 """The share of its optimism that counts against a bandwidth, so that the smoother wins a draw."""
 _TOLERANCE = 0.4
 """Bandwidths whose scores differ by this many standard errors count about equally."""
-_CLEAR = 3
-"""So many standard errors are more than noise."""
+_FLAT = 8
+"""An optimism of more standard errors suggests a stretch where the two densities are equal."""
 _VAGUER = 2.5
 """The optimism that goes with the excess that a border of twice the width loses."""
 
@@ -155,11 +155,11 @@ def pick_region(
         # Where the two densities are equal, noise gains optimism and loses nothing. A vaguer border
         # loses nothing there either, and elsewhere it loses half of the optimism or somewhat less.
         lost = excess - (shares * measured(2)[1]).sum()
-        least = xp.minimum(optimism, xp.maximum(_VAGUER * lost, _CLEAR * noise))
+        least = xp.minimum(optimism, xp.maximum(_VAGUER * lost, _FLAT * noise))
         # That misses the steps which bound such a stretch, and the truth lies between the two.
         return (least * optimism) ** 0.5
 
-    is_large = xp.minimum(excess, optimism) > _CLEAR * noise
+    is_large = (optimism > _FLAT * noise) & (excess > 3 * noise)
     return Region(
         weight,
         excess,
