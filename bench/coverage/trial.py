@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-DISTRUST = "cannot be trusted"
+DISTRUST = "cannot be trusted", "Indices are NaN"
 ROUNDING = 1e-9  # The exact values are no better, and an unused input's interval has no width.
 
 
@@ -21,7 +21,7 @@ class Trial(NamedTuple):
     @property
     def warned(self):
         """For each seed, whether the study said that its intervals cannot be trusted."""
-        return np.array([any(DISTRUST in text for text in texts) for texts in self.warnings])
+        return np.array([any(x in " ".join(texts) for x in DISTRUST) for texts in self.warnings])
 
     @property
     def covered(self):

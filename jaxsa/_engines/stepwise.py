@@ -156,7 +156,7 @@ class StepwiseStudy:
         self._ledger = ledger
         self._check_failures(enough=kept.sum() >= least)
         if self.plan.sequence is not None:
-            sample = y[: self.plan.vital_runs].swapaxes(1, 2).reshape(-1, y.shape[1])
+            sample = y[: self.plan.vital_runs].swapaxes(1, 2).reshape(-1, self.outputs.size)
             self._thin = thin_warnings(self.outputs, sample[np.isfinite(sample).all(axis=1)])
         # The method may overwrite its own, while a later save needs the checkpoint's.
         return Values(y.copy() if self.section else y, kept, ledger.n_failed)

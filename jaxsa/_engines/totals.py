@@ -8,8 +8,9 @@ from jax import lax
 
 from jaxsa._engines.plan import LOST
 from jaxsa._files import storable
-from jaxsa_kernels.arrays import Array, namespace, numpy_or_jit, ratio
+from jaxsa_kernels.arrays import Array, is_traced, namespace, numpy_or_jit, ratio
 from jaxsa_kernels.intervals import BLOCKS, whole_and_replicates
+from jaxsa_kernels.tails import beyond_the_spread, one_row_share
 
 MOST_EXAMPLES = 2048
 MAX_VALUES = 2**27
@@ -135,6 +136,13 @@ class Totals(NamedTuple):
         """The sum over all blocks."""
         return self.sums[term].sum(axis=0)
 
+    def allowances(self, margins: Callable[..., Terms], values: Terms, replicates: Terms) -> Terms:
+        """What to add to each side of the intervals, for rare rows that no block has.
+
+        `margins(values, totals, share)` is told the share of each output's variance in one row.
+        """
+        return _allowances(self, values, replicates, margins)
+
     def estimate(self, formula: Callable[..., Terms], *options: Hashable) -> tuple[Terms, Terms]:
         """`formula(means, frame, *options)` on all rows, and without each block in turn.
 
@@ -162,6 +170,14 @@ def _estimate(totals: Totals, formula: Callable[..., Terms], options: tuple) -> 
 
     means = {key: mean(key) for key in sums if not key.endswith(LOST)}
     return whole_and_replicates(formula(means, totals.frame, *options))
+
+
+@numpy_or_jit("margins")
+def _allowances(totals: Totals, values: Terms, replicates: Terms, margins: Callable) -> Terms:
+    if is_traced(totals):
+        totals, values, replicates = lax.stop_gradient((totals, values, replicates))
+    share = one_row_share(totals.total(SQUARES), totals.total(FOURTHS))
+    return beyond_the_spread(margins(values, totals, share), replicates)
 
 
 @storable("ledger")

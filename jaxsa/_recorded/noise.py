@@ -26,7 +26,8 @@ def noise_warnings(outputs: Outputs, x: np.ndarray, y: np.ndarray) -> list[str]:
         if (noisy := (_nugget(x, y, works) > least) & (least > 0)).any():
             return [
                 f"The model seems to be noisy: {outputs.describe(noisy)} changes about as much "
-                f"when an input hardly moves as when the weakest one moves far. {_REMEDY}"
+                "when an input hardly moves as when the weakest one moves far. If it only varies "
+                f"very fast, ignore this. {_REMEDY}"
             ]
     return []
 
@@ -46,9 +47,10 @@ def _nugget(x: np.ndarray, y: np.ndarray, works: np.ndarray) -> np.ndarray:
     It compares the first run of each row with the runs that differ from it in a single input.
     Medians pass over the few close pairs that straddle a jump.
     """
-    near, far = [], []
+    near: list[np.ndarray] = []
+    far: list[np.ndarray] = []
     moved = (x != x[:, :1]).any(axis=0)
-    for run in np.flatnonzero(moved.sum(axis=1) == 1):
+    for run in np.flatnonzero(moved.sum(axis=1) == 1).tolist():
         both = works[:, 0] & works[:, run]
         values = x[:, [0, run], moved[run].argmax()][both]
         ranks = np.searchsorted(np.sort(values, axis=None), values)

@@ -41,6 +41,11 @@ def shortfall(share: Array) -> Array:
     return share * (3 + 16 * namespace(share).minimum(share, 0.3))
 
 
+def effect_shortfall(share: Array) -> Array:
+    """The same for the squares of an effect, which are more skewed than those of an output."""
+    return shortfall(share) + 45 * share * namespace(share).minimum(share, 0.2)
+
+
 def beyond_the_spread(margins: dict[str, Array], replicates: dict[str, Array]) -> dict[str, Array]:
     """What margins, named `<field>_<side>`, add to a 95% interval as a second error would."""
     xp, fields = namespace(margins), {key: key.rpartition("_")[0] for key in margins}

@@ -7,16 +7,18 @@ from typing import Any
 
 import jax
 
-from jaxsa._engines import Frame, Settings, Terms, lost, start_study
+from jaxsa._engines import Frame, Settings, Terms, Totals, lost, start_study
 from jaxsa._files import PathLike
 from jaxsa._inputs import GroupSpec, space_of
 from jaxsa._methods.catalogue import Cost, catalogued, independent
 from jaxsa._methods.sampling.results import CovarianceResult, covariance_result
 from jaxsa._methods.sampling.sobol import DEFAULT_N, Saltelli, SobolScheme, saltelli_runs
+from jaxsa._methods.sampling.sobol_doubts import thin_effects, unseen_effects
 from jaxsa._methods.study_size import sample_notes
 from jaxsa._results import announced
 from jaxsa_kernels.arrays import Array
 from jaxsa_kernels.sampling import covariances
+from jaxsa_kernels.tails import one_row_share
 
 MAX_TERMS = 2**22
 
@@ -31,6 +33,10 @@ class Products(Saltelli):
                 f"limit is {MAX_TERMS:,}. Group the inputs, or return fewer outputs."
             )
         return covariances.terms(y, self.groups)
+
+    @staticmethod
+    def powers(totals: Totals) -> tuple[Array, Array]:
+        return covariances.diagonal(totals.total("dd")), totals.total("dddd")
 
     def losses(self, failed: Array) -> Terms:
         return lost("d", "dd", "db", count=failed[2:])
@@ -86,6 +92,12 @@ def covariance(
     values, replicates = totals.estimate(decomposition)
     variance = values["covariance"][:: study.outputs.size + 1]
     doubts = study.warnings(totals.frame.centre, variance, constant=False)
+    if scheme.scrambles > 1:
+        values |= totals.allowances(_margins, values, replicates)
+    if not study.is_traced and "dddd" in totals.sums:  # The sums of version 0.1 lack it.
+        total = covariances.shares(values)["total_order"]
+        doubts += thin_effects(study, scheme.groups, totals, total)
+        doubts += unseen_effects(study, scheme.groups, totals)
     return announced(
         covariance_result(
             scheme.groups.names,
@@ -99,6 +111,10 @@ def covariance(
             warnings=tuple(doubts),
         )
     )
+
+
+def _margins(values: Terms, totals: Totals, of_output: Array) -> Terms:
+    return covariances.allowances(values, of_output, one_row_share(*Products.powers(totals)))
 
 
 def decomposition(means: Terms, frame: Frame) -> Terms:

@@ -9,7 +9,7 @@ import jax.numpy as jnp
 import numpy as np
 
 from jaxsa._checks import fraction, key_words, whole_number
-from jaxsa._engines import Frame, Settings, Study, Terms, lost, start_study, static
+from jaxsa._engines import Frame, Settings, Study, Terms, Totals, lost, start_study, static
 from jaxsa._files import PathLike
 from jaxsa._inputs import MAX_ROWS, GroupSpec, InputSpace, Transform, space_of
 from jaxsa._methods.catalogue import Cost, Problem, catalogued
@@ -145,6 +145,8 @@ def shapley(
     check_size(plan.groups, study)
     totals = study.totals(n)
     values, replicates = totals.estimate(_effects)
+    if count > 1:
+        values |= totals.allowances(_margins, values, replicates)
     info = Info(
         "Shapley effects",
         found.names,
@@ -161,6 +163,10 @@ def shapley(
 def _effects(means: Terms, frame: Frame) -> Terms:
     found = kernel.effects(means)
     return found | frame.restore(found["mean"], found["variance"])
+
+
+def _margins(values: Terms, totals: Totals, of_output: Array) -> Terms:
+    return kernel.allowances(values, {key: totals.total(key) for key in totals.sums}, of_output)
 
 
 def _sequence(group_of_input: tuple[int, ...], seed: Any, count: int) -> sequences.Sequence:

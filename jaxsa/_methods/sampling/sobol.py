@@ -7,12 +7,9 @@ from typing import Any, Self
 
 import jax
 import numpy as np
-from jax import lax
 
 from jaxsa._checks import fraction, key_words, one_of, whole_number
 from jaxsa._engines import (
-    FOURTHS,
-    SQUARES,
     Frame,
     Settings,
     Study,
@@ -33,9 +30,9 @@ from jaxsa._methods.study_size import check_size, sample_notes
 from jaxsa._recorded import MORE_ROWS
 from jaxsa._results import Info, announced, contents_of, summary_of
 from jaxsa_kernels import sequences
-from jaxsa_kernels.arrays import Array, is_traced, namespace, numpy_or_jit
+from jaxsa_kernels.arrays import Array, namespace
 from jaxsa_kernels.sampling import saltelli
-from jaxsa_kernels.tails import beyond_the_spread, one_row_share
+from jaxsa_kernels.tails import one_row_share
 
 DEFAULT_N = 2**14
 FIRST_N = 2**10
@@ -93,6 +90,11 @@ class Saltelli:
 
     def products(self, y: Array) -> Terms:
         return saltelli.terms(y, self.groups, with_a=self.with_a)
+
+    @staticmethod
+    def powers(totals: Totals) -> tuple[Array, Array]:
+        """The sums of each effect's squares, and of its fourth powers."""
+        return totals.total("dd")[2:], totals.total("dddd")[2:]
 
     def losses(self, failed: Array) -> Terms:
         return lost("d", "dd", "db", *["da"] * self.with_a, count=failed)
@@ -251,7 +253,7 @@ class SobolScheme:
         if not study.is_traced:
             warnings += contradictions(self.groups.names, study.outputs, values, replicates)
         if self.scrambles > 1:
-            values |= _allowances(values, replicates, totals)
+            values |= totals.allowances(_margins, values, replicates)
         if not study.is_traced and "dddd" in totals.sums:  # The sums of version 0.1 lack it.
             warnings += thin_effects(study, self.groups, totals, values["total_order"])
             warnings += unseen_effects(study, self.groups, totals)
@@ -273,14 +275,8 @@ def _indices(means: Terms, frame: Frame, estimator: str) -> Terms:
     return found | frame.restore(found["mean"], found["variance"])
 
 
-@numpy_or_jit()
-def _allowances(values: Terms, replicates: Terms, totals: Totals) -> Terms:
-    if is_traced(totals):
-        values, replicates, totals = lax.stop_gradient((values, replicates, totals))
-    of_output = one_row_share(totals.total(SQUARES), totals.total(FOURTHS))
-    of_effects = one_row_share(totals.total("dd")[2:], totals.total("dddd")[2:])
-    found = saltelli.allowances(values, of_output, of_effects)
-    return beyond_the_spread(found, replicates)
+def _margins(values: Terms, totals: Totals, of_output: Array) -> Terms:
+    return saltelli.allowances(values, of_output, one_row_share(*Saltelli.powers(totals)))
 
 
 def is_settled(result: SobolResult, tolerance: float) -> bool:

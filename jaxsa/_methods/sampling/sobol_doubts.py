@@ -55,7 +55,7 @@ def thin_effects(study: Study, groups: Groups, totals: Totals, total: np.ndarray
             f"Indices are NaN for {_named(names, lacking)}: no row has all the runs that they "
             "need. Mend the model, or raise n."
         )
-    carrying = carrying_rows(totals.total("dd")[2:], totals.total("dddd")[2:])
+    carrying = carrying_rows(*study.plan.powers(totals))
     thin = (carrying < min(15, rows / 50)) & (total > _NOTICEABLE)
     # A sample often lacks the far tail of an input, and then shows only a hint of it.
     hinted = (carrying < min(100, rows / 5, 2 * rows**0.5)) & (total > _NOTICEABLE / 20)
@@ -69,11 +69,13 @@ def thin_effects(study: Study, groups: Groups, totals: Totals, total: np.ndarray
 def unseen_effects(study: Study, groups: Groups, totals: Totals) -> Iterator[str]:
     """Inputs that may act in none of the rows that were drawn."""
     rows, names = totals.kept.sum(), groups.names
-    kurtoses = np.zeros(1) if study.inputs is None else _kurtoses(study.inputs, discrete=True)
+    kurtoses: np.ndarray = (
+        np.zeros(1) if study.inputs is None else _kurtoses(study.inputs, discrete=True)
+    )
     if (rare := kurtoses > max(rows / 2, 20)).any():
         which = _named(names, _by_group(groups, rare)[:, None])
         yield f"The sample may lack the rare values of {which}. {MORE_ROWS}"
-    idle = (totals.total("dd")[2:] == 0).all(axis=1)
+    idle = (study.plan.powers(totals)[0] == 0).all(axis=1)
     # A model's test for failure is a comparison too, and would explain the one that is found.
     if idle.any() and study.graph is not None and not totals.n_failed:
         compared = _by_group(groups, reaches_a_step(study.graph, or_a_limit=True))
@@ -86,7 +88,7 @@ def unseen_effects(study: Study, groups: Groups, totals: Totals) -> Iterator[str
 
 
 def _named(names: Sequence[str], chosen: np.ndarray) -> str:
-    return listing([names[i] for i in np.flatnonzero(chosen.any(axis=1))])
+    return listing([names[i] for i in np.flatnonzero(chosen.any(axis=1)).tolist()])
 
 
 def _by_group(groups: Groups, chosen: np.ndarray) -> np.ndarray:

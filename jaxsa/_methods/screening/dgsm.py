@@ -23,7 +23,13 @@ from jaxsa._simulators import BlackBox
 from jaxsa_kernels import sequences
 from jaxsa_kernels.arrays import Array, is_traced, namespace
 from jaxsa_kernels.sampling import gradients
-from jaxsa_kernels.tails import carrying_rows
+from jaxsa_kernels.tails import (
+    beyond_the_spread,
+    carrying_rows,
+    effect_shortfall,
+    one_row_share,
+    shortfall,
+)
 
 MAX_DERIVATIVES = 2**22
 """Over all inputs and outputs. Each keeps two sums for each block."""
@@ -108,6 +114,11 @@ def dgsm(
     constants, places = namespace(found).concatenate(found), np.array(group_of_input)
     values, replicates = (_grouped(x, inputs, constants, places) for x in (each, each_without))
 
+    if count > 1:
+        margins = _grouped(_margins(each, totals), inputs, constants, places)
+        margins = {f"{name}_over": x for name, x in margins.items() if name != "mean"}
+        values |= beyond_the_spread(*jax.tree.map(_constant, (margins, replicates)))
+
     unseen = (each["relative"] == 0) & (reaches_a_step(graph) & (constants > 0))[:, None]
     too_small = gradients.too_small(values["upper_bound"], replicates["upper_bound"])
     warnings = list(_missing_constants(inputs, found))
@@ -136,6 +147,20 @@ def dgsm(
 
 def _measures(means: Terms, frame: Frame, outputs: int) -> Terms:
     return gradients.measures(means, *frame, outputs)
+
+
+def _margins(each: Terms, totals: Totals) -> Terms:
+    """By how much each measure may fall short, for the rare runs that a sample lacks."""
+    share = one_row_share(totals.total(SQUARES), totals.total(FOURTHS))
+    share = share.reshape(-1, len(each["variance"]))
+    of_slopes = {
+        x: each[x] * effect_shortfall(share[1:]) for x in ("mean_square_gradient", "relative")
+    }
+    return each | of_slopes | {"variance": each["variance"] * shortfall(share[0])}
+
+
+def _constant(x: Array) -> Array:
+    return jax.lax.stop_gradient(x) if is_traced(x) else x
 
 
 def _grouped(each: Terms, inputs: InputSpace, constants: Array, places: np.ndarray) -> Terms:

@@ -10,7 +10,17 @@ import jax.numpy as jnp
 import numpy as np
 
 from jaxsa._checks import fraction, key_words, listing, one_of, whole_number
-from jaxsa._engines import Frame, Settings, Study, Terms, lost, scramble_count, start_study, static
+from jaxsa._engines import (
+    Frame,
+    Settings,
+    Study,
+    Terms,
+    Totals,
+    lost,
+    scramble_count,
+    start_study,
+    static,
+)
 from jaxsa._files import PathLike, storable
 from jaxsa._inputs import MAX_ROWS, Groups, GroupSpec, InputSpace
 from jaxsa._inputs.distributions import Distribution, LogUniform, Uniform, is_discrete
@@ -78,7 +88,7 @@ class Steps:
         if failed is None:
             return terms
         ends = failed[1:] if self.levels is None else namespace(y).maximum(failed[1:], failed[:-1])
-        effects = {name: terms[name] * (1 - ends) for name in ("e", "size", "ee")}
+        effects = {name: terms[name] * (1 - ends) for name in ("e", "size", "ee", "eeee")}
         return terms | effects | lost(*effects, count=ends)
 
 
@@ -207,6 +217,10 @@ class MorrisScheme:
         for found in (values, replicates):
             del found["mean"], found["variance"]
             found["sigma"] = found["sigma"] * ratio(kept, kept - 1) ** 0.5
+        if self.scrambles > 1:
+            values |= totals.allowances(_margins, values, replicates)
+            # Balanced rows can give the exact value, from which Bessel's correction then departs.
+            values["sigma_under"] = 2 * values["sigma"] * ratio(1.0, kept)
         method = "radial" if self.levels is None else "trajectory"
         notes = (_UNITS,) if all(alone) else (_UNITS, _NO_SIGN)
         info = Info(
@@ -234,6 +248,11 @@ def _measures(means: Terms, frame: Frame, alone: tuple[bool, ...]) -> Terms:
         defined = (variance > 0) & (np.array(alone)[:, None, None] | (name == "mu_star"))
         found[name] = xp.where(defined, value * frame.scale, np.nan)
     return found
+
+
+def _margins(values: Terms, totals: Totals, of_output: Array) -> Terms:
+    sums = {key: totals.total(key) for key in totals.sums}
+    return kernel.allowances(values, sums, totals.kept.sum())
 
 
 def _checked_levels(levels: int | None, method: str) -> int | None:

@@ -8,6 +8,7 @@ import numpy as np
 
 from jaxsa_kernels.arrays import Array, namespace, safe_sqrt
 from jaxsa_kernels.sequences import random_bits
+from jaxsa_kernels.tails import capped_square, effect_shortfall, one_row_share, shortfall
 
 Terms = dict[str, Array]
 _STRATA = 32
@@ -61,7 +62,8 @@ def margin(levels: int) -> float:
 def terms(y: Array, steps: Array, *, radial: bool) -> Terms:
     """What to sum over the last axis of `y`, whose runs are the start and one for each step."""
     effects = (y[1:] - (y[:1] if radial else y[:-1])) * (1 / steps)[:, None]
-    return {"e": effects, "size": abs(effects), "ee": effects**2, "y": y[0], "yy": y[0] ** 2}
+    powers = {"size": abs(effects), "ee": effects**2, "eeee": capped_square(effects) ** 2}
+    return powers | {"e": effects, "y": y[0], "yy": y[0] ** 2}
 
 
 def measures(means: Terms) -> Terms:
@@ -71,6 +73,20 @@ def measures(means: Terms) -> Terms:
         "mu": means["e"],
         "mu_star": means["size"],
         "sigma": safe_sqrt(xp.maximum(means["ee"] - means["e"] ** 2, 0)),
+    }
+
+
+def allowances(found: Terms, sums: Terms, rows: Array) -> Terms:
+    """How far the rows that a sample lacks may move each measure, from the `sums` of `terms`."""
+    xp = namespace(found)
+    # Effects that are all of one size lack nothing.
+    of_sizes, of_squares = (
+        xp.maximum(one_row_share(sums[low], sums[high]) - 1 / rows, 0)
+        for low, high in (("size", "ee"), ("ee", "eeee"))
+    )
+    margin = found["mu_star"] * shortfall(of_sizes)
+    return dict.fromkeys(["mu_under", "mu_over", "mu_star_over"], margin) | {
+        "sigma_over": found["sigma"] * effect_shortfall(of_squares) / 2
     }
 
 

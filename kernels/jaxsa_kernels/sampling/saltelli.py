@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from jaxsa_kernels.arrays import Array, contract, namespace, ratio
-from jaxsa_kernels.tails import capped_square, shortfall
+from jaxsa_kernels.tails import capped_square, effect_shortfall, shortfall
 
 Terms = dict[str, Array]
 
@@ -172,7 +172,7 @@ def allowances(found: Terms, of_output: Array, of_effects: Array) -> Terms:
     products = {"first_order": 2 * xp.sqrt(moves * of_output[None]), "total_order": 0}
     if "second_order" in found:
         apart = ~np.eye(len(total), dtype=bool)[..., None]
-        products["second_order"] = 2 * xp.sqrt(moves[None] * moves[:, None]) * apart
+        products["second_order"] = xp.sqrt(moves[None] * moves[:, None]) * apart
     of_variance = xp.maximum(of_output, moves.max(axis=0))
     margins = {"variance_over": found["variance"] * shortfall(of_variance)}
     for name, product in products.items():
@@ -181,9 +181,7 @@ def allowances(found: Terms, of_output: Array, of_effects: Array) -> Terms:
         if name == "second_order":
             own = xp.maximum(of_effects[None], of_effects[:, None])
         margins[f"{name}_under"] = product + 2.5 * size * of_variance[(None,) * (size.ndim - 1)]
-        # The squares of an effect are more skewed than those of an output.
-        skew = shortfall(own) + 45 * own * xp.minimum(own, 0.2)
-        margins[f"{name}_over"] = product + size * skew
+        margins[f"{name}_over"] = product + size * effect_shortfall(own)
     return margins
 
 

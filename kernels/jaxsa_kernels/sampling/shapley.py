@@ -14,6 +14,7 @@ import numpy as np
 from jax import lax
 
 from jaxsa_kernels.arrays import Array, namespace, ratio
+from jaxsa_kernels.tails import capped_square, one_row_share, shortfall
 
 Terms = dict[str, Array]
 
@@ -33,7 +34,8 @@ def terms(y: Array, member: Array) -> Terms:
     change = y[2:] - base
     rise = change * (change / 2 - (reference - base))
     fall = namespace(y).where(member[:, None], rise, -rise)
-    return {"fall": fall, "y": (reference + base) / 2, "yy": (reference**2 + base**2) / 2}
+    moments = {"y": (reference + base) / 2, "yy": (reference**2 + base**2) / 2}
+    return moments | {"fall": fall, "size": abs(fall), "square": capped_square(fall)}
 
 
 def effects(means: Terms) -> Terms:
@@ -41,6 +43,16 @@ def effects(means: Terms) -> Terms:
     variance = means["yy"] - means["y"] ** 2
     total = namespace(means).where(variance > 0, means["fall"].sum(axis=0), 0)
     return {"mean": means["y"], "variance": variance, "shapley": ratio(means["fall"], total)}
+
+
+def allowances(found: Terms, sums: Terms, of_output: Array) -> Terms:
+    """How far the rows that a sample lacks may move each share, from the `sums` of `terms`."""
+    xp, size = namespace(found), abs(found["shapley"])
+    share = one_row_share(sums["size"], sums["square"])
+    moves = share * sums["size"] * ratio(1.0, sums["fall"].sum(axis=0, keepdims=True))
+    margin = 2 * moves * (1 + 5 * xp.minimum(share, 0.2)) + 2 * size * moves.max(0, keepdims=True)
+    over = found["variance"] * shortfall(of_output)
+    return {"shapley_under": margin, "shapley_over": margin, "variance_over": over}
 
 
 class _Tableau(NamedTuple):
