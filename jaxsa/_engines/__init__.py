@@ -21,9 +21,7 @@ from jaxsa._engines.plan import (
 from jaxsa._engines.settings import Settings, scramble_count
 from jaxsa._engines.study import Study, recorded_study, start_study
 from jaxsa._engines.totals import (
-    FOURTHS,
     MAX_VALUES,
-    SQUARES,
     Frame,
     Terms,
     Totals,
@@ -33,9 +31,7 @@ from jaxsa._engines.totals import (
 )
 
 __all__ = [
-    "FOURTHS",
     "MAX_VALUES",
-    "SQUARES",
     "Frame",
     "Listed",
     "Plan",

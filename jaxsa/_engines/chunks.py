@@ -20,7 +20,7 @@ from jaxsa_kernels.special import computed_once
 
 _FEW_ROWS = 2**10
 """While summing, the points, outputs or failures of at most so many rows pass the host."""
-_REPEATS = 16
+_REPEATS, _FOLDS = 16, 4
 
 
 @jax.tree_util.register_dataclass
@@ -61,7 +61,8 @@ class Job:
         if count > 1:  # A CPU vectorises along the last axis, which a few scrambles do not fill.
             offsets = computed_once(jnp.tile(offsets, (1, 1, min(stretch // count, _REPEATS))))
         first = self.first_bits.reshape(dimensions, 1, -1, offsets.shape[-1])
-        return (first ^ offsets[:, :, None]).reshape(dimensions, chunk)
+        bits = first ^ offsets[:, :, None]
+        return (computed_once(bits) if count > 1 else bits).reshape(dimensions, chunk)
 
 
 def _few_of(chunk: int) -> int:
@@ -94,7 +95,7 @@ class Failures(NamedTuple):
 
 
 class Lanes(NamedTuple):
-    """Running sums. A CPU keeps one for each row of a chunk, so that adding to them vectorises."""
+    """Running sums. A CPU keeps many for each term, so that adding to them vectorises."""
 
     sums: Terms
     """Along the last axis of each, the scrambles take turns."""
@@ -181,9 +182,17 @@ def _in_lanes(job: Job, rows: Array, *by_row: Array) -> Terms:
             for key, x in terms.items()
         }
     if job.layout.on_cpu:
-        return terms
+        # A single scramble keeps a lane for each row, from which a small study reads its blocks.
+        folds = count > 1 and size >= _FOLDS * _REPEATS * count
+        return {k: _folded(x) if folds and x.shape[-1] == size else x for k, x in terms.items()}
     # A GPU adds within the kernel that makes the terms, and never stores them.
     return {key: jnp.moveaxis(by_scramble(x, count), 0, -1) for key, x in terms.items()}
+
+
+def _folded(term: Array) -> Array:
+    """With several rows in each lane, so that less passes through the cache."""
+    size = term.shape[-1] // _FOLDS
+    return functools.reduce(jnp.add, (term[..., k * size : (k + 1) * size] for k in range(_FOLDS)))
 
 
 def collect_rows(job: Job, start: Array, count: Array, *, chunks: int) -> Array:

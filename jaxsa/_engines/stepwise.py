@@ -13,9 +13,7 @@ from jaxsa._compiler import Graph
 from jaxsa._engines.plan import scrambles_of
 from jaxsa._engines.progress import Progress
 from jaxsa._engines.totals import (
-    FOURTHS,
     MOST_EXAMPLES,
-    SQUARES,
     Frame,
     Ledger,
     Tally,
@@ -113,11 +111,8 @@ class StepwiseStudy:
             )
         assert self.engine.frame is not None
         totals = ledger.totals(self.engine.frame)
-        self._thin = []
-        if SQUARES in totals.sums:  # The sums of version 0.1 lack them.
-            carrying = carrying_rows(totals.total(SQUARES), totals.total(FOURTHS))
-            runs = self.plan.vital_runs * sum(ledger.kept)
-            self._thin = thin_warnings_of(self.outputs, carrying, runs)
+        runs = self.plan.vital_runs * sum(ledger.kept)
+        self._thin = thin_warnings_of(self.outputs, carrying_rows(*totals.powers), runs)
         return totals
 
     def _resume(self, n: int) -> tuple[Ledger, ...]:

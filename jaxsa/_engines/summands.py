@@ -21,8 +21,8 @@ def summands(plan: Any, y: Array, unit: Array, dropped: Array, failed: Array) ->
         terms = plan.terms(y, unit)
     else:
         terms = plan.terms(y, unit, (failed & ~dropped[None])[:, None].astype(y.dtype))
-    squares = [capped_square(y[run]) for run in range(plan.vital_runs)]
-    terms |= {SQUARES: sum(squares), FOURTHS: sum(square * square for square in squares)}
+    vital = y[: plan.vital_runs]
+    terms |= {SQUARES: capped_square(vital), FOURTHS: capped_square(vital) ** 2}
     if dropped is not None:
         terms[DROPPED] = namespace(y).asarray(dropped[None], y.dtype)
     return terms

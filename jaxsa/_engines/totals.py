@@ -136,6 +136,13 @@ class Totals(NamedTuple):
         """The sum over all blocks."""
         return self.sums[term].sum(axis=0)
 
+    @property
+    def powers(self) -> tuple[Array, Array]:
+        """The sums of each output's squares and fourth powers. Version 0.1 kept none."""
+        none = np.zeros((1, 1, *np.shape(self.frame.scale)))
+        squares, fourths = (self.sums.get(key, none).sum(axis=(0, 1)) for key in (SQUARES, FOURTHS))
+        return squares, fourths
+
     def allowances(self, margins: Callable[..., Terms], values: Terms, replicates: Terms) -> Terms:
         """What to add to each side of the intervals, for rare rows that no block has.
 
@@ -176,7 +183,7 @@ def _estimate(totals: Totals, formula: Callable[..., Terms], options: tuple) -> 
 def _allowances(totals: Totals, values: Terms, replicates: Terms, margins: Callable) -> Terms:
     if is_traced(totals):
         totals, values, replicates = lax.stop_gradient((totals, values, replicates))
-    share = one_row_share(totals.total(SQUARES), totals.total(FOURTHS))
+    share = one_row_share(*totals.powers)
     return beyond_the_spread(margins(values, totals, share), replicates)
 
 

@@ -3,7 +3,7 @@
 import numpy as np
 
 from jaxsa_kernels.arrays import Array, namespace
-from jaxsa_kernels.intervals import jackknife_half_width
+from jaxsa_kernels.intervals import jackknife_error
 
 _CAP = 1e14
 """Its square is finite in float32, with room for the sum."""
@@ -49,7 +49,15 @@ def effect_shortfall(share: Array) -> Array:
 def beyond_the_spread(margins: dict[str, Array], replicates: dict[str, Array]) -> dict[str, Array]:
     """What margins, named `<field>_<side>`, add to a 95% interval as a second error would."""
     xp, fields = namespace(margins), {key: key.rpartition("_")[0] for key in margins}
-    halves = {name: jackknife_half_width(replicates[name], 0.95) for name in set(fields.values())}
+    halves = {name: _rough_half_width(replicates[name]) for name in set(fields.values())}
     return {
         key: xp.hypot(halves[name], margins[key]) - halves[name] for key, name in fields.items()
     }
+
+
+def _rough_half_width(replicates: Array) -> Array:
+    """At 95%, by Fisher's series for Student's t, since importing SciPy would slow a first call."""
+    inverse = 1 / max(replicates.shape[-2] - 1, 1)
+    return (1.96 + inverse * (2.37 + inverse * (2.82 + 3.2 * inverse))) * jackknife_error(
+        replicates
+    )

@@ -10,7 +10,7 @@ import numpy as np
 
 from jaxsa._checks import fraction, key_words, listing, whole_number
 from jaxsa._compiler import Graph, capture, reaches_a_step, with_derivatives
-from jaxsa._engines import FOURTHS, SQUARES, Frame, Scattered, Settings, Terms, Totals, start_study
+from jaxsa._engines import Frame, Scattered, Settings, Terms, Totals, start_study
 from jaxsa._files import PathLike
 from jaxsa._inputs import MAX_ROWS, GroupSpec, InputSpace, OnVector, binder, output_warnings
 from jaxsa._inputs.distributions import is_discrete, is_integer, poincare_constants
@@ -151,7 +151,7 @@ def _measures(means: Terms, frame: Frame, outputs: int) -> Terms:
 
 def _margins(each: Terms, totals: Totals) -> Terms:
     """By how much each measure may fall short, for the rare runs that a sample lacks."""
-    share = one_row_share(totals.total(SQUARES), totals.total(FOURTHS))
+    share = one_row_share(*totals.powers)
     share = share.reshape(-1, len(each["variance"]))
     of_slopes = {
         x: each[x] * effect_shortfall(share[1:]) for x in ("mean_square_gradient", "relative")
@@ -200,9 +200,7 @@ def _missing_constants(inputs: InputSpace, constants: list[Array]) -> Iterator[s
 
 
 def _thin(graph: Graph, names: tuple[str, ...], totals: Totals) -> Iterator[str]:
-    if SQUARES not in totals.sums:  # The sums of version 0.1 lack them.
-        return
-    carrying = carrying_rows(totals.total(SQUARES), totals.total(FOURTHS))
+    carrying = carrying_rows(*totals.powers)
     of_values, of_slopes = np.split(carrying.reshape(-1, graph.outputs.size), [1])
     yield from thin_warnings_of(graph.outputs, of_values[0], runs := int(totals.kept.sum()))
     if (thin := np.flatnonzero(is_thin(of_slopes, runs // 3).any(axis=1))).size:
