@@ -29,7 +29,7 @@ class Budget(NamedTuple):
     """In a task, which cannot be interrupted."""
 
 
-CPU_BUDGET = Budget(rows=2**9, numbers=2**16, most_numbers=2**21, operations=2**26)
+CPU_BUDGET = Budget(rows=2**9, numbers=2**16, most_numbers=2**21, operations=2**27)
 ACCELERATOR_BUDGET = Budget(rows=2**20, numbers=2**24, most_numbers=2**26, operations=2**36)
 
 
@@ -59,11 +59,11 @@ def choose_layout(
     shared = runs * d <= _MOST_SHARED and 8 * runs * widest <= budget.most_numbers
     # Most wide values are fused away or shared between runs. The outputs never are.
     width = max(runs * outputs, runs * widest // 8 if shared else 0, widest)
-    chunk = min(budget.rows, budget.numbers // width, budget.operations // (4 * runs * cost))
+    chunk = min(budget.rows, budget.numbers // width, budget.operations // (8 * runs * cost))
     operations = budget.operations
     if on_cpu and has_while:
         # A solver's error checks call back to Python, which adds a millisecond to every task.
-        chunk, operations = min(chunk, _MOST_IN_STEP // runs), 4 * operations
+        chunk, operations = min(chunk, _MOST_IN_STEP // runs), 2 * operations
     chunk = _power_of_two(max(chunk, min(16, budget.most_numbers // width)))
     chunks = min(_power_of_two(operations // (runs * cost * chunk)), MOST_CHUNKS)
     # A GPU would stop after each chunk of a task, for the host to read whether the loop goes on.

@@ -15,7 +15,7 @@ from jaxsa._engines.plan import Plan, scrambles_of, static
 from jaxsa._engines.summands import spoiled, summands
 from jaxsa._engines.totals import Frame, Terms
 from jaxsa_kernels import sequences
-from jaxsa_kernels.arrays import Array, namespace
+from jaxsa_kernels.arrays import Array
 from jaxsa_kernels.special import computed_once
 
 _FEW_ROWS = 2**10
@@ -31,15 +31,17 @@ class Job:
     program: Program
     plan: Any
     first_bits: Array
+    offset_table: Array
     layout: Layout = static()
     guarded: bool = static(default=False)
     """Whether derivatives must pass by the runs that fail."""
 
     @classmethod
     def of(cls, program: Program, plan: Plan, layout: Layout, *, guarded: bool = False) -> Self:
-        rows = _few_of(layout.chunk)
-        bits = None if plan.sequence is None else sequences.first_chunk(plan.sequence, rows)
-        return cls(program, plan, bits, layout, guarded)
+        if plan.sequence is None:
+            return cls(program, plan, None, None, layout, guarded)
+        bits = sequences.first_chunk(plan.sequence, _few_of(layout.chunk))
+        return cls(program, plan, bits, sequences.offset_table(plan.sequence), layout, guarded)
 
     def run(self, origin: Array) -> tuple[Array, Array, Array]:
         """The rows, unit points and outputs `(runs, outputs, rows)` of the chunk at `origin`."""
@@ -57,7 +59,7 @@ class Job:
         if stretch < count:
             return sequences.bits_at(sequence, rows)
         starts = (origin + jnp.arange(0, chunk, stretch, jnp.int32)) // count
-        offsets = sequences.offsets(sequence, starts)
+        offsets = computed_once(sequences.offsets(self.offset_table, starts))
         if count > 1:  # A CPU vectorises along the last axis, which a few scrambles do not fill.
             offsets = computed_once(jnp.tile(offsets, (1, 1, min(stretch // count, _REPEATS))))
         first = self.first_bits.reshape(dimensions, 1, -1, offsets.shape[-1])
@@ -106,10 +108,11 @@ class Lanes(NamedTuple):
 
 def by_scramble(lanes: Array, scrambles: int) -> Array:
     """The sum `(scrambles, ...)` of each scramble's lanes."""
-    xp, turns = namespace(lanes), lanes.reshape(*lanes.shape[:-1], -1, scrambles)
-    # NumPy is slow to add along any axis but the last. The product is in float64, too.
-    sums = np.ones(turns.shape[-2]) @ turns if xp is np else turns.sum(axis=-2)
-    return xp.moveaxis(sums, -1, 0)
+    turns = lanes.reshape(*lanes.shape[:-1], -1, scrambles)
+    turns = turns.transpose(-1, *range(lanes.ndim))
+    if isinstance(turns, np.ndarray):  # NumPy is slow to add along an axis that has gaps.
+        turns = np.ascontiguousarray(turns, np.float64)
+    return turns.sum(axis=-1)
 
 
 def sum_rows(
@@ -182,11 +185,18 @@ def _in_lanes(job: Job, rows: Array, *by_row: Array) -> Terms:
             for key, x in terms.items()
         }
     if job.layout.on_cpu:
-        # A single scramble keeps a lane for each row, from which a small study reads its blocks.
-        folds = count > 1 and size >= _FOLDS * _REPEATS * count
+        folds = is_folded(size, count)
         return {k: _folded(x) if folds and x.shape[-1] == size else x for k, x in terms.items()}
     # A GPU adds within the kernel that makes the terms, and never stores them.
     return {key: jnp.moveaxis(by_scramble(x, count), 0, -1) for key, x in terms.items()}
+
+
+def is_folded(rows: int, scrambles: int) -> bool:
+    """Whether a CPU adds a chunk's rows to fewer lanes. Only then does storing a term pay.
+
+    A single scramble keeps a lane for each row, from which a small study reads its blocks.
+    """
+    return scrambles > 1 and rows >= _FOLDS * _REPEATS * scrambles
 
 
 def _folded(term: Array) -> Array:

@@ -34,7 +34,7 @@ _MANY_STEPS = 256
 """XLA makes one kernel of a whole loop, on one core. With more steps that only slows compiling."""
 _MOST_COLLECTED = 2**19
 _LARGE_CHUNK = 2**14
-_TOO_SMALL = 16
+_TOO_SMALL = 32
 """Threads cost more than they save on this fraction of one task."""
 T = TypeVar("T")
 
@@ -58,7 +58,7 @@ class Compiled:
     def tallies(self, start: int, stop: int, block: int) -> Iterator[tuple[int, Tally]]:
         """The end and the tally of one span of rows after another, in a study with such blocks."""
         if self._scrambles > 1:  # The spans need not stop at the blocks, so they are whole chunks.
-            chunk, block = self._layout.chunk, max(block, self._layout.task // _TOO_SMALL)
+            chunk, block = self._layout.chunk, max(2 * block, self._layout.task // _TOO_SMALL)
             block = chunk * max(block // chunk, 1)
         if self.frame is None:
             self.frame = self._pilot(start, stop)

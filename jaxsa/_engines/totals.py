@@ -175,7 +175,7 @@ def _estimate(totals: Totals, formula: Callable[..., Terms], options: tuple) -> 
             rows = kept.reshape(*[1] * (sums[key].ndim - 2), -1, 1) - sums[key + LOST]
         return sums[key] * ratio(1.0, rows)[(None,) * (sums[key].ndim - rows.ndim)]
 
-    means = {key: mean(key) for key in sums if not key.endswith(LOST)}
+    means = {key: mean(key) for key in sums if not key.endswith((LOST, SQUARES, FOURTHS))}
     return whole_and_replicates(formula(means, totals.frame, *options))
 
 

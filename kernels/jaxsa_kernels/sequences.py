@@ -9,6 +9,7 @@ larger sample begins with a smaller one, and any stretch of rows is shared evenl
 
 import functools
 import importlib.util
+import operator
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -105,8 +106,8 @@ def scrambled(dimensions: int, key: Array, count: int = 1) -> Sequence:
 
 def _multiplied(matrices: Array, directions: Array) -> Array:
     """Each dimension's matrix of bits, given by its columns, times its directions."""
-    digits = (directions[:, None] >> _PLACES[None, :, None]) & 1
-    return namespace(matrices).bitwise_xor.reduce(digits * matrices[:, :, None], axis=1)
+    digits = (directions.T[None] >> _PLACES[:, None, None]) & 1
+    return namespace(matrices).bitwise_xor.reduce(digits * matrices.T[:, None], axis=0).T
 
 
 def _dealt(dimensions: int, keys: Array) -> Array:
@@ -131,24 +132,30 @@ def interleaved(samples: int, d: int, key: Array, count: int = 1) -> Sequence:
     return scrambled(samples * d, key, count).columns(order)
 
 
-def offsets(sequence: Sequence, indices: Array) -> Array:
+def offset_table(sequence: Sequence) -> Array:
+    """What each hexadecimal digit of an index adds: `(8, 16, dimensions, scrambles)`."""
+    xp = namespace(sequence)
+    directions = xp.pad(sequence.directions.T, [(0, 32 - INDEX_BITS), (0, 0), (0, 0)])
+    directions = directions.reshape(8, 4, 1, *directions.shape[1:])
+    table = 0 * directions[:, 0]
+    for bit in range(4):
+        table = xp.concatenate([table, table ^ directions[:, bit]], axis=1)
+    return table
+
+
+def offsets(table: Array, indices: Array) -> Array:
     """Each scramble's points at `indices`, less the shift: `(dimensions, indices, scrambles)`."""
-    return _combined(sequence.directions.transpose(1, 2, 0)[:, :, None], indices[:, None])
+    table = namespace(table, indices).asarray(table)
+    parts = (table[digit, (indices >> 4 * digit) & 15] for digit in range(8))
+    return functools.reduce(operator.xor, parts).swapaxes(0, 1)
 
 
 def bits_at(sequence: Sequence, rows: Array) -> Array:
     """The points of any rows, as uint32 of shape `(dimensions, rows)`."""
-    xp, count = namespace(sequence, rows), sequence.scrambles
-    own = slice(None) if count == 1 else rows % count
-    directions, shift = (xp.asarray(part)[own] for part in sequence)
-    return _combined(directions.transpose(1, 2, 0), rows // count) ^ shift.T
-
-
-def _combined(directions: Array, indices: Array) -> Array:
-    """The XOR, along the second axis, of the directions whose bit is set in an index."""
-    places = np.arange(INDEX_BITS, dtype=np.uint32).reshape(-1, *[1] * indices.ndim)
-    digits = (indices.astype(np.uint32)[None] >> places) & 1
-    return namespace(directions, indices).bitwise_xor.reduce(directions * digits[None], axis=1)
+    xp, (indices, own) = namespace(sequence, rows), divmod(rows, sequence.scrambles)
+    table = xp.asarray(offset_table(sequence)).swapaxes(2, 3)
+    parts = (table[digit, (indices >> 4 * digit) & 15, own] for digit in range(8))
+    return functools.reduce(operator.xor, parts, xp.asarray(sequence.shift)[own]).T
 
 
 def first_chunk(sequence: Sequence, size: int) -> Array:

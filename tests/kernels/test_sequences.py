@@ -30,7 +30,7 @@ def test_distant_points_are_scipys(dimensions, start):
 
 def test_a_chunk_is_the_first_one_with_an_offset():
     sequence = sequences.scrambled(6, key(1))
-    offset = sequences.offsets(sequence, np.array([5 * 64]))[:, 0]
+    offset = sequences.offsets(sequences.offset_table(sequence), np.array([5 * 64]))[:, 0]
     np.testing.assert_array_equal(
         sequences.first_chunk(sequence, 64) ^ offset, points_at(sequence, 5 * 64 + np.arange(64))
     )

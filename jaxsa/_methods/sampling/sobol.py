@@ -15,6 +15,7 @@ from jaxsa._engines import (
     Study,
     Terms,
     Totals,
+    is_folded,
     lost,
     scramble_count,
     start_study,
@@ -89,7 +90,8 @@ class Saltelli:
         return terms | self.losses(failed[: self.groups + 2])
 
     def products(self, y: Array) -> Terms:
-        return saltelli.terms(y, self.groups, with_a=self.with_a)
+        stored = is_folded(y.shape[-1], self.sequence.scrambles)
+        return saltelli.terms(y, self.groups, with_a=self.with_a, stored=stored)
 
     @staticmethod
     def powers(totals: Totals) -> tuple[Array, Array]:

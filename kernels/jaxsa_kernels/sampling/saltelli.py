@@ -11,19 +11,22 @@ from typing import NamedTuple
 import numpy as np
 
 from jaxsa_kernels.arrays import Array, contract, namespace, ratio
+from jaxsa_kernels.special import computed_once
 from jaxsa_kernels.tails import capped_square, effect_shortfall, shortfall
 
 Terms = dict[str, Array]
 
 
-def terms(y: Array, groups: int, *, with_a: bool) -> Terms:
+def terms(y: Array, groups: int, *, with_a: bool, stored: bool = False) -> Terms:
     """What to sum over the last axis of `y`, whose runs are A, B, each AB_i, and any BA_i.
 
-    A and B ride along as the first two rows of d, as f(A) and f(B) − f(A).
+    A and B ride along as the first two rows of d, as f(A) and f(B) − f(A). With `stored`, a CPU
+    computes d once, and not within each sum.
     """
     xp = namespace(y)
     a, b = y[0], y[1]
     d = y[: groups + 2] - xp.where((np.arange(groups + 2) > 0)[:, None, None], a[None], 0)
+    d = computed_once(d) if stored else d
     summands = {"d": d, "dd": d * d, "db": d * b[None]}
     summands["dddd"] = capped_square(d) ** 2
     if with_a:
