@@ -75,10 +75,10 @@ def reaches_a_step(graph: Graph, *, or_a_limit: bool = False) -> np.ndarray:
         if step.operands == (0,) and step.name in ("split", "unstack"):
             ends = np.cumsum([0, *map(graph.size, step.results)]).tolist()
             sources |= {s: (1 << ends[i + 1]) - (1 << ends[i]) for i, s in enumerate(step.results)}
-        # A limit on all inputs, as in a network, does not single out the one that has no effect.
-        is_limit = step.name in _FLATTENING and read != sources[0]
-        if _is_stepwise(step) or (or_a_limit and is_limit):
-            found |= read
+        if not or_a_limit:
+            found |= read * _is_stepwise(step)
+        elif read != sources[0]:  # A step on all inputs, as in a network, singles out none.
+            found |= read * (_is_stepwise(step) or step.name in _FLATTENING)
     return np.array([digit == "1" for digit in f"{found:0{d}b}"[::-1]])
 
 

@@ -111,7 +111,7 @@ class StepwiseStudy:
             )
         assert self.engine.frame is not None
         totals = ledger.totals(self.engine.frame)
-        runs = self.plan.vital_runs * sum(ledger.kept)
+        runs = min(self.plan.vital_runs, 2) * sum(ledger.kept)
         self._thin = thin_warnings_of(self.outputs, carrying_rows(*totals.powers), runs)
         return totals
 

@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from jaxsa._engines.totals import DROPPED, FOURTHS, SQUARES, Terms
+from jaxsa._engines.totals import DROPPED, POWERS, Terms
 from jaxsa_kernels.arrays import Array, namespace
 from jaxsa_kernels.tails import capped_square
 
@@ -21,8 +21,12 @@ def summands(plan: Any, y: Array, unit: Array, dropped: Array, failed: Array) ->
         terms = plan.terms(y, unit)
     else:
         terms = plan.terms(y, unit, (failed & ~dropped[None])[:, None].astype(y.dtype))
-    vital = y[: plan.vital_runs]
-    terms |= {SQUARES: capped_square(vital), FOURTHS: capped_square(vital) ** 2}
+    if plan.vital_runs > 1:  # A difference needs no centre, and so only its even powers.
+        square = capped_square(y[1] - y[0])
+        terms |= zip(POWERS[1::2], (square, square * square), strict=True)
+    else:
+        square = capped_square(y[0])
+        terms |= zip(POWERS, (y[0], square, square * y[0], square * square), strict=True)
     if dropped is not None:
         terms[DROPPED] = namespace(y).asarray(dropped[None], y.dtype)
     return terms

@@ -10,12 +10,12 @@ from jaxsa._engines.plan import LOST
 from jaxsa._files import storable
 from jaxsa_kernels.arrays import Array, is_traced, namespace, numpy_or_jit, ratio
 from jaxsa_kernels.intervals import BLOCKS, whole_and_replicates
-from jaxsa_kernels.tails import beyond_the_spread, one_row_share
+from jaxsa_kernels.tails import beyond_the_spread, central_powers, one_row_share, powers_of_pairs
 
 MOST_EXAMPLES = 2048
 MAX_VALUES = 2**27
 """The most outputs, over all runs, that a method may hold at once."""
-DROPPED, SQUARES, FOURTHS = "dropped rows", "squares", "fourth powers"
+DROPPED, POWERS = "dropped rows", ("first powers", "squares", "cubes", "fourth powers")
 """The terms that the engine adds to those of a plan."""
 
 Terms = dict[str, Array]
@@ -138,10 +138,11 @@ class Totals(NamedTuple):
 
     @property
     def powers(self) -> tuple[Array, Array]:
-        """The sums of each output's squares and fourth powers. Version 0.1 kept none."""
-        none = np.zeros((1, 1, *np.shape(self.frame.scale)))
-        squares, fourths = (self.sums.get(key, none).sum(axis=(0, 1)) for key in (SQUARES, FOURTHS))
-        return squares, fourths
+        """The sums of each output's squares and fourth powers about its mean, over vital runs."""
+        found, rows = [self.total(key) for key in POWERS if key in self.sums], self.kept.sum()
+        if not found:  # Version 0.1 kept none.
+            return 0 * self.frame.scale, 0 * self.frame.scale
+        return (central_powers if len(found) == len(POWERS) else powers_of_pairs)(rows, *found)
 
     def allowances(self, margins: Callable[..., Terms], values: Terms, replicates: Terms) -> Terms:
         """What to add to each side of the intervals, for rare rows that no block has.
@@ -175,7 +176,7 @@ def _estimate(totals: Totals, formula: Callable[..., Terms], options: tuple) -> 
             rows = kept.reshape(*[1] * (sums[key].ndim - 2), -1, 1) - sums[key + LOST]
         return sums[key] * ratio(1.0, rows)[(None,) * (sums[key].ndim - rows.ndim)]
 
-    means = {key: mean(key) for key in sums if not key.endswith((LOST, SQUARES, FOURTHS))}
+    means = {key: mean(key) for key in sums if not key.endswith((LOST, *POWERS))}
     return whole_and_replicates(formula(means, totals.frame, *options))
 
 

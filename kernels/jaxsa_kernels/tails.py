@@ -14,6 +14,22 @@ def capped_square(x: Array) -> Array:
     return namespace(x).minimum(x * x, _CAP)
 
 
+def central_powers(rows: Array, *sums: Array) -> tuple[Array, Array]:
+    """The sums of squares and fourth powers about the mean, from those of the first four powers."""
+    xp, (first, second, third, fourth) = namespace(sums), sums
+    mean = first / xp.maximum(rows, 1)
+    squares = second - mean * first
+    fourths = fourth - mean * (4 * third - mean * (6 * second - 3 * mean * first))
+    return squares, xp.maximum(fourths, squares * (squares / xp.maximum(rows, 1)))
+
+
+def powers_of_pairs(rows: Array, squares: Array, fourths: Array) -> tuple[Array, Array]:
+    """The same over both runs of independent pairs, from the even powers of their differences."""
+    xp = namespace(squares)
+    least = squares * (squares / xp.maximum(2 * rows, 1))
+    return squares, xp.maximum(fourths - 3 * least, least)
+
+
 def carrying_rows(squares: Array, fourths: Array) -> Array:
     """Kish's effective number of rows, from the sums of their squares and fourth powers.
 

@@ -25,6 +25,7 @@ def in_a_corner(penalty=0.5, power=2, place=0):
     return lambda x: x[0] + jnp.where(x[1] > 0.9999, penalty * x[place] ** power, 0)
 
 
+@pytest.mark.filterwarnings("ignore:No run showed an effect")
 @pytest.mark.parametrize("edit", [{"penalty": 50.0}, {"power": 3}, {"place": 1}], ids=str)
 @pytest.mark.parametrize("wrapper", ["none", *WRAPPERS])
 def test_an_edit_at_any_depth_is_another_model(study, wrapper, edit):

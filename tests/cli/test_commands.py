@@ -48,6 +48,7 @@ def analysed(table, options="", code=0):
     return jaxsa_(f"analyze design.npz outputs.csv {options}", code)
 
 
+@pytest.mark.filterwarnings("ignore:No run showed an effect of k")
 def test_run_gives_the_numbers_of_the_python_call():
     found = jaxsa_("run model.py:f --inputs inputs.csv -n 128 --seed 3 --format json --out r.npz")
     expected = jaxsa.sobol(

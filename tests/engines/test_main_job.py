@@ -20,4 +20,4 @@ def test_the_main_job(name, n, x64):
     with jax.enable_x64(x64):
         result = jaxsa.sobol(case.model, case.inputs, n=n)
     found, exact = ([x.first_order, x.total_order] for x in (result, case))
-    close(found, exact, 64 / n + 1e-4)
+    close(found, exact, 64 / (n / 4) / 4**0.5 + 1e-4)  # The mean of four scrambles.

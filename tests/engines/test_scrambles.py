@@ -9,6 +9,8 @@ from scipy import stats
 
 import jaxsa
 from jaxsa._compiler import layout
+from jaxsa._results import contents_of
+from jaxsa_kernels.intervals import jackknife_half_width
 
 INPUTS = 3 * [jaxsa.Uniform(0, 1)]
 
@@ -22,7 +24,7 @@ def fragile(x):
 
 
 def by_hand(y, scrambles):
-    """The total and second order of Saltelli's rows, and the half-width of the first."""
+    """The total and second order of Saltelli's rows, and their half-widths."""
 
     def indices(rows):
         rows = rows[np.isfinite(rows[:, :2]).all(axis=1)]
@@ -57,7 +59,8 @@ def test_the_blocks_are_the_scrambles(engine, scrambles, n, f, monkeypatch):
     values, half = by_hand(f(jaxsa.design.sobol(INPUTS, **options).points), scrambles)
     result = ENGINES[engine](f, on_failure="drop", **options)
     close(np.r_[result.total_order, result.second_order[1, 2]], values, 1e-10)
-    close(result.interval("second_order")[1][1, 2] - values[3], half[3], 1e-10)
+    spread = jackknife_half_width(contents_of(result).replicates["second_order"], 0.95)
+    close(spread[1, 2], half[3], 1e-10)
 
 
 def test_each_scramble_is_balanced_and_a_larger_sample_begins_with_a_smaller():

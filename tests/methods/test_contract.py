@@ -176,7 +176,7 @@ def test_failed_runs(record):
         with pytest.raises(ValueError, match="needs every run"):
             call(record, failing(0.6), on_failure="drop")
         return
-    result = call(record, failing(0.05), on_failure="drop")
+    result = call(record, failing(0.1), on_failure="drop")
     assert result.n_failed > 0
     is_of_the_linear_model(record, result)
 

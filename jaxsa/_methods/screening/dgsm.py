@@ -33,6 +33,7 @@ from jaxsa_kernels.tails import (
 
 MAX_DERIVATIVES = 2**22
 """Over all inputs and outputs. Each keeps two sums for each block."""
+_NEGLIGIBLE = 1e-3
 _NO_DERIVATIVE = (
     "It may be the derivative alone that is not finite, as with a square root at zero, or in the "
     'unused branch of a jnp.where. Mend the model, narrow the inputs, or pass on_failure="drop".'
@@ -128,7 +129,7 @@ def dgsm(
     else:
         # The study's outputs include the derivatives, which may well be constant.
         warnings += study.warnings(np.zeros(0), np.zeros(0), tails=False)
-        warnings += _thin(graph, inputs.names, totals)
+        warnings += _thin(graph, inputs.names, totals, each["relative"] * constants[:, None])
         moments = values["mean"], values["variance"]
         warnings += output_warnings(graph.outputs, *moments, graph.coarsest_dtype)
         warnings += _jumps(inputs, graph, unseen, too_small)
@@ -199,11 +200,13 @@ def _missing_constants(inputs: InputSpace, constants: list[Array]) -> Iterator[s
     yield from (f"upper_bound is NaN for {listing(x)}: {why}" for why, x in reasons.items())
 
 
-def _thin(graph: Graph, names: tuple[str, ...], totals: Totals) -> Iterator[str]:
+def _thin(graph: Graph, names: tuple[str, ...], totals: Totals, bounds: Array) -> Iterator[str]:
     carrying = carrying_rows(*totals.powers)
     of_values, of_slopes = np.split(carrying.reshape(-1, graph.outputs.size), [1])
     yield from thin_warnings_of(graph.outputs, of_values[0], runs := int(totals.kept.sum()))
-    if (thin := np.flatnonzero(is_thin(of_slopes, runs // 3).any(axis=1))).size:
+    # A bound that is tiny stays so, however far off it is.
+    matters = is_thin(of_slopes, runs // 3) & ~(bounds < _NEGLIGIBLE)
+    if (thin := np.flatnonzero(matters.any(axis=1))).size:
         which = listing([names[i] for i in thin])
         yield f"A few runs hold most of the squared derivative by {which}. {MORE_ROWS}"
 

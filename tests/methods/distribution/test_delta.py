@@ -81,6 +81,7 @@ def test_groups_have_the_properties_of_the_papers_table_1():
 
 
 @given(st.integers(64, 200), st.integers(0, 99), st.sampled_from([0, 1, 8]), st.floats(0, 3))
+@pytest.mark.filterwarnings("ignore:.*finer detail")
 def test_indices_are_bounded_and_depend_only_on_ranks(n, seed, digits, noise):
     x = normals(n, 2, seed).round(digits)
     y = (x[:, 0] + noise * x[:, 1]).round(digits)

@@ -61,12 +61,13 @@ def test_salibs_rows_give_salibs_indices(groups, second_order):
         assert result.second_order is None
 
 
-def test_a_failed_run_drops_its_block():
+def test_a_failed_run_is_left_out_of_the_indices_that_need_it():
     x = sampler.sample(PROBLEM, 256, calc_second_order=False, seed=1)
     y = np.where(np.arange(len(x)) == 8, np.nan, model(x))
-    result, rest = jaxsa.from_data.sobol(x, y, on_failure="drop"), np.delete(x, range(6, 12), 0)
+    result, rows = jaxsa.from_data.sobol(x, y, on_failure="drop"), y.reshape(-1, 6)
     assert result.n_failed == 1
-    close(result.first_order, jaxsa.from_data.sobol(rest, model(rest)).first_order, 1e-12)
+    halves = np.nanmean((rows[:, 1:5] - rows[:, :1]) ** 2, axis=0) / 2
+    close(result.total_order, halves / rows[:, [0, 5]].var(), 1e-12)
 
 
 def test_any_other_sample_is_refused():

@@ -35,7 +35,7 @@ def gaussian_effects(players):
 
 def test_ishigami():
     ishigami = jaxsa.models.ishigami()
-    result = jaxsa.shapley(ishigami.model, ishigami.inputs, n=2**16)
+    result = jaxsa.shapley(ishigami.model, ishigami.inputs, n=2**18)
     close(result.shapley, [0.4357, 0.4424, 0.1218], 0.002)
     close(result.variance / ishigami.variance, 1, 1e-3)
     close(result.shapley.sum(), 1, 1e-14)
@@ -78,7 +78,7 @@ def test_many_outputs_with_a_constant_one(tmp_path):
     t = np.arange(3.0)
     model = jaxsa.BlackBox(lambda x1, x2, x3: np.outer(x1, t) + np.outer(x2, t**2), vectorized=True)
     with pytest.warns(jaxsa.SensitivityWarning, match=r"y\[0\].*constant"):
-        jaxsa.shapley(model, UNIT).save(tmp_path / "result.npz")
+        jaxsa.shapley(model, UNIT, n=2**16).save(tmp_path / "result.npz")
     result = jaxsa.load(tmp_path / "result.npz")
     close(result.shapley[:2], [[np.nan, 0.5, 0.2], [np.nan, 0.5, 0.8]], 0.002)
     close(result.aggregate().shapley, [5 / 22, 17 / 22, 0], 0.002)
@@ -89,7 +89,7 @@ def test_many_outputs_with_a_constant_one(tmp_path):
 @pytest.mark.parametrize(("scale", "offset"), [(1.0, 1e8), (1e-30, 0.0)])
 def test_the_size_of_the_output_does_not_matter(scale, offset):
     model = jaxsa.BlackBox(lambda **x: scale * linear(**x) + offset, vectorized=True)
-    close(jaxsa.shapley(model, UNIT).shapley, LINEAR_INDICES, 0.002)
+    close(jaxsa.shapley(model, UNIT, n=2**16).shapley, LINEAR_INDICES, 0.002)
 
 
 def test_one_input_has_it_all_and_repeats_no_run():

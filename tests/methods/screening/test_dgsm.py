@@ -25,6 +25,7 @@ NORMALS = {name: jaxsa.Normal(0, 1) for name in UNIT}
     ids=lambda case: case.name,
 )
 @pytest.mark.filterwarnings("ignore:upper_bound is NaN")
+@pytest.mark.filterwarnings("ignore:About .* runs hold most")
 def test_the_bound_is_at_least_the_total_index(case):
     result = jaxsa.dgsm(case.model, case.inputs)
     laws = space_of(jaxsa.Inputs(case.inputs)).distributions
@@ -107,6 +108,7 @@ def test_what_cannot_be_analysed_is_refused():
         jaxsa.dgsm(linear, jaxsa.Inputs(UNIT, correlation={("x2", "x3"): 0.5}))
 
 
+@pytest.mark.filterwarnings("ignore:A few runs hold most")
 def test_a_nan_gradient_is_a_failed_run():
     def model(x):
         return x[1] + jnp.where(x[0] > 0.25, jnp.sqrt(x[0] - 0.25), 0)

@@ -68,8 +68,8 @@ def test_radial_steps_are_long_and_find_a_periodic_effect():
     assert design.analyze(ishigami(design.points)).mu_star[1] > 5
 
 
-def test_no_two_inputs_move_together_in_a_small_design():
-    design = jaxsa.design.morris(jaxsa.Uniform(np.zeros(20), 1), n=64, method="radial")
+def test_no_two_inputs_move_together_in_a_small_design_of_one_scramble():
+    design = jaxsa.design.morris(jaxsa.Uniform(np.zeros(20), 1), n=64, method="radial", scrambles=1)
     # Plain Sobol' points reach 0.75. Independent ones have a standard deviation of 1/8.
     assert abs(np.corrcoef(design.points[::21].T) - np.eye(20)).max() < 0.5
 
