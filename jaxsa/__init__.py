@@ -22,6 +22,7 @@ from jaxsa._inputs.distributions import (
     Weibull,
 )
 from jaxsa._methods import cost
+from jaxsa._methods.adaptive import adaptive
 from jaxsa._methods.distribution import delta
 from jaxsa._methods.fitted import pce
 from jaxsa._methods.hierarchical import hierarchical
@@ -53,6 +54,7 @@ __all__ = [
     "Truncated",
     "Uniform",
     "Weibull",
+    "adaptive",
     "correlation_ratio",
     "cost",
     "covariance",

@@ -3,6 +3,7 @@
 So a larger sample needs no new compilation, and the same call always adds in the same order.
 """
 
+import math
 from typing import NamedTuple
 
 from jaxsa._compiler.graph import Graph
@@ -41,6 +42,11 @@ class Layout(NamedTuple):
     shared: bool
     """Whether a row's runs are computed together, or one after another."""
     on_cpu: bool
+
+    def in_steps_of(self, rows: int) -> "Layout":
+        """With chunks that divide so many rows."""
+        chunk = math.gcd(self.chunk, rows)
+        return self._replace(chunk=chunk, task=self.task if self.on_cpu else chunk)
 
 
 def choose_layout(

@@ -19,6 +19,7 @@ from jaxsa._engines.plan import (
     table_at,
     unit_at,
 )
+from jaxsa._engines.progress import Progress
 from jaxsa._engines.settings import Settings, scramble_count
 from jaxsa._engines.study import Study, recorded_study, start_study
 from jaxsa._engines.totals import (
@@ -36,6 +37,7 @@ __all__ = [
     "Frame",
     "Listed",
     "Plan",
+    "Progress",
     "Scattered",
     "Settings",
     "SingleRuns",

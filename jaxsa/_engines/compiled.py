@@ -43,7 +43,14 @@ class Compiled:
     """On one device. `careful` expects failed runs; otherwise the first costs a compilation."""
 
     def __init__(
-        self, program: Program, plan: Plan, rows: int | None, mesh: Mesh | None, *, careful: bool
+        self,
+        program: Program,
+        plan: Plan,
+        rows: int | None,
+        mesh: Mesh | None,
+        *,
+        careful: bool,
+        step: int | None = None,
     ) -> None:
         self.outputs, self.dtype = program.graph.outputs, program.graph.coarsest_dtype
         self.frame: Frame | None = None
@@ -53,6 +60,8 @@ class Compiled:
         self._layout = choose_layout(
             program.graph, plan.runs_per_row, platform_of(mesh), rows, self._scrambles
         )
+        if step is not None:
+            self._layout = self._layout.in_steps_of(step)
         self._job = jax.tree.map(self._place, Job.of(program, plan, self._layout))
 
     def tallies(self, start: int, stop: int, block: int) -> Iterator[tuple[int, Tally]]:

@@ -107,14 +107,18 @@ class _Held(NamedTuple):
 
 
 def totals_of(
-    terms: Callable[..., Terms], y: np.ndarray, scrambles: int, vital_runs: int | None = None
+    terms: Callable[..., Terms],
+    y: np.ndarray,
+    scrambles: int,
+    vital_runs: int | None = None,
+    frame: Frame | None = None,
 ) -> Totals:
     """The sums over outputs `(runs, outputs, rows)` that a method already holds.
 
     `terms` and `vital_runs` are as in a `SummedPlan`. By default every run is vital.
     """
     plan = _Held(terms, sequences.empty(scrambles), vital_runs or len(y))
-    frame = Frame.of(y[0][:, np.isfinite(y[0]).all(axis=0)])
+    frame = frame or Frame.of(y[0][:, np.isfinite(y[0]).all(axis=0)])
     ledger = Ledger(block=block_size(y.shape[-1]), scrambles=scrambles)
     for stop, tally in _tallies(plan, frame, y, 0, ledger.block):
         ledger = ledger.added(stop, tally)

@@ -21,20 +21,24 @@ class Progress:
         self._patience = 0.0 if show else _PATIENCE
         self._due = time.monotonic() + self._patience
         self._bar: Any = None
-        self._total, self._stop = 0, stop
+        self._total, self._stop, self._depth = 0, stop, 0
+        self.before, self.note = 0, ""
+        """For a call of several studies: the runs of the others, and a word on its state."""
 
     def towards(self, total: int) -> Self:
-        self._total = total
+        self._total = self.before + total
         return self
 
     def update(self, done: int) -> None:
         if self._stop and self._stop.is_set():
             raise KeyboardInterrupt
+        done += self.before
         if self._bar is None and self._wanted and time.monotonic() >= self._due:
             from rich import console, progress
 
             self._bar = progress.Progress(
                 progress.TextColumn("{task.completed:,} of {task.total:,} runs"),
+                progress.TextColumn("{task.description}"),
                 progress.BarColumn(),
                 progress.TimeRemainingColumn(),
                 console=console.Console(stderr=True),
@@ -44,12 +48,14 @@ class Progress:
             self._task = self._bar.add_task("", total=self._total, completed=done)
             self._bar.start()
         if self._bar is not None:
-            self._bar.update(self._task, completed=done)
+            self._bar.update(self._task, completed=done, total=self._total, description=self.note)
 
     def __enter__(self) -> Self:
+        self._depth += 1
         return self
 
     def __exit__(self, *_: object) -> None:
-        if self._bar is not None:
+        self._depth -= 1
+        if self._bar is not None and not self._depth:
             self._bar.stop()
             self._bar = None

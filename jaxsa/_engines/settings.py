@@ -38,12 +38,12 @@ class Settings:
         self.mesh = None if devices is None else mesh_of(devices)
         self.checkpoint = None if checkpoint is None else Checkpoint(checkpoint, method)
 
-    def scrambles(self, asked: int | None) -> int:
+    def scrambles(self, asked: int | None, default: int = SCRAMBLES) -> int:
         """Settles their number. By default, a study that is resumed keeps its own."""
         if asked is None and self.checkpoint and self.checkpoint.sections:
             identity = next(iter(self.checkpoint.sections.values()))["identity"]
             asked = int(identity.options.get("scrambles", 1))  # Version 0.1 had only one.
-        count = scramble_count(asked)
+        count = scramble_count(default if asked is None else asked)
         self.options = {**self.options, "scrambles": count}
         return count
 

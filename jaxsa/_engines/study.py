@@ -74,26 +74,31 @@ def start_study(
     settings: Settings,
     *,
     rows: int | None = None,
+    step: int | None = None,
     needs_all: str | None = None,
+    progress: Progress | None = None,
 ) -> Study:
     """Chooses the engine. No run is made yet, but for the few that a checkpoint compares.
 
     Args:
         rows: The number of rows, for a plan that is no sequence and so has an end.
+        step: For a study that grows by multiples of so many rows, and must make no others.
         needs_all: For a method that can drop no run, the advice to give when one fails.
+        progress: One that several studies share.
     """
-    remedy, progress = _remedy(settings, needs_all), Progress(settings.progress, settings.stop)
+    remedy = _remedy(settings, needs_all)
+    progress = progress or Progress(settings.progress, settings.stop)
     # Under `jit`, even a constant that is put on the device becomes a tracer.
     traced = is_traced(plan, jax.device_put(0))
     prepared = prepare(model, inputs, traced=traced)
     if isinstance(prepared, Calls):
-        return _hosted(prepared, inputs, plan, settings, progress, remedy)
+        return _hosted(prepared, inputs, plan, settings, progress, remedy, step is not None)
     if traced or is_traced(prepared):
         return TracedStudy(prepared, plan, inputs.is_valid(), settings, drops=remedy is None)
 
     mesh = settings.mesh or default_mesh()
     kind = Compiled if mesh is None else Sharded
-    engine = kind(prepared, plan, rows, mesh, careful=remedy is None)
+    engine = kind(prepared, plan, rows, mesh, careful=remedy is None, step=step)
 
     def fingerprint() -> Fingerprint:
         probed = engine.values(0, min(rows or PROBED_ROWS, PROBED_ROWS))
@@ -104,7 +109,17 @@ def start_study(
         section.agree(section.saved().get("rows", 0))
     doubts = input_warnings(inputs, jnp.result_type(float))
     return StepwiseStudy(
-        plan, inputs.names, engine, progress, remedy, section, doubts, True, inputs, prepared.graph
+        plan,
+        inputs.names,
+        engine,
+        progress,
+        remedy,
+        section,
+        doubts,
+        True,
+        inputs,
+        prepared.graph,
+        step is not None,
     )
 
 
@@ -121,6 +136,7 @@ def _hosted(
     settings: Settings,
     progress: Progress,
     remedy: str | None,
+    grows: bool,
 ) -> Study:
     if settings.mesh is not None:
         raise ValueError(
@@ -140,7 +156,7 @@ def _hosted(
     engine = Hosted(Simulator(calls, inputs.names, points, progress.update, remedy, section), plan)
     doubts = input_warnings(inputs, calls.dtype)
     return StepwiseStudy(
-        plan, inputs.names, engine, progress, remedy, section, doubts, inputs=inputs
+        plan, inputs.names, engine, progress, remedy, section, doubts, inputs=inputs, grows=grows
     )
 
 

@@ -132,6 +132,13 @@ class Totals(NamedTuple):
     """For each block, the rows that count."""
     n_failed: Array
 
+    def joined(self, other: "Totals | None") -> "Totals":
+        """With the sums of other rows, in the same frame and blocks."""
+        if other is None:
+            return self
+        counts = self.kept + other.kept, self.n_failed + other.n_failed
+        return Totals(self.frame, _added(self.sums, other.sums), *counts)
+
     def total(self, term: str) -> Array:
         """The sum over all blocks."""
         return self.sums[term].sum(axis=0)

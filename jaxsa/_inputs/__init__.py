@@ -15,7 +15,7 @@ from jaxsa._inputs.levels import (
     level_counts,
 )
 from jaxsa._inputs.paths import in_given_order, name_of
-from jaxsa._inputs.polynomials import degree_limits, polynomials
+from jaxsa._inputs.polynomials import degree_limits, polynomials, polynomials_of
 from jaxsa._inputs.resolution import input_warnings, output_warnings, spread_of, unresolved
 from jaxsa._inputs.space import MAX_ROWS, MAX_TABLE, InputSpace
 from jaxsa._inputs.transform import Transform
@@ -44,6 +44,7 @@ __all__ = [
     "name_of",
     "output_warnings",
     "polynomials",
+    "polynomials_of",
     "resolve_groups",
     "space_of",
     "spread_of",

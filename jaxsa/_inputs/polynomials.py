@@ -52,9 +52,14 @@ def polynomials(inputs: InputSpace, degree: int) -> tuple[rules.Polynomials, Arr
 
 
 def _of_one(law: Distribution, degree: int) -> tuple[Array, ...]:
-    flat = flat_measure(law)
-    own = min(degree, max(len(flat[0]) - 1, 1))
-    return _of_measure(*flat, degree=degree, own=own)
+    x, weights, at_end = flat_measure(law)
+    return polynomials_of(x, weights, at_end, degree)
+
+
+def polynomials_of(x: Array, weights: Array, at_end: Array, degree: int) -> tuple[Array, ...]:
+    """For a measure: the four parts of its `Polynomials`, which exist, and if it has no variance."""
+    own = min(degree, max(len(x) - 1, 1))
+    return _of_measure(x, weights, at_end, degree=degree, own=own)
 
 
 @numpy_or_jit("degree", "own")

@@ -2,6 +2,7 @@
 
 import dataclasses
 import functools
+import re
 from collections.abc import Iterator
 from typing import Self
 
@@ -36,7 +37,7 @@ class VarianceResult(Result):
             shares = {
                 name: xp.where(variance <= 0, 0, value) * ratio(variance, total)
                 for name, value in found.items()
-                if name.removesuffix("_over") not in _NO_SHARES
+                if re.sub("_(over|low|high)$", "", name) not in _NO_SHARES
             }
             return {k: v.sum(-1, keepdims=True) for k, v in shares.items()} | {"variance": total}
 

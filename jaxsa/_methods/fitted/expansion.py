@@ -38,6 +38,12 @@ class Form(NamedTuple):
         leaves = tuple((name[i], inputs.leaves[i].batch_shape) for i in inputs.uncertain)
         return cls(inputs.names, leaves, len(inputs))
 
+    def argument(self, tree: Any, named: dict[str, Any]) -> Array:
+        """The points of a call of `predict`."""
+        if (tree is None) != bool(named):
+            raise TypeError("predict takes the inputs by keyword, or else as one argument.")
+        return self.points(named or tree)
+
     def points(self, given: Any) -> Array:
         """`(..., d)`, from a model's argument or from a table of points."""
         found = _by_path(given) if self.leaves else {}
@@ -87,9 +93,7 @@ class Expansion:
     outputs: Outputs = dataclasses.field(metadata={"static": True})
 
     def __call__(self, tree: Any = None, /, **named: Any) -> Any:
-        if (tree is None) != bool(named):
-            raise TypeError("predict takes the inputs by keyword, or else as one argument.")
-        x = self.form.points(named or tree)
+        x = self.form.argument(tree, named)
         # As with a distribution, NumPy values are computed in NumPy, and so in float64.
         flat = _flat(self, x) if namespace(self, x) is np else _compiled_flat(self, x)
         return self.outputs.unflatten(flat)

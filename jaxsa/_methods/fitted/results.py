@@ -1,42 +1,53 @@
-"""The result of polynomial chaos: the indices, and the expansion that they come from."""
+"""Results that hold a surrogate beside the indices."""
 
 from typing import Any, Self
 
-from jaxsa._methods.fitted.expansion import Expansion
 from jaxsa._methods.variance_result import VarianceResult
 from jaxsa._results import Field, contents_of
 from jaxsa_kernels.arrays import Array, namespace
 
 
-class PceResult(VarianceResult):
+class PredictingResult(VarianceResult):
+    _expansion: Any
+
+    def __init__(self, *arguments: Any, expansion: Any = None, **named: Any) -> None:
+        super().__init__(*arguments, **named)
+        vars(self).update(_expansion=expansion)
+
+    @property
+    def predict(self) -> Any:
+        """The surrogate as a JAX function, which is called as the model is and returns the like."""
+        if self._expansion is None:
+            raise AttributeError(
+                "An aggregate or an earlier stage predicts nothing. Use the result that it came from."
+            )
+        return self._expansion
+
+    def __getitem__(self, key: str) -> Self:
+        expansion = self._expansion and self._expansion.select(key)
+        return type(self)(*contents_of(super().__getitem__(key)), expansion=expansion)
+
+    def _flatten(self) -> tuple[tuple[Any, ...], Any]:
+        children, structure = super()._flatten()
+        return (*children, self._expansion), structure
+
+    @classmethod
+    def _unflatten(cls, structure: Any, children: Any) -> Self:
+        *rest, expansion = children
+        return cls(*contents_of(super()._unflatten(structure, rest)), expansion=expansion)
+
+
+class PceResult(PredictingResult):
     """What `jaxsa.pce` returns."""
 
     validation_error = Field()
     extrapolated = Field()
     degree = Field()
 
-    _expansion: Expansion | None
-
-    def __init__(self, *arguments: Any, expansion: Expansion | None = None, **named: Any) -> None:
-        super().__init__(*arguments, **named)
-        vars(self).update(_expansion=expansion)
-
-    @property
-    def predict(self) -> Expansion:
-        """The expansion as a JAX function, which is called as the model is and returns the like."""
-        if self._expansion is None:
-            raise AttributeError("An aggregate predicts nothing. Use the result that it came from.")
-        return self._expansion
-
     def aggregate(self) -> Self:
         found = super().aggregate()
         contents_of(found).values["degree"] = self._values["degree"].max(axis=-1, keepdims=True)
         return found
-
-    def __getitem__(self, key: str) -> Self:
-        return type(self)(
-            *contents_of(super().__getitem__(key)), expansion=self.predict.select(key)
-        )
 
     def _bounds(self, field: str) -> tuple[Array, Array] | None:
         """Widened by the variance that is missed or in doubt, which may belong to any input."""
@@ -53,12 +64,3 @@ class PceResult(VarianceResult):
         if field == "second_order":
             room = room * (1 - xp.eye(len(self.names))[..., None])
         return low - missed * value, high + missed * room
-
-    def _flatten(self) -> tuple[tuple[Any, ...], Any]:
-        children, structure = super()._flatten()
-        return (*children, self._expansion), structure
-
-    @classmethod
-    def _unflatten(cls, structure: Any, children: Any) -> Self:
-        *rest, expansion = children
-        return cls(*contents_of(super()._unflatten(structure, rest)), expansion=expansion)

@@ -2,7 +2,7 @@
 
 from jaxsa._methods.sampling.correlation_ratio import correlation_ratio
 from jaxsa._methods.sampling.covariance import Products, covariance, decomposition
-from jaxsa._methods.sampling.results import CovarianceResult, covariance_result
+from jaxsa._methods.sampling.results import CovarianceResult, SobolResult, covariance_result
 from jaxsa._methods.sampling.shapley import shapley
 from jaxsa._methods.sampling.sobol import (
     DEFAULT_N,
@@ -19,6 +19,7 @@ __all__ = [
     "CovarianceResult",
     "Products",
     "Saltelli",
+    "SobolResult",
     "SobolScheme",
     "correlation_ratio",
     "covariance",

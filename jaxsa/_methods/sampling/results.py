@@ -25,6 +25,8 @@ class ShapleyResult(VarianceResult):
 class SobolResult(VarianceResult):
     """What `jaxsa.sobol` returns."""
 
+    _size_label = "n"
+
     @property
     def n(self) -> int:
         """The base sample size that was reached."""
@@ -43,17 +45,21 @@ class SobolResult(VarianceResult):
     def _pictures(self, summary: Summary) -> dict[str, plots.Picture]:
         pictures = super()._pictures(summary)
         if len(self._parts) > 1:
-            draw = functools.partial(_draw_convergence, list(self._parts.values()))
+            draw = functools.partial(
+                _draw_convergence, list(self._parts.values()), self._size_label
+            )
             pictures["convergence"] = plots.Picture(draw)
         return pictures
 
 
-def _draw_convergence(steps: Sequence[Any], result: Summary, output: int, ax: Any) -> float:
+def _draw_convergence(
+    steps: Sequence[Any], label: str, result: Summary, output: int, ax: Any
+) -> float:
     totals = (summary_of(step).fields["total_order"] for step in steps)
     found = np.array([(total.values, *(total.bounds or ())) for total in totals])
     values, *bounds = np.moveaxis(found[..., output], 0, -1)
     ax.set_xscale("log", base=2)
-    plots.tidy(ax, "n", "total order")
+    plots.tidy(ax, label, "total order")
     sizes = [step.n for step in steps]
     return plots.draw_lines(ax, result.names, sizes, values, bounds, marker="o", ms=4)
 

@@ -1,0 +1,5 @@
+"""Sobol' indices from a surrogate that is corrected on runs which it has not seen."""
+
+from jaxsa._methods.adaptive.method import adaptive
+
+__all__ = ["adaptive"]

@@ -1,0 +1,241 @@
+"""Cross-fitting: the runs of each block correct a surrogate that was fitted without them."""
+
+import dataclasses
+from collections.abc import Iterator
+
+import numpy as np
+
+from jaxsa._engines import Frame, Terms, Totals, totals_of
+from jaxsa._methods.adaptive.factors import Basis
+from jaxsa._methods.adaptive.fitting import Fit, Runs, best_fit
+from jaxsa._methods.adaptive.mixtures import Mixer
+from jaxsa._methods.adaptive.points import Pairs
+from jaxsa._methods.adaptive.surrogate import LOGISTIC
+from jaxsa._methods.sampling import Saltelli
+from jaxsa_kernels.arrays import ratio
+from jaxsa_kernels.intervals import jackknife_half_width
+from jaxsa_kernels.sampling import saltelli
+from jaxsa_kernels.surrogates.correction import Evidence
+from jaxsa_kernels.tails import capped_square, one_row_share
+
+FOLDS = 4
+_NUMBERS_AT_ONCE = 2**20
+_FIRST_SAMPLE = 256
+"""Rows in each block, for a surrogate whose own variances are sampled."""
+
+
+@dataclasses.dataclass(frozen=True)
+class Problem:
+    """What stays the same while the runs grow."""
+
+    bases: list[Basis]
+    mixer: Mixer
+    zero: np.ndarray
+    """Where the model's own zero lies among the scaled outputs."""
+    blocks: int
+    sample: Pairs
+    """For the variances of a surrogate that is not orthogonal."""
+    is_orthonormal: bool
+    """Whether the bases are, under the true distribution of the inputs."""
+
+
+class CrossFit:
+    """For outputs that share their terms. Every sum is kept for each block."""
+
+    def __init__(self, problem: Problem, fits: list[Fit]) -> None:
+        self.problem, self.fits = problem, fits
+        blocks, parts, outputs = problem.blocks, problem.mixer.parts.size, len(problem.zero)
+        self._counts, self._powers = np.zeros(blocks), np.zeros((blocks, 3, outputs))
+        """The sums of the residuals, of their squares and of their fourth powers."""
+        self._covariances = np.zeros((blocks, parts, outputs))
+        self._sampled: list[Terms] = [{} for _ in range(blocks)]
+        self._of_residuals: Totals | None = None
+        self.n_sampled = 0
+        self.has_stray_run = False
+        """Whether one run is far off where the others are met: the edge of an unseen feature."""
+
+    @classmethod
+    def of(
+        cls, problem: Problem, runs: Runs, block: np.ndarray, earlier: "CrossFit | None" = None
+    ) -> "CrossFit":
+        """Fitted to the runs, but not yet corrected by them."""
+        folds = min(FOLDS, problem.blocks)
+        fits = [
+            best_fit(
+                problem.bases,
+                runs.where(block % folds != k),
+                problem.zero,
+                earlier and earlier.fits[k],
+            )
+            for k in range(folds)
+        ]
+        return cls(problem, fits)
+
+    @property
+    def learns_from_any_number(self) -> bool:
+        return any(fit.surrogate.link.kind == LOGISTIC for fit in self.fits)
+
+    @property
+    def is_sampled(self) -> bool:
+        return not all(map(self._is_exact, self.fits))
+
+    def add_runs(self, x: np.ndarray, y: np.ndarray, block: np.ndarray) -> None:
+        """Outputs `(outputs, runs)` at the first of each pair of points `(2, d, runs)`."""
+        for k, fit in self._by_block():
+            rests = []
+            for some in self._pieces(np.flatnonzero(block == k), fit, pairs=True):
+                rest, sums = self.problem.mixer.covariances(
+                    fit.surrogate, x[..., some], y[:, some], exact=self._is_exact(fit)
+                )
+                squares = capped_square(rest)
+                self._powers[k] += np.sum([rest, squares, squares * squares], axis=-1)
+                self._covariances[k] += sums
+                self._counts[k] += len(some)
+                rests.append(abs(rest))
+            if rests and (sizes := np.hstack(rests)).shape[1] >= 8:
+                usual = np.quantile(sizes, 0.75, axis=1)
+                self.has_stray_run |= bool((sizes.max(axis=1) > 1e4 * usual + 1e-5).any())
+
+    def add_rows(self, plan: Saltelli, x: np.ndarray, y: np.ndarray) -> None:
+        """Saltelli's rows `(runs, outputs, rows)`, whose first belongs to block zero."""
+        block, rest = np.arange(y.shape[-1]) % self.problem.blocks, y.copy()
+        for k, fit in self._by_block():
+            for some in self._pieces(np.flatnonzero(block == k), fit):
+                own = self.problem.mixer.saltelli(
+                    fit.surrogate, x[..., some], both_ways=plan.second_order
+                )
+                rest[..., some] -= own[: len(y)]
+        frame = Frame(np.zeros(y.shape[1]), np.ones(y.shape[1]))
+        totals = totals_of(plan.terms, rest, self.problem.blocks, plan.vital_runs, frame)
+        self._of_residuals = totals.joined(self._of_residuals)
+        for run, pairs in enumerate([x, x[::-1]]):
+            works = np.isfinite(y[run]).all(axis=0)
+            self.add_runs(pairs[..., works], y[run][:, works], block[works])
+
+    def sample_more(self) -> None:
+        """Doubles the rows that the surrogates' own variances rest on."""
+        problem, parts = self.problem, self.problem.mixer.parts
+        start, self.n_sampled = self.n_sampled, max(2 * self.n_sampled, _FIRST_SAMPLE)
+        step = min(max(start, _FIRST_SAMPLE), *(self._at_once(fit) for fit in self.fits))
+        for low in range(start, self.n_sampled, step):
+            x = problem.sample(low * problem.blocks, (low + step) * problem.blocks)
+            for k, fit in self._by_block():
+                if not self._is_exact(fit):
+                    own = np.ascontiguousarray(x[..., k :: problem.blocks])
+                    y = problem.mixer.saltelli(fit.surrogate, own, both_ways=parts.with_pairs)
+                    for key, term in saltelli.terms(y, parts.groups, with_a=False).items():
+                        self._sampled[k][key] = self._sampled[k].get(key, 0) + term.sum(axis=-1)
+
+    def sampling_error(self, confidence: float) -> float:
+        """The widest half-width that the sampling of the surrogates alone causes."""
+        own = np.stack([self._own(k, fit) for k, fit in self._by_block()], axis=1)
+        folds = len(self.fits)
+        # Blocks that share a surrogate differ by sampling only.
+        for k in range(folds if self.problem.blocks > folds else 0):
+            shares = own[:, k::folds] * ratio(1.0, own[0, k::folds])
+            own[:, k::folds] = (shares - shares.mean(axis=1, keepdims=True)) * np.sqrt(2)
+        return float(
+            np.nan_to_num(jackknife_half_width(_without_each(own)[:, 1:], confidence)).max()
+        )
+
+    def mean(self) -> np.ndarray:
+        """Of the output, on all blocks and without each."""
+        own = np.array([self._mean(k, fit) for k, fit in self._by_block()])
+        counts = _without_each(np.maximum(self._counts, 1)[:, None])
+        return _without_each(own) + _without_each(self._powers[:, 0]) / counts
+
+    def evidence(self, output_share: np.ndarray) -> Evidence:
+        counts = np.maximum(self._counts, 1)
+        own = np.stack([self._own(k, fit) for k, fit in self._by_block()], axis=1)
+        sums = _without_each(
+            np.concatenate([self._covariances, self._powers[:, :2]], 1).swapaxes(0, 1)
+        )
+        *_, mean, square = means = sums / _without_each(counts[:, None])
+        explained, left = _without_each(own) + 2 * means[:-2], np.maximum(square - mean**2, 0)
+        unchecked, jump = (np.mean([fit[k] for fit in self.fits], axis=0) for k in (2, 3))
+        powers = self._powers[:, 1:].sum(axis=0)
+        measured, margins = self._measured()
+        unchecked = unchecked + 3 * jump / counts.sum()
+        return Evidence(
+            explained, left, self._guess(), measured, margins, powers, output_share, unchecked
+        )
+
+    def _measured(self) -> tuple[np.ndarray | None, tuple[np.ndarray, np.ndarray] | None]:
+        """The residual's own indices, and the allowances of their intervals."""
+        if (totals := self._of_residuals) is None:
+            return None, None
+        parts = self.problem.mixer.parts
+        values, replicates = totals.estimate(_indices)
+        found = {
+            key: np.concatenate([x[..., None, :], replicates[key]], -2) for key, x in values.items()
+        }
+        effects = one_row_share(totals.total("dd"), totals.total("dddd"))
+        # With no large row among few, an input may still have any share.
+        margins = saltelli.allowances(values, effects[:2].mean(axis=0), effects[2:])
+        unseen = 3 * effects[0].clip(1 / totals.kept.sum().clip(1))
+        under, over = (
+            parts.joined(
+                0 * unseen,
+                {k.removesuffix(side): x for k, x in margins.items() if k.endswith(side)},
+            )
+            for side in ("_under", "_over")
+        )
+        return parts.joined(np.ones_like(found["variance"]), found), (under, over + unseen)
+
+    def _guess(self) -> np.ndarray:
+        """What is left is likely to be shared as the weakest terms are."""
+        shares = []
+        for fit in self.fits:
+            sizes = (fit.surrogate.coefficients**2).sum(axis=1)
+            weak = (sizes <= np.median(sizes[1:] if len(sizes) > 1 else sizes))[:, None]
+            shares.append(self.problem.mixer.of_terms(fit.surrogate, 1.0 * weak))
+        parts, counts = self.problem.mixer.parts, np.sum(shares, axis=0)
+        # With no terms, it is an interaction of about half of the inputs.
+        vague = np.zeros((parts.size, 1))
+        vague[0], vague[1 + parts.groups : 1 + 2 * parts.groups] = 1, min(1, 4 / parts.groups)
+        return (counts + vague) / (counts[0] + 1)
+
+    def _own(self, block: int, fit: Fit) -> np.ndarray:
+        if self._is_exact(fit):
+            return self.problem.mixer.own(fit.surrogate)
+        found = self._sampled_indices(block)
+        shares = self.problem.mixer.parts.joined(np.ones_like(found["variance"]), found)
+        return np.nan_to_num(shares) * found["variance"]
+
+    def _mean(self, block: int, fit: Fit) -> np.ndarray:
+        return (
+            fit.surrogate.coefficients[0]
+            if self._is_exact(fit)
+            else self._sampled_indices(block)["mean"]
+        )
+
+    def _sampled_indices(self, block: int) -> Terms:
+        return _indices({key: x / self.n_sampled for key, x in self._sampled[block].items()})
+
+    def _is_exact(self, fit: Fit) -> bool:
+        return self.problem.is_orthonormal and fit.surrogate.is_orthogonal
+
+    def _by_block(self) -> Iterator[tuple[int, Fit]]:
+        return ((k, self.fits[k % len(self.fits)]) for k in range(self.problem.blocks))
+
+    def _at_once(self, fit: Fit, pairs: bool = False) -> int:
+        """A power of two of rows."""
+        parts, (terms, outputs) = self.problem.mixer.parts, fit.surrogate.coefficients.shape
+        runs = parts.size if pairs and not self._is_exact(fit) else 2 * parts.groups
+        width = runs * (outputs + fit.surrogate.factors.d * (fit.surrogate.multiple is not None))
+        width += terms + 2 * len(fit.surrogate.factors.owner)
+        return 1 << max((_NUMBERS_AT_ONCE // width).bit_length() - 1, 0)
+
+    def _pieces(self, rows: np.ndarray, fit: Fit, pairs: bool = False) -> Iterator[np.ndarray]:
+        size = self._at_once(fit, pairs)
+        return (rows[start : start + size] for start in range(0, len(rows), size))
+
+
+def _indices(means: Terms, frame: Frame | None = None) -> Terms:
+    return saltelli.indices(means, "saltelli")
+
+
+def _without_each(by_block: np.ndarray) -> np.ndarray:
+    """The mean over the last axis but one, and then that without each block in turn."""
+    whole, count = by_block.sum(axis=-2, keepdims=True), by_block.shape[-2]
+    return np.concatenate([whole / count, (whole - by_block) / (count - 1)], axis=-2)

@@ -1,0 +1,108 @@
+"""The indices of all outputs, from their cross-fits."""
+
+import dataclasses
+from typing import NamedTuple, Self
+
+import numpy as np
+
+from jaxsa._engines import Frame, Terms
+from jaxsa._methods.adaptive.cross_fit import CrossFit, Problem
+from jaxsa._methods.adaptive.fitting import Runs
+from jaxsa._methods.sampling import Saltelli
+from jaxsa_kernels.arrays import ratio
+from jaxsa_kernels.intervals import jackknife_half_width
+from jaxsa_kernels.surrogates import correction
+from jaxsa_kernels.tails import one_row_share
+
+_MOST_APART = 4
+"""Up to so many outputs each get a surrogate of their own. More share their terms."""
+
+
+class Estimate(NamedTuple):
+    values: Terms
+    """The fields of a result, and the ends of their intervals."""
+    reach: float
+    """Of the interval that goes furthest from its estimate."""
+    noise: float
+    """The most that the covariances add to an interval."""
+    unexplained: float
+    """Of the output that is fitted worst."""
+
+
+class Correction:
+    """A cross-fit for each bunch of outputs. A constant output has none."""
+
+    def __init__(
+        self, problem: Problem, runs: Runs, block: np.ndarray, earlier: Self | None = None
+    ) -> None:
+        self._problem, self._size = problem, len(runs.y)
+        centred = runs.y - runs.y.mean(axis=1, keepdims=True)
+        self._share = one_row_share((centred**2).sum(axis=1), (centred**4).sum(axis=1))
+        varies = np.flatnonzero(np.ptp(runs.y, axis=1) > 0).tolist()
+        bunches = [tuple(varies)] if len(varies) > _MOST_APART else [(k,) for k in varies]
+        self.fits: dict[tuple[int, ...], CrossFit] = {}
+        for bunch in bunches:
+            own = Runs(runs.x, *(x if x is None else x[..., bunch, :] for x in runs[1:]))
+            before = earlier and earlier.fits.get(bunch)
+            self.fits[bunch] = CrossFit.of(_of_bunch(problem, bunch), own, block, before)
+
+    def add_runs(self, x: np.ndarray, y: np.ndarray, block: np.ndarray) -> None:
+        for bunch, fit in self.fits.items():
+            fit.add_runs(x, y[bunch, :], block)
+
+    def add_rows(self, plan: Saltelli, x: np.ndarray, y: np.ndarray) -> None:
+        # A run fails as a whole.
+        y = np.where(np.isfinite(y).all(axis=1, keepdims=True), y, np.nan)
+        for bunch, fit in self.fits.items():
+            fit.add_rows(plan, x, y[:, bunch])
+
+    def estimate(self, frame: Frame, confidence: float, enough: float, most: int) -> Estimate:
+        """A surrogate is sampled until that adds little to the intervals, or to a reach of `enough`.
+
+        It stops at the `most` runs of a surrogate.
+        """
+        parts = self._problem.mixer.parts
+        shares = np.full((3, parts.size, self._size), np.nan)
+        moments = np.zeros((2, 3, self._size))
+        left, reach, noise = np.full(self._size, np.nan), 0.0, 0.0
+        for bunch, fit in self.fits.items():
+            evidence, found = _sampled_enough(fit, self._share[bunch,], confidence, enough, most)
+            shares[..., bunch] = found[:3]
+            variance = evidence.explained[0] + evidence.left
+            for k, own in enumerate([fit.mean(), variance]):
+                half = jackknife_half_width(own[1:], confidence) + k * evidence.unchecked
+                moments[k][:, bunch] = own[0], own[0] - half, own[0] + half
+            left[bunch,] = np.minimum(ratio(evidence.left[0], variance[0]), 1)
+            reach = max(reach, np.nan_to_num(found.reach[1:], nan=1).max())
+            noise = max(noise, np.nan_to_num(found.noise[1:], nan=1).max())
+        values = {"unexplained": left}
+        for k, end in enumerate(["", "_low", "_high"]):
+            found = parts.named(shares[k]) | frame.restore(moments[0, k], moments[1, k].clip(0))
+            values |= {name + end: x for name, x in found.items()}
+        return Estimate(values, reach, noise, np.nan_to_num(left).max())
+
+
+def _sampled_enough(
+    fit: CrossFit, share: np.ndarray, confidence: float, enough: float, most: int
+) -> tuple[correction.Evidence, correction.Indices]:
+    runs_per_row = fit.problem.blocks * (fit.problem.mixer.parts.groups + 2) * len(share)
+    if fit.is_sampled and not fit.n_sampled:
+        fit.sample_more()
+    while True:
+        evidence = fit.evidence(share)
+        found = correction.indices(evidence, confidence)
+        reach = np.nan_to_num(found.reach[1:], nan=1).max()
+        if not fit.is_sampled or reach < enough or 2 * fit.n_sampled * runs_per_row > most:
+            return evidence, found
+        error = fit.sampling_error(confidence)
+        # Near the goal, the surrogate's runs are cheaper than any more of the model.
+        if error < (0.3 if reach < 1.5 * enough else 0.5) * reach:
+            return evidence, found
+        fit.sample_more()
+
+
+def _of_bunch(problem: Problem, bunch: tuple[int, ...]) -> Problem:
+    mixer = problem.mixer
+    if given := mixer.given:
+        mixer = dataclasses.replace(mixer, given=lambda x: given(x)[bunch, :])
+    return dataclasses.replace(problem, mixer=mixer, zero=problem.zero[bunch,])

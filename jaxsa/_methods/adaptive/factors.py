@@ -1,0 +1,123 @@
+"""The functions of one input that a surrogate is made of: polynomials, steps and kinks."""
+
+import functools
+import math
+from typing import NamedTuple, Self
+
+import numpy as np
+
+from jaxsa._files import storable
+from jaxsa._inputs import InputSpace, polynomials_of
+from jaxsa._inputs.distributions import Distribution, flat_measure, remembered
+from jaxsa_kernels.arrays import Array, namespace
+from jaxsa_kernels.distributions.rules import Polynomials
+from jaxsa_kernels.surrogates.knots import Knots
+
+storable("knots")(Knots)
+
+DEGREE = 24
+_NO_KNOTS = Knots(np.zeros(0, np.int32), *np.zeros((5, 0)))
+_WIDE = 4
+"""A positive input whose large values are so many times its small ones may act by its logarithm."""
+
+
+@storable("factors")
+class Factors(NamedTuple):
+    """Factor k·d + i is input i's orthonormal polynomial of degree k. The knots follow.
+
+    The polynomials of a `bent` input are in asinh((x − origin) / unit). That is a logarithm for a
+    tiny unit, and else tames a tail that has no variance.
+    """
+
+    family: Polynomials
+    bent: Array
+    origin: Array
+    unit: Array
+    knots: Knots = _NO_KNOTS
+
+    @property
+    def d(self) -> int:
+        return len(self.bent)
+
+    @property
+    def owner(self) -> np.ndarray:
+        """The input of each factor, or −1 for a constant."""
+        own = np.tile(np.arange(self.d), len(self.family.a))
+        return np.concatenate([np.full(self.d, -1), own, self.knots.owner])
+
+    def up_to(self, degree: int) -> Self:
+        family = self.family._replace(a=self.family.a[:degree], b=self.family.b[:degree])
+        return self._replace(family=family)
+
+    def at(self, x: Array) -> Array:
+        """`(factors, runs)`, from points `(d, runs)`."""
+        xp = namespace(self, x)
+        bent = x
+        if xp is not np or self.bent.any():
+            bent = _bend(x, *(part[:, None] for part in self[1:4]))
+        table = Polynomials(*(part[..., None] for part in self.family)).at(bent)
+        table = table.reshape(len(table) * self.d, x.shape[1])
+        return xp.concatenate([table, self.knots.at(x)]) if len(self.knots.owner) else table
+
+    def slopes(self, x: np.ndarray) -> np.ndarray:
+        """The derivative of each factor by its input. A complex step loses no digits."""
+        step = 1e-30 * np.where(self.bent, abs(x.T - self.origin) + self.unit, self.family.std).T
+        smooth = self._replace(knots=_NO_KNOTS).at(x + 1j * step).imag
+        smooth /= np.tile(step, (len(smooth) // self.d, 1))
+        owner, place, _, bend, slope, _ = self.knots
+        return np.vstack([smooth, (x[owner] > place[:, None]) * bend[:, None] + slope[:, None]])
+
+
+class Basis(NamedTuple):
+    factors: Factors
+    exists: np.ndarray
+    """`(1 + degree, d)`. An input with m values has polynomials up to degree m − 1."""
+
+
+def bases_of(inputs: InputSpace) -> list[Basis]:
+    """One in the inputs themselves and, if that differs, one in the logarithms of wide ones."""
+
+    def of_law(law: Distribution) -> list[np.ndarray]:
+        return _both(*flat_measure(law))
+
+    laws = [law for law in inputs.distributions if math.prod(law.batch_shape)]
+    found = [remembered(law, "factors", functools.partial(of_law, law)) for law in laws]
+    return _bases([np.concatenate(parts, axis=-1) for parts in zip(*found, strict=True)])
+
+
+def bases_of_sample(x: np.ndarray) -> list[Basis]:
+    """The same for the values in the columns of `(runs, d)`."""
+    x = np.sort(x, axis=0)[np.linspace(0, len(x) - 1, min(len(x), 1024)).round().astype(int)]
+    return _bases(_both(x, np.ones_like(x), np.zeros(x.shape, bool)))
+
+
+def _bases(parts: list[np.ndarray]) -> list[Basis]:
+    plain, logarithmic = (
+        Basis(Factors(Polynomials(*own[:4]), *own[5:]), own[4]) for own in zip(*parts, strict=True)
+    )
+    differ = (plain.factors.unit != logarithmic.factors.unit).any()
+    return [plain, logarithmic] if differ else [plain]
+
+
+def _both(x: np.ndarray, weights: np.ndarray, at_end: np.ndarray) -> list[np.ndarray]:
+    """The arrays of the two bases, side by side, for a measure `(values, inputs)`."""
+    order = np.argsort(x, axis=0)
+    rising, mass = np.take_along_axis(x, order, 0), np.take_along_axis(weights, order, 0).cumsum(0)
+    low, middle, high = (
+        np.take_along_axis(rising, (mass < level * mass[-1]).sum(axis=0)[None], 0)[0]
+        for level in (0.02, 0.5, 0.98)
+    )
+    *family, exists, heavy = polynomials_of(x, weights, at_end, DEGREE)
+    plain = heavy, middle * heavy, np.where(heavy & (high > low), (high - low) / 8, 1)
+    wide = (np.where(weights > 0, x, np.inf).min(axis=0) >= 0) & (low > 0) & (high > _WIDE * low)
+    logarithmic = heavy | wide, plain[1] * ~wide, np.where(wide, 1e-4 * low, plain[2])
+    found = []
+    for bend in plain, logarithmic:
+        own = polynomials_of(_bend(x, *bend), weights, at_end, DEGREE) if bend[0].any() else None
+        found.append([*(own[:5] if own else (*family, exists)), *bend])
+    return [np.stack(pair) for pair in zip(*found, strict=True)]
+
+
+def _bend(x: Array, bent: Array, origin: Array, unit: Array) -> Array:
+    xp = namespace(x, bent)
+    return xp.where(bent, xp.arcsinh((x - origin) / unit), x)

@@ -1,0 +1,94 @@
+"""Which runs to make next.
+
+A plain run improves the fit and the covariances. A row of Saltelli's design measures who owns the
+residual. The choice depends on the runs so far, and never on the tolerance or the budget. So a
+study that goes further passes through the same runs, and a checkpoint repeats none.
+"""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from jaxsa._methods.adaptive.fitting import MOST_RUNS
+
+_LEAST_UNSEEN, _AT_TOLERANCE = 256, 0.01
+_LEAST_ROWS = 4
+"""Of Saltelli's design in each block. Fewer give no interval worth having."""
+_ROW_ERROR = 3.5
+"""The reach of an interval from n such rows is about this over √n."""
+
+
+class Size(NamedTuple):
+    """In each block."""
+
+    plain: int
+    rows: int = 0
+
+    def runs(self, runs_per_row: int) -> int:
+        return self.plain + self.rows * runs_per_row
+
+
+class Stage(NamedTuple):
+    size: Size
+    unexplained: float
+    noise: float
+
+
+FIRST = Size(8)
+
+
+def least_unseen(tolerance: float) -> int:
+    """The fewest runs that a study stops at. n runs can miss what fills 3 / n of the space."""
+    return round(_LEAST_UNSEEN * np.sqrt(_AT_TOLERANCE / max(tolerance, 1e-6)))
+
+
+def following(stages: Sequence[Stage], blocks: int, runs_per_row: int, most_plain: int) -> Size:
+    """The step that promises to narrow the intervals most for each run."""
+    size, unexplained, noise = stages[-1]
+    more_plain = Size(_grown(size.plain, size.runs(runs_per_row) // 3), size.rows)
+    rows = _grown(size.rows, size.runs(runs_per_row) // (3 * runs_per_row))
+    more_rows = Size(size.plain, max(rows, _LEAST_ROWS))
+    if more_plain.plain > most_plain:
+        return more_rows
+    is_learning = size.plain * blocks * 0.75 < MOST_RUNS
+    # A fit can stall and then leap, so it keeps its share of the runs.
+    starved = is_learning and 4 * size.plain < size.runs(runs_per_row)
+    if (
+        starved
+        or more_rows.runs(runs_per_row) > 2.5 * size.runs(runs_per_row)
+        or not unexplained > 0
+    ):
+        return more_plain
+
+    def reach(new: Size) -> float:
+        left = (new.plain / size.plain) ** -_learning_rate(stages)
+        checks = (size.plain + 2 * size.rows) / (new.plain + 2 * new.rows)
+        unowned = min(1, _ROW_ERROR / np.sqrt(new.rows * blocks)) if new.rows else 1
+        own = max(noise**2 - (0.5 * unexplained * unowned) ** 2 * bool(size.rows), noise**2 / 4)
+        return float(np.hypot(np.sqrt(own * left * checks), unexplained * left * unowned))
+
+    def gain(new: Size) -> float:
+        return float(
+            np.log(reach(size) / reach(new))
+            / np.log(new.runs(runs_per_row) / size.runs(runs_per_row))
+        )
+
+    return max(more_plain, more_rows, key=gain)
+
+
+def _learning_rate(stages: Sequence[Stage]) -> float:
+    """The power of the plain runs with which the unexplained share has fallen lately."""
+    last = stages[-1]
+    earlier = [x for x in stages if 2 * x.size.plain <= last.size.plain and x.unexplained > 0]
+    if not earlier:
+        return 1.0
+    fall = np.log(earlier[-1].unexplained / last.unexplained)
+    return float(np.clip(fall / np.log(last.size.plain / earlier[-1].size.plain), 0, 3))
+
+
+def _grown(count: int, least_step: int) -> int:
+    """The next power of two, or one and a half times one. Small counts double."""
+    goal = count + max(least_step, 1)
+    power = 1 << (goal - 1).bit_length()
+    return 3 * power // 4 if count >= 32 and 3 * power // 4 >= goal else power

@@ -1,0 +1,241 @@
+"""One study, stage by stage: make runs, fit, correct, and stop or go on."""
+
+from typing import Any
+
+import numpy as np
+
+from jaxsa._engines import Frame, Values
+from jaxsa._inputs import InputSpace, output_warnings
+from jaxsa._methods.adaptive import schedule
+from jaxsa._methods.adaptive.cross_fit import Problem
+from jaxsa._methods.adaptive.estimate import Correction, Estimate
+from jaxsa._methods.adaptive.factors import bases_of
+from jaxsa._methods.adaptive.fitting import MOST_RUNS, Runs
+from jaxsa._methods.adaptive.given import Given
+from jaxsa._methods.adaptive.mixtures import Mixer
+from jaxsa._methods.adaptive.predictor import Predictor
+from jaxsa._methods.adaptive.results import AdaptiveResult
+from jaxsa._methods.adaptive.runs import Runner
+from jaxsa._methods.adaptive.schedule import Size, Stage
+from jaxsa._methods.fitted import Form
+from jaxsa._methods.sampling import SobolScheme
+from jaxsa._methods.study_size import check_size
+from jaxsa._recorded import thin_warnings
+from jaxsa._results import Info
+from jaxsa_kernels.surrogates.correction import Parts
+
+_MOST_OUTPUTS, _MOST_COORDINATES = 2**24, 2**22
+"""The numbers that are held: the outputs of all runs, and the inputs of the plain ones."""
+_PATIENCE = 16
+"""Times the fewest runs: how long a constant output or a stray run is looked into."""
+_SURROGATE_RUNS = 2**23
+_EXACT = 1e-6
+"""With less unexplained, a surrogate knows the tails, however few runs reach them."""
+
+
+class Search:
+    def __init__(
+        self,
+        runner: Runner,
+        inputs: InputSpace,
+        scheme: SobolScheme,
+        given: Given | None,
+        tolerance: float | None,
+        budget: int | None,
+    ) -> None:
+        self._runner, self._inputs, self._scheme, self._given = runner, inputs, scheme, given
+        self._tolerance, self._budget = tolerance, budget
+        self._blocks, self._runs_per_row = scheme.scrambles, runner.plan.runs_per_row
+        self._least = schedule.least_unseen(tolerance or 0.01)
+        self._parts = Parts(len(scheme.groups.names), scheme.second_order)
+        self._size, self._n_failed = Size(0), [0, 0]
+        self._correction: Correction | None = None
+        self._rows: Values | None = None
+
+    def result(self) -> AdaptiveResult:
+        stages: list[Stage] = []
+        steps: dict[str, AdaptiveResult] = {}
+        size = self._affordable(schedule.FIRST)
+        while size != self._size:
+            estimate = self._advance(size)
+            stages.append(Stage(size, estimate.unexplained, estimate.noise))
+            steps[str(self._n_runs)] = AdaptiveResult(
+                self._info(), estimate.values, n_failed=sum(self._n_failed)
+            )
+            self._runner.progress.note = f"widest interval ± {estimate.reach:.2g}"
+            if self._obstacle(estimate) is None:
+                break
+            most = _MOST_COORDINATES // (len(self._inputs) * self._blocks)
+            size = self._affordable(
+                schedule.following(stages, self._blocks, self._runs_per_row, max(most, 8))
+            )
+        return self._finished(estimate, steps)
+
+    @property
+    def _n_runs(self) -> int:
+        return self._size.runs(self._runs_per_row) * self._blocks
+
+    def _affordable(self, size: Size) -> Size:
+        """As much of a step as the budget and the memory allow."""
+        outputs = self._runner.plain_study.known_outputs
+        most = (
+            min(self._budget or _MOST_OUTPUTS, max(_MOST_OUTPUTS // outputs, 1024)) // self._blocks
+        )
+        if size.runs(self._runs_per_row) <= most:
+            return size
+        old = self._size
+        rows = min(
+            size.rows, old.rows + (most - old.runs(self._runs_per_row)) // self._runs_per_row
+        )
+        if rows > old.rows and rows >= 2:
+            return Size(old.plain, rows)
+        # Plain runs come two to a block.
+        return Size(max(old.plain, (most - old.rows * self._runs_per_row) // 2 * 2), old.rows)
+
+    def _advance(self, size: Size) -> Estimate:
+        old, self._size, blocks = self._size, size, self._blocks
+        first_row = old.rows * blocks
+        if size.plain > old.plain and self._add_plain(old.plain * blocks, size.plain * blocks):
+            first_row = 0
+        assert self._correction is not None
+        if size.rows > old.rows:
+            self._rows = self._runner.rows(size.rows * blocks)
+            self._n_failed[1] = self._rows.n_failed
+        step = blocks * max(
+            2**20 // (blocks * self._runs_per_row * (self._runner.outputs.size + 4)), 1
+        )
+        for start in range(first_row, size.rows * blocks, step):
+            assert self._rows is not None
+            y = self._scaled(self._rows.y[..., start : start + step])
+            x = self._runner.row_points(start, start + y.shape[-1])
+            self._correction.add_rows(self._runner.plan, x, y)
+        most = max(_SURROGATE_RUNS, 64 * self._n_runs)
+        return self._correction.estimate(
+            self._frame, self._scheme.confidence, self._tolerance or 0, most
+        )
+
+    def _add_plain(self, start: int, stop: int) -> bool:
+        """Says whether the surrogates are new, and so have met no run yet."""
+        (y, kept, self._n_failed[0]), gradients = self._runner.plain(stop)
+        x, block = self._runner.plain_points(0, stop), np.arange(stop) % self._blocks
+        self._plain = y[0][:, kept]
+        old = self._correction
+        learns = (
+            old is None
+            or 0.75 * start < MOST_RUNS
+            or any(fit.learns_from_any_number for fit in old.fits.values())
+            or sum(map(len, old.fits)) < np.count_nonzero(np.ptp(self._plain, axis=1))
+        )
+        if learns:
+            check_size(self._parts.size, self._runner.plain_study)
+            self._frame, start = _frame_of(self._plain), 0
+            problem = self._problem(x[0])
+            runs = Runs(
+                x[0],
+                self._scaled(y[0]),
+                None if gradients is None else gradients / self._frame.scale[:, None],
+                problem.mixer.given and problem.mixer.given(x[0]),
+            )
+            self._correction = Correction(problem, runs.where(kept), block[kept], old)
+        assert self._correction is not None
+        new = start + np.flatnonzero(kept[start:])
+        self._correction.add_runs(x[..., new], self._scaled(y[0][:, new]), block[new])
+        return learns
+
+    def _problem(self, x: np.ndarray) -> Problem:
+        given = None
+        if self._given:
+            self._given(x)
+            like, frame = self._given.like(self._runner.outputs), self._frame
+
+            def given(x: np.ndarray) -> np.ndarray:
+                return (like(x) - frame.centre[:, None]) / frame.scale[:, None]
+
+        mixer = Mixer(np.array(self._scheme.groups.of_input), self._parts, given)
+        zero, apart = -self._frame.centre / self._frame.scale, self._inputs.copula is None
+        return Problem(
+            bases_of(self._inputs), mixer, zero, self._blocks, self._runner.sample, apart
+        )
+
+    def _scaled(self, y: np.ndarray) -> np.ndarray:
+        return (y - self._frame.centre[:, None]) / self._frame.scale[:, None]
+
+    def _obstacle(self, estimate: Estimate) -> str | None:
+        """Why the tolerance does not count as met."""
+        assert self._correction is not None
+        fits, patient = self._correction.fits.values(), self._n_runs < _PATIENCE * self._least
+        if self._tolerance is None or estimate.reach >= self._tolerance:
+            return f"the widest interval is ± {estimate.reach:.2g}"
+        if self._n_runs < self._least:
+            return f"the intervals are narrow enough, but a stop needs {self._least:,} runs"
+        if self._thin(estimate):
+            return "a few runs hold most of the variance"
+        if patient and not fits:
+            return "the output has not varied yet"
+        if patient and any(fit.has_stray_run for fit in fits):
+            return "a few runs lie far from a surrogate that meets all the others"
+        return None
+
+    def _thin(self, estimate: Estimate) -> list[str]:
+        binary = (self._plain == self._plain[:, :1]).mean(axis=1) > 0.5
+        inexact = (estimate.values["unexplained"] > _EXACT) | binary
+        y = self._plain
+        if self._rows is not None:
+            y = np.hstack([y, *self._rows.y[:2]])
+            y = y[:, np.isfinite(y).all(axis=0)]
+        return thin_warnings(self._runner.outputs, (y * inexact[:, None]).T)
+
+    def _info(self, *settings: tuple[str, Any], **texts: tuple[str, ...]) -> Info:
+        names, outputs = self._scheme.groups.names, self._runner.outputs
+        title = "Sobol' indices from a corrected surrogate"
+        return Info(title, names, outputs, self._n_runs, self._scheme.confidence, settings, **texts)
+
+    def _finished(self, estimate: Estimate, steps: dict[str, AdaptiveResult]) -> AdaptiveResult:
+        runner, values, obstacle = self._runner, estimate.values, self._obstacle(estimate)
+        studies = [runner.plain_study, *([runner.row_study] if self._rows else [])]
+        found = [x for study in studies for x in study.warnings(*np.zeros((2, 0)), tails=False)]
+        found += output_warnings(
+            runner.outputs, values["mean"], values["variance"], studies[0].dtype
+        )
+        found += self._thin(estimate)
+        settings: list[tuple[str, Any]] = []
+        notes = [
+            f"No run came near a feature that fills less than {3 / len(self._plain.T):.1g} of the inputs' space."
+        ]
+        if self._tolerance is not None:
+            settings += [("tolerance", self._tolerance), ("converged", obstacle is None)]
+            if obstacle is None:
+                notes.insert(
+                    0,
+                    f"Converged to {self._tolerance:g}: the widest interval is ± {estimate.reach:.2g}.",
+                )
+            elif self._budget is not None and self._budget <= _MOST_OUTPUTS // runner.outputs.size:
+                notes.insert(
+                    0, f"The budget ended before a tolerance of {self._tolerance:g}: {obstacle}."
+                )
+            else:
+                found.append(
+                    f"Not converged to {self._tolerance:g}: {obstacle}, and no more outputs can be "
+                    "held. Use jaxsa.sobol, which holds none."
+                )
+        if self._budget is not None:
+            settings.append(("budget", self._budget))
+        if runner.has_gradients:
+            settings.append(("gradients", runner.n_plain))
+        given = None
+        if self._given:
+            notes.append(f"Your surrogate was run {self._given.n_runs:,} times.")
+            given = self._given.traceable(runner.outputs)
+        assert self._correction is not None
+        info = self._info(*settings, notes=tuple(notes), warnings=tuple(dict.fromkeys(found)))
+        predictor = Predictor.of(
+            self._correction, self._frame, Form.of(self._inputs), runner.outputs, given
+        )
+        return AdaptiveResult(info, values, None, steps, sum(self._n_failed), expansion=predictor)
+
+
+def _frame_of(y: np.ndarray) -> Frame:
+    """In which each output `(outputs, runs)` has the mean zero and the variance one."""
+    frame, scaled = Frame.scaled(y)
+    spread = scaled.std(axis=1)
+    return frame._replace(scale=frame.scale * np.where(spread > 0, spread, 1))

@@ -1,0 +1,133 @@
+"""Sobol' indices of f = g + r, from a surrogate g and runs of f that g has not seen.
+
+Every partial variance of f is that of g, plus twice a covariance of r with a part of g, plus that
+of r (Qian et al. 2018). The last lies between zero and the variance of r (Aufiero and Janson
+2022), unless Saltelli's design measures it.
+
+Partial variances lie along one axis: the whole variance, each first order, each total, each pair.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from jaxsa_kernels.arrays import ratio
+from jaxsa_kernels.intervals import jackknife_half_width
+from jaxsa_kernels.tails import one_row_share, shortfall
+
+
+class Parts(NamedTuple):
+    """Which partial variances there are."""
+
+    groups: int
+    with_pairs: bool
+
+    @property
+    def pairs(self) -> tuple[np.ndarray, np.ndarray]:
+        first, second = np.triu_indices(self.groups if self.with_pairs else 0, 1)
+        return first, second
+
+    @property
+    def size(self) -> int:
+        return 1 + 2 * self.groups + self.with_pairs * self.groups * (self.groups - 1) // 2
+
+    def joined(self, whole: np.ndarray, found: dict[str, np.ndarray]) -> np.ndarray:
+        pairs = [found["second_order"][self.pairs]] if self.with_pairs else []
+        return np.concatenate([whole[None], found["first_order"], found["total_order"], *pairs])
+
+    def named(self, parts: np.ndarray) -> dict[str, np.ndarray]:
+        first, total, pairs = np.split(parts[1:], [self.groups, 2 * self.groups])
+        found = {"first_order": first, "total_order": total}
+        if self.with_pairs:
+            matrix = found["second_order"] = np.zeros((self.groups, *first.shape))
+            matrix[self.pairs] = matrix[self.pairs[::-1]] = pairs
+        return found
+
+    def of_terms(self, groups_of_terms: np.ndarray, sizes: np.ndarray) -> np.ndarray:
+        """Adds up what orthogonal terms `(terms, outputs)` give, by their groups, or −1 for none."""
+        own = -np.sort(-groups_of_terms, axis=1)
+        own[:, 1:][own[:, 1:] == own[:, :-1]] = -1
+        own = np.pad(-np.sort(-own, axis=1), [(0, 0), (0, 1)], constant_values=-1)
+        order, g = (own >= 0).sum(axis=1), self.groups
+        terms, places = np.nonzero(own >= 0)
+        alone, paired = np.flatnonzero(order == 1), np.flatnonzero((order == 2) & self.with_pairs)
+        j, i = own[paired, :2].T
+        found = np.zeros((self.size, sizes.shape[1]))
+        found[0] = sizes[order > 0].sum(axis=0)
+        np.add.at(found, 1 + own[alone, 0], sizes[alone])
+        np.add.at(found, 1 + g + own[terms, places], sizes[terms])
+        np.add.at(found, 2 * g + i * (2 * g - i - 1) // 2 + j - i, sizes[paired])
+        return found
+
+
+class Evidence(NamedTuple):
+    """Estimates from all blocks and without each in turn, along the last axis but one."""
+
+    explained: np.ndarray
+    """`(parts, 1 + blocks, outputs)`: the surrogate's own, and twice the covariances."""
+    left: np.ndarray
+    """The variance of the residual."""
+    guess: np.ndarray
+    """`(parts, outputs)`: the share of it that each part is likely to have."""
+    measured: np.ndarray | None
+    """Those shares by Saltelli's design, shaped as `explained`."""
+    margins: tuple[np.ndarray, np.ndarray] | None
+    """What their intervals allow below and above for rare rows: `(parts, outputs)`."""
+    residual_powers: np.ndarray
+    """`(2, outputs)`: the sums of its squares and fourth powers."""
+    output_share: np.ndarray
+    """Of the output's variance, in one large run."""
+    unchecked: np.ndarray
+    """The surrogate's variance that lies where the runs cannot check it."""
+
+
+class Indices(NamedTuple):
+    """Each `(parts, outputs)`."""
+
+    value: np.ndarray
+    low: np.ndarray
+    high: np.ndarray
+    noise: np.ndarray
+    """The part of an interval's reach that comes from the covariances."""
+
+    @property
+    def reach(self) -> np.ndarray:
+        """How far each interval goes from its estimate."""
+        return np.maximum(self.high - self.value, self.value - self.low)
+
+
+def indices(evidence: Evidence, confidence: float) -> Indices:
+    """The bracket or, wherever it is narrower, the interval of Saltelli's design."""
+    explained, left, guess, measured, margins, powers, output_share, unchecked = evidence
+    weight = ratio(1.0, explained[0] + left)
+    base, rest = explained * weight, left * weight
+    size, gap = np.clip(base[:, 0], 0, 1), rest[0]
+
+    def spread(estimates: np.ndarray) -> np.ndarray:
+        return jackknife_half_width(estimates[..., 1:, :], confidence)
+
+    # As in `saltelli.allowances`: what one large residual, seen or not, would change.
+    rows, share = np.log(1 - confidence) / np.log(0.05), one_row_share(*powers)
+    grain = rows * 2 * np.sqrt(size * gap * share * output_share)
+    hidden = rows * (gap * np.minimum(shortfall(share), 1) + unchecked * weight[0])
+
+    def below(estimates: np.ndarray, more: np.ndarray | float = 0) -> np.ndarray:
+        return estimates[:, 0] - np.hypot(spread(estimates), grain + size * hidden + more)
+
+    def above(estimates: np.ndarray, more: np.ndarray) -> np.ndarray:
+        return estimates[:, 0] + np.hypot(spread(estimates), grain + more)
+
+    low, high = below(base), above(base + rest, (1 - size) * hidden)
+    value, noise = base[:, 0] + guess * gap, np.hypot(spread(base + guess[:, None] * rest), grain)
+    if measured is not None and margins is not None:
+        closed = base + measured * rest
+        under, over = (rows * gap * margin for margin in margins)
+        own = np.clip(measured[:, 0], 0, 1)
+        lower, upper = below(closed, under), above(closed, over + own * (1 - size) * hidden)
+        narrower = upper - lower < high - low
+        low, high = np.where(narrower, lower, low), np.where(narrower, upper, high)
+        # The guess is good to about a fifth, and the measure soon does better.
+        trust = np.nan_to_num(1 / (1 + (spread(measured) / 0.5) ** 2))
+        value = base[:, 0] + (guess + trust * np.nan_to_num(measured[:, 0] - guess)) * gap
+    low, high = np.clip(low, 0, 1), np.clip(high, 0, 1)
+    return Indices(np.clip(value, low, high), low, high, noise)
