@@ -34,6 +34,7 @@ bench: $(VENV)/.installed-bench
 	$(BIN)/python bench/large_models.py $(BENCH_FLAGS)
 	$(BIN)/python bench/sobol_intervals.py $(BENCH_FLAGS)
 	$(BIN)/python bench/coverage $(BENCH_FLAGS)
+	$(BIN)/python bench/adaptive $(BENCH_FLAGS)
 	$(BIN)/python bench/levels_speed.py $(BENCH_FLAGS)
 	$(BIN)/python bench/delta_accuracy.py $(BENCH_FLAGS)
 	$(BIN)/python bench/delta_speed.py $(BENCH_FLAGS)
