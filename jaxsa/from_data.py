@@ -1,5 +1,6 @@
 """Methods for runs that already exist. `x` is an `(n, d)` array or a data frame."""
 
+from jaxsa._methods.adaptive import total_order
 from jaxsa._methods.distribution import delta_from_data as delta
 from jaxsa._methods.fitted import first_order
 from jaxsa._methods.fitted import pce_from_data as pce
@@ -7,4 +8,4 @@ from jaxsa._methods.index_function import index_function_from_data as index_func
 from jaxsa._methods.levels import anova
 from jaxsa._methods.sampling import sobol_from_data as sobol
 
-__all__ = ["anova", "delta", "first_order", "index_function", "pce", "sobol"]
+__all__ = ["anova", "delta", "first_order", "index_function", "pce", "sobol", "total_order"]

@@ -24,7 +24,8 @@ def data(
         list[str] | None, typer.Option(help="A column that is no input. Repeatable.")
     ] = None,
     inputs: Annotated[
-        Path | None, typer.Option(help="The inputs' distributions, for pce and index_function.")
+        Path | None,
+        typer.Option(help="The inputs' distributions, for pce, index_function and total_order."),
     ] = None,
     on_failure: options.OnFailure = None,
     more: options.More = None,
@@ -40,12 +41,13 @@ def data(
     analyse = options.chosen(method, METHODS).entry
     given = options.options_for(analyse, more, on_failure=on_failure)
     destination = Destination(form, plot, report, out, [table, inputs])
-    if "inputs" in inspect.signature(analyse).parameters:
-        if inputs is None:
-            raise ValueError(f"{method} needs the inputs' distributions. Pass --inputs FILE.")
+    parameter = inspect.signature(analyse).parameters.get("inputs")
+    if inputs is not None:
+        if parameter is None:
+            raise ValueError(f"{method} needs no distributions. Leave out --inputs.")
         given["inputs"] = jaxsa.Inputs.read(inputs)
-    elif inputs is not None:
-        raise ValueError(f"{method} needs no distributions. Leave out --inputs.")
+    elif parameter is not None and parameter.default is parameter.empty:
+        raise ValueError(f"{method} needs the inputs' distributions. Pass --inputs FILE.")
     found = Table.read(table, [ID, *output])
     y = list(dict.fromkeys(found.require(name) for name in output))
     left_out = [*y, found.find(ID), *(found.require(name) for name in ignore or ())]

@@ -111,7 +111,8 @@ def accepting_correlation(source: Source) -> str:
     """A sentence that names the methods for correlated inputs."""
     text = f"{paths(source, correlation='any')} accept them"
     if grouped := paths(source, correlation="within groups"):
-        text += f", and so do {grouped} if groups= puts the correlated ones together"
+        verb = "do" if " and " in grouped else "does"
+        text += f", and so {verb} {grouped} if groups= puts the correlated ones together"
     return text + "."
 
 

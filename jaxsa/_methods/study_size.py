@@ -7,7 +7,11 @@ MAX_INDICES = 2**23
 
 
 def check_size(indices: int, study: Study) -> None:
-    if (count := indices * study.known_outputs) > MAX_INDICES:
+    check_count(indices * study.known_outputs)
+
+
+def check_count(count: int) -> None:
+    if count > MAX_INDICES:
         raise ValueError(
             f"That is {count:,} indices over all outputs, and the limit is {MAX_INDICES:,}. Group "
             "the inputs, return fewer outputs, or leave out any second_order."

@@ -62,6 +62,20 @@ class Families(NamedTuple):
         """For each row, a random place of its family. Modulo k, it deals them into k blocks."""
         return np.random.default_rng(key_words(seed)).permutation(self.size)[self.label]
 
+    def without_replicates(
+        self, x: np.ndarray, y: np.ndarray
+    ) -> tuple[np.ndarray, np.ndarray, Self]:
+        """Each point once, with its mean outputs. Its twin would give away a row left out."""
+        if self.are_rows:
+            return x, y, self
+        table = np.column_stack([self.label, x])
+        _, first, point = np.unique(table, axis=0, return_index=True, return_inverse=True)
+        point, own = point.ravel(), y[first]
+        changes = np.zeros_like(own)
+        np.add.at(changes, point, y - own[point])
+        own = own + changes / np.bincount(point)[:, None]
+        return x[first], own, self._replace(label=self.label[first])
+
     def notes(self) -> tuple[str, ...]:
         if self.are_rows:
             return ()

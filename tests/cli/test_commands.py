@@ -106,6 +106,15 @@ def test_data_reads_any_table():
     close(json.loads(found)["delta"]["Stress"], jaxsa.from_data.delta(x, x.a + 2 * x.b).delta, 0)
 
 
+@pytest.mark.parametrize(("option", "error"), [("", 0.05), ("--inputs inputs.csv", 1e-9)])
+def test_total_order_takes_a_table_with_or_without_its_distributions(option, error):
+    random = np.random.default_rng(0)
+    x = pd.DataFrame(random.random((500, 2)), columns=["a", "b"])
+    x.assign(k=random.integers(1, 4, 500), y=x.a + 2 * x.b).to_csv("table.csv", index=False)
+    found = jaxsa_(f"data table.csv --output y --method total_order --format json {option}")
+    close(json.loads(found)["total_order"]["y"], [0.2, 0.8, 0], error)
+
+
 def test_cost_lists_the_runs():
     assert re.search(r"\n urq +19 ", jaxsa_("cost --inputs inputs.csv"))
     assert json.loads(jaxsa_("cost --inputs inputs.csv -n 8 --format json"))["sobol"]["runs"] == 40

@@ -1,5 +1,6 @@
 """Sobol' indices from a surrogate that is corrected on runs which it has not seen."""
 
+from jaxsa._methods.adaptive.from_data import total_order
 from jaxsa._methods.adaptive.method import adaptive
 
-__all__ = ["adaptive"]
+__all__ = ["adaptive", "total_order"]

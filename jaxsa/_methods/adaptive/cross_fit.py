@@ -37,6 +37,8 @@ class Problem:
     """For the variances of a surrogate that is not orthogonal."""
     is_orthonormal: bool
     """Whether the bases are, under the true distribution of the inputs."""
+    is_resampled: bool = False
+    """Whether each block of `sample` draws on a few rows of a table."""
 
 
 class CrossFit:
@@ -200,7 +202,11 @@ class CrossFit:
             return self.problem.mixer.own(fit.surrogate)
         found = self._sampled_indices(block)
         shares = self.problem.mixer.parts.joined(np.ones_like(found["variance"]), found)
-        return np.nan_to_num(shares) * found["variance"]
+        own = np.nan_to_num(shares) * found["variance"]
+        if self.problem.is_resampled:
+            # A few rows spread too little about their own mean. Half of (f(B) − f(A))² does not.
+            own[0] = self._sampled[block]["dd"][1] / (2 * self.n_sampled)
+        return own
 
     def _mean(self, block: int, fit: Fit) -> np.ndarray:
         return (

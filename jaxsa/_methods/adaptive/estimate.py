@@ -14,6 +14,8 @@ from jaxsa_kernels.intervals import jackknife_half_width
 from jaxsa_kernels.surrogates import correction
 from jaxsa_kernels.tails import one_row_share
 
+EXACT = 1e-6
+"""With less unexplained, a surrogate knows the tails, however few runs reach them."""
 _MOST_APART = 4
 """Up to so many outputs each get a surrogate of their own. More share their terms."""
 
@@ -80,6 +82,13 @@ class Correction:
             found = parts.named(shares[k]) | frame.restore(moments[0, k], moments[1, k].clip(0))
             values |= {name + end: x for name, x in found.items()}
         return Estimate(values, reach, noise, np.nan_to_num(left).max())
+
+
+def frame_of(y: np.ndarray) -> Frame:
+    """In which each output `(outputs, runs)` has the mean zero and the variance one."""
+    frame, scaled = Frame.scaled(y)
+    spread = scaled.std(axis=1)
+    return frame._replace(scale=frame.scale * np.where(spread > 0, spread, 1))
 
 
 def _sampled_enough(

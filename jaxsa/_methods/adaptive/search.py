@@ -4,11 +4,11 @@ from typing import Any
 
 import numpy as np
 
-from jaxsa._engines import Frame, Values
+from jaxsa._engines import Values
 from jaxsa._inputs import InputSpace, output_warnings
 from jaxsa._methods.adaptive import schedule
 from jaxsa._methods.adaptive.cross_fit import Problem
-from jaxsa._methods.adaptive.estimate import Correction, Estimate
+from jaxsa._methods.adaptive.estimate import EXACT, Correction, Estimate, frame_of
 from jaxsa._methods.adaptive.factors import bases_of
 from jaxsa._methods.adaptive.fitting import MOST_RUNS, Runs
 from jaxsa._methods.adaptive.given import Given
@@ -29,8 +29,6 @@ _MOST_OUTPUTS, _MOST_COORDINATES = 2**24, 2**22
 _PATIENCE = 16
 """Times the fewest runs: how long a constant output or a stray run is looked into."""
 _SURROGATE_RUNS = 2**23
-_EXACT = 1e-6
-"""With less unexplained, a surrogate knows the tails, however few runs reach them."""
 
 
 class Search:
@@ -128,7 +126,7 @@ class Search:
         )
         if learns:
             check_size(self._parts.size, self._runner.plain_study)
-            self._frame, start = _frame_of(self._plain), 0
+            self._frame, start = frame_of(self._plain), 0
             problem = self._problem(x[0])
             runs = Runs(
                 x[0],
@@ -178,7 +176,7 @@ class Search:
 
     def _thin(self, estimate: Estimate) -> list[str]:
         binary = (self._plain == self._plain[:, :1]).mean(axis=1) > 0.5
-        inexact = (estimate.values["unexplained"] > _EXACT) | binary
+        inexact = (estimate.values["unexplained"] > EXACT) | binary
         y = self._plain
         if self._rows is not None:
             y = np.hstack([y, *self._rows.y[:2]])
@@ -232,10 +230,3 @@ class Search:
             self._correction, self._frame, Form.of(self._inputs), runner.outputs, given
         )
         return AdaptiveResult(info, values, None, steps, sum(self._n_failed), expansion=predictor)
-
-
-def _frame_of(y: np.ndarray) -> Frame:
-    """In which each output `(outputs, runs)` has the mean zero and the variance one."""
-    frame, scaled = Frame.scaled(y)
-    spread = scaled.std(axis=1)
-    return frame._replace(scale=frame.scale * np.where(spread > 0, spread, 1))

@@ -47,7 +47,9 @@ class Form(NamedTuple):
     def points(self, given: Any) -> Array:
         """`(..., d)`, from a model's argument or from a table of points."""
         found = _by_path(given) if self.leaves else {}
-        is_table = hasattr(given, "shape") and "x" not in dict(self.leaves)
+        is_table = hasattr(given, "columns") or (
+            hasattr(given, "shape") and "x" not in dict(self.leaves)
+        )
         if is_table or not self.leaves:
             return self._from_array(given)
         if missing := [path for path, _ in self.leaves if path not in found]:

@@ -15,7 +15,7 @@ from jaxsa._methods.catalogue import Cost, accepting_correlation, catalogued, in
 from jaxsa._methods.fitted.polynomial_fit import EXACT, Basis, Fitted
 from jaxsa._methods.fitted.results import PceResult
 from jaxsa._methods.study_size import sample_notes
-from jaxsa._recorded import Data, Families, in_order, sample_warnings
+from jaxsa._recorded import Data, in_order, sample_warnings
 from jaxsa._results import Info, announced
 from jaxsa_kernels import sequences
 from jaxsa_kernels.arrays import Array, is_traced, numpy_or_jit
@@ -145,7 +145,7 @@ def pce_from_data(
             f"There are {len(data.x):,} rows, and the limit is {MAX_N:,}. Pass a random part."
         )
     grouping, warnings = inputs.grouping(groups), data.warnings
-    x, y, families = _without_replicates(data)
+    x, y, families = data.families.without_replicates(data.x, data.y)
     basis = Basis.of(inputs, len(x), degree)
     fitted = basis.fit(x, y, data.outputs, families=families.splittable(2 * selection.FOLDS))
     if not is_traced(fitted.error):
@@ -163,19 +163,6 @@ def pce_from_data(
         warnings=warnings,
     )
     return announced(_result(fitted, grouping, info, data.n_failed, data.dtype))
-
-
-def _without_replicates(data: Data) -> tuple[Array, Array, Families]:
-    """Each point once, with the mean of its outputs. Its twin would give away a row left out."""
-    if data.families.are_rows:
-        return data.x, data.y, data.families
-    table = np.column_stack([data.families.label, data.x])
-    _, first, point = np.unique(table, axis=0, return_index=True, return_inverse=True)
-    point, y = point.ravel(), data.y[first]
-    changes = np.zeros_like(y)
-    np.add.at(changes, point, data.y - y[point])
-    y = y + changes / np.bincount(point)[:, None]
-    return data.x[first], y, data.families._replace(label=data.families.label[first])
 
 
 def _result(fitted: Fitted, groups: Groups, info: Info, n_failed: Array, dtype: Any) -> PceResult:
