@@ -51,7 +51,7 @@ def test_blocks_of_two_rows_bias_no_index():
 
 
 def test_a_poor_fit_gives_a_wide_bracket_and_says_so():
-    x = rows(300)
+    x = rows(1500)
     y = x[:, 0] + np.sin(2000 * np.pi * x[:, 1]) / 6**0.5
     with pytest.warns(jaxsa.SensitivityWarning, match="wide bracket.*Add rows"):
         result = total_order(x, y, UNIT)
