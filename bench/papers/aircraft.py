@@ -5,6 +5,7 @@ import functools
 
 import matplotlib.pyplot as plt
 import numpy as np
+from chen import half_width
 from page import picture, table, text
 from unit_cube import UnitCube
 
@@ -160,9 +161,24 @@ def saving(urq):
         quasi-random sampling is {np.interp(runs[-1], quasi_runs, quasi):.1e}.""")
 
 
+def with_adaptive():
+    def row(method):
+        result = method(CASE.model, CASE.inputs, tolerance=0.01)
+        ratio = f"{PRINTED_RUNS / result.n_runs:,.1f}"
+        return f"`{method.__name__}`", result.n_runs, half_width(result), ratio
+
+    yield text("""
+        **Runs to a stated error.** URQ cannot say how far off it is. With `tolerance=0.01`, these
+        two methods go on until every 95% interval of first and total order is within ±0.01. Each
+        has its default seed.""")
+    header = ["Method", "Runs", "Largest half-width", f"Times fewer than {PRINTED_RUNS:,}"]
+    yield table(header, map(row, (jaxsa.sobol, jaxsa.adaptive)))
+
+
 def section():
     urq = jaxsa.urq(CASE.model, CASE.inputs)
     yield "## Chen et al. 2019: the aircraft"
     yield from accuracy(urq)
     yield from convergence(urq)
     yield from saving(urq)
+    yield from with_adaptive()

@@ -48,6 +48,7 @@ def section():
         leaves an input at its mean, so no option has a result.
     """)
     yield table(["the paper says", "we measure"], statements())
+    yield from with_adaptive()
     for number, names in CASES.items():
         title = f"Figure {number}: {FIGURES[number][2]}"
         yield f"### {title}"
@@ -87,6 +88,27 @@ def ours(name, option, levels=3):
 
 def error(name, option, orders=(FIRST, TOTAL), levels=3):
     return np.abs(ours(name, option, levels) - exact(name))[list(orders)].max()
+
+
+def with_adaptive():
+    def row(name):
+        case = models.chen(name)
+        result = jaxsa.adaptive(case.model, case.inputs, tolerance=0.01)
+        errors = np.array([result.first_order, result.total_order]) - exact(name)[:SECOND]
+        return name, result.n_runs, half_width(result), np.abs(errors).max()
+
+    yield "### The same cases with `adaptive`"
+    yield text("""
+        URQ's 19 runs say nothing of their error. `adaptive(tolerance=0.01)` goes on until every 95%
+        interval of first and total order is within ±0.01. These are its runs at the default seed,
+        and the largest half-width and real error of those indices.
+    """)
+    yield table(["case", "runs", "half-width", "error"], map(row, NAMES))
+
+
+def half_width(result):
+    intervals = (result.interval(field) for field in ("first_order", "total_order"))
+    return max(np.max(high - low) / 2 for low, high in intervals)
 
 
 def rows(names):
