@@ -17,6 +17,7 @@ storable("knots")(Knots)
 
 DEGREE = 24
 _NO_KNOTS = Knots(np.zeros(0, np.int32), *np.zeros((5, 0)))
+_ASINH, _ARCTAN = 1, 2
 _WIDE = 4
 """A positive input whose large values are so many times its small ones may act by its logarithm."""
 
@@ -25,8 +26,8 @@ _WIDE = 4
 class Factors(NamedTuple):
     """Factor k·d + i is input i's orthonormal polynomial of degree k. The knots follow.
 
-    The polynomials of a `bent` input are in asinh((x − origin) / unit). That is a logarithm for a
-    tiny unit, and else tames a tail that has no variance.
+    The polynomials of a `bent` input are in a function of (x − origin) / unit: its asinh, which is
+    a logarithm for a tiny unit, or its arctangent, which tames a tail that has no variance.
     """
 
     family: Polynomials
@@ -53,8 +54,11 @@ class Factors(NamedTuple):
         """`(factors, runs)`, from points `(d, runs)`."""
         xp = namespace(self, x)
         bent = x
-        if xp is not np or self.bent.any():
+        if xp is not np:
             bent = _bend(x, *(part[:, None] for part in self[1:4]))
+        elif len(some := np.flatnonzero(self.bent)):
+            bent = x.copy()
+            bent[some] = _bend(x[some], *(part[some, None] for part in self[1:4]))
         table = Polynomials(*(part[..., None] for part in self.family)).at(bent)
         table = table.reshape(len(table) * self.d, x.shape[1])
         return xp.concatenate([table, self.knots.at(x)]) if len(self.knots.owner) else table
@@ -103,14 +107,15 @@ def _both(x: np.ndarray, weights: np.ndarray, at_end: np.ndarray) -> list[np.nda
     """The arrays of the two bases, side by side, for a measure `(values, inputs)`."""
     order = np.argsort(x, axis=0)
     rising, mass = np.take_along_axis(x, order, 0), np.take_along_axis(weights, order, 0).cumsum(0)
-    low, middle, high = (
+    low, lower, middle, upper, high = (
         np.take_along_axis(rising, (mass < level * mass[-1]).sum(axis=0)[None], 0)[0]
-        for level in (0.02, 0.5, 0.98)
+        for level in (0.02, 0.25, 0.5, 0.75, 0.98)
     )
     *family, exists, heavy = polynomials_of(x, weights, at_end, DEGREE)
-    plain = heavy, middle * heavy, np.where(heavy & (high > low), (high - low) / 8, 1)
+    unit = np.where(heavy & (upper > lower), (upper - lower) / 2, 1)
+    plain = _ARCTAN * heavy, middle * heavy, unit
     wide = (np.where(weights > 0, x, np.inf).min(axis=0) >= 0) & (low > 0) & (high > _WIDE * low)
-    logarithmic = heavy | wide, plain[1] * ~wide, np.where(wide, 1e-4 * low, plain[2])
+    logarithmic = np.where(wide, _ASINH, plain[0]), plain[1] * ~wide, np.where(wide, low / 1e4, unit)
     found = []
     for bend in plain, logarithmic:
         own = polynomials_of(_bend(x, *bend), weights, at_end, DEGREE) if bend[0].any() else None
@@ -120,4 +125,5 @@ def _both(x: np.ndarray, weights: np.ndarray, at_end: np.ndarray) -> list[np.nda
 
 def _bend(x: Array, bent: Array, origin: Array, unit: Array) -> Array:
     xp = namespace(x, bent)
-    return xp.where(bent, xp.arcsinh((x - origin) / unit), x)
+    z = (x - origin) / unit
+    return xp.where(bent == _ASINH, xp.arcsinh(z), xp.where(bent == _ARCTAN, xp.arctan(z), x))

@@ -60,8 +60,8 @@ def best_fit(bases: list[Basis], runs: Runs, zero: np.ndarray, earlier: Fit | No
         plain = blind if blind.fit.error < best.error else plain
         best = plain.fit
     bar = _WORTH_SAMPLING * best.error
-    others = [_with_given(plain), _exponential(bases[-1], some, zero), _logistic(bases[0], runs)]
-    for kind in *others, _with_knots(plain):
+    logs = [_exponential(basis, some, zero) for basis in bases]
+    for kind in _with_given(plain), *logs, _logistic(bases[0], runs), _with_knots(plain):
         if best.error > _GOOD:
             best = min([best, *(fit for fit in kind if fit.error < bar)], key=_error)
     return best
