@@ -1,8 +1,9 @@
 """Thirteen models with known indices, from smooth formulas to those that nothing fits.
 
 `adaptive` was tuned on `models(0)`. Any other seed draws other coefficients, takes another output
-of the aircraft, and has the wing and the circuit in place of the borehole and the piston. Those
-four formulas and their ranges are as Surjanovic and Bingham (2013) list them.
+of the aircraft and another shape of spike, and has the wing and the circuit in place of the
+borehole and the piston. Those four
+formulas and their ranges are as Surjanovic and Bingham (2013) list them.
 """
 
 import functools
@@ -35,7 +36,7 @@ def models(seed=0, quick=False):
         _exponential(rng[5]),
         _known("oblique step", cases(seed)["oblique step"]),
         _known("rare event of 1%", cases(seed)["event of 1%"]),
-        _spike(rng[6]),
+        _spike(rng[6], is_gaussian=not seed),
         _oscillation(rng[7]),
     ]
     return {model.name: model for model in found}
@@ -191,11 +192,14 @@ def _exponential(rng, d=50):
     return _products("exponential of a sum", d * [uniform()], terms, lambda x: jnp.exp(rates @ x))
 
 
-def _spike(rng, width=0.02):
+def _spike(rng, is_gaussian, width=0.02):
     """On a smooth slope, a peak with 0.5% of the space and about a third of the variance."""
 
     def bell(centre):
         breaks = tuple(centre + width * np.array([-7, 0, 7]))
+        if not is_gaussian:  # A tent, which no bump of the surrogate matches.
+            breaks = tuple(centre + width * np.array([-2.5, 0, 2.5]))
+            return Factor(lambda xp, x: xp.maximum(1 - abs(x - centre) / (2.5 * width), 0), breaks)
         return Factor(lambda xp, x: xp.exp(-(((x - centre) / width) ** 2) / 2), breaks)
 
     peak = {i: bell(rng.uniform(0.2, 0.8)) for i in (0, 1)}

@@ -106,5 +106,7 @@ def report(models, found, single):
 def main(options):
     models, sizes = cases(options.models), SIZES[:3] if options.quick else SIZES
     found = {name: hunt(case, sizes, options.seeds) for name, case in models.items()}
-    single = {name: hunt(case, sizes, max(options.seeds // 8, 2), 1) for name, case in models.items()}
+    single = {
+        name: hunt(case, sizes, max(options.seeds // 8, 2), 1) for name, case in models.items()
+    }
     report(models, found, single)

@@ -7,9 +7,11 @@ import numpy as np
 
 from jaxsa._engines import Frame, Terms, Totals, totals_of
 from jaxsa._methods.adaptive.factors import Basis
-from jaxsa._methods.adaptive.fitting import Fit, Runs, best_fit
+from jaxsa._methods.adaptive.features import PEAKED
+from jaxsa._methods.adaptive.fitting import MOST_FOR_BUMPS, MOST_RUNS, best_fit
 from jaxsa._methods.adaptive.mixtures import Mixer
 from jaxsa._methods.adaptive.points import Pairs
+from jaxsa._methods.adaptive.regression import Fit, Runs
 from jaxsa._methods.adaptive.surrogate import LOGISTIC
 from jaxsa._methods.sampling import Saltelli
 from jaxsa_kernels.arrays import ratio
@@ -74,8 +76,17 @@ class CrossFit:
         return cls(problem, fits)
 
     @property
-    def learns_from_any_number(self) -> bool:
-        return any(fit.surrogate.link.kind == LOGISTIC for fit in self.fits)
+    def kurtosis(self) -> float:
+        """Of the residual with the heaviest tail."""
+        return float(one_row_share(*self._powers[:, 1:].sum(axis=0)).max() * self._counts.sum())
+
+    @property
+    def most_runs(self) -> float:
+        """The plain runs beyond which a new fit would be no better."""
+        if any(fit.surrogate.link.kind == LOGISTIC for fit in self.fits):
+            return np.inf
+        may_have_bumps = self.kurtosis > PEAKED and len(self.problem.zero) == 1
+        return (MOST_FOR_BUMPS if may_have_bumps else MOST_RUNS) * FOLDS / (FOLDS - 1)
 
     @property
     def is_sampled(self) -> bool:
@@ -158,9 +169,8 @@ class CrossFit:
         powers = self._powers[:, 1:].sum(axis=0)
         measured, margins = self._measured()
         unchecked = unchecked + 3 * jump / counts.sum()
-        return Evidence(
-            explained, left, self._guess(), measured, margins, powers, output_share, unchecked
-        )
+        shares = self._guess(), measured, margins
+        return Evidence(explained, left, *shares, powers, output_share, unchecked, counts.sum())
 
     def _measured(self) -> tuple[np.ndarray | None, tuple[np.ndarray, np.ndarray] | None]:
         """The residual's own indices, and the allowances of their intervals."""

@@ -7,7 +7,7 @@ import numpy as np
 
 from jaxsa._engines import Frame, Terms
 from jaxsa._methods.adaptive.cross_fit import CrossFit, Problem
-from jaxsa._methods.adaptive.fitting import Runs
+from jaxsa._methods.adaptive.regression import Runs
 from jaxsa._methods.sampling import Saltelli
 from jaxsa_kernels.arrays import ratio
 from jaxsa_kernels.intervals import jackknife_half_width
@@ -16,6 +16,8 @@ from jaxsa_kernels.tails import one_row_share
 
 EXACT = 1e-6
 """With less unexplained, a surrogate knows the tails, however few runs reach them."""
+_CHEAP = 2**17
+"""Runs of a surrogate that cost about as much as its fit."""
 _MOST_APART = 4
 """Up to so many outputs each get a surrogate of their own. More share their terms."""
 
@@ -29,6 +31,18 @@ class Estimate(NamedTuple):
     """The most that the covariances add to an interval."""
     unexplained: float
     """Of the output that is fitted worst."""
+    kurtosis: float
+    """The largest of any residual."""
+
+
+class Effort(NamedTuple):
+    """A surrogate is sampled until that adds little to the intervals, within these limits."""
+
+    most_runs: int
+    enough: float = 0
+    """A reach that need not be bettered."""
+    is_last: bool = True
+    """Otherwise, sampling stops as soon as it is clear that `enough` is out of reach."""
 
 
 class Correction:
@@ -58,21 +72,23 @@ class Correction:
         for bunch, fit in self.fits.items():
             fit.add_rows(plan, x, y[:, bunch])
 
-    def estimate(self, frame: Frame, confidence: float, enough: float, most: int) -> Estimate:
-        """A surrogate is sampled until that adds little to the intervals, or to a reach of `enough`.
+    @property
+    def most_runs(self) -> float:
+        """The plain runs beyond which new fits would be no better."""
+        return max((fit.most_runs for fit in self.fits.values()), default=np.inf)
 
-        It stops at the `most` runs of a surrogate.
-        """
+    def estimate(self, frame: Frame, confidence: float, effort: Effort) -> Estimate:
         parts = self._problem.mixer.parts
         shares = np.full((3, parts.size, self._size), np.nan)
         moments = np.zeros((2, 3, self._size))
         left, reach, noise = np.full(self._size, np.nan), 0.0, 0.0
         for bunch, fit in self.fits.items():
-            evidence, found = _sampled_enough(fit, self._share[bunch,], confidence, enough, most)
+            evidence, found = _sampled_enough(fit, self._share[bunch,], confidence, effort)
             shares[..., bunch] = found[:3]
             variance = evidence.explained[0] + evidence.left
+            allowances = correction.moment_allowances(evidence)
             for k, own in enumerate([fit.mean(), variance]):
-                half = jackknife_half_width(own[1:], confidence) + k * evidence.unchecked
+                half = jackknife_half_width(own[1:], confidence) + allowances[k]
                 moments[k][:, bunch] = own[0], own[0] - half, own[0] + half
             left[bunch,] = np.minimum(ratio(evidence.left[0], variance[0]), 1)
             reach = max(reach, np.nan_to_num(found.reach[1:], nan=1).max())
@@ -81,7 +97,8 @@ class Correction:
         for k, end in enumerate(["", "_low", "_high"]):
             found = parts.named(shares[k]) | frame.restore(moments[0, k], moments[1, k].clip(0))
             values |= {name + end: x for name, x in found.items()}
-        return Estimate(values, reach, noise, np.nan_to_num(left).max())
+        kurtosis = max((fit.kurtosis for fit in self.fits.values()), default=0)
+        return Estimate(values, reach, noise, np.nan_to_num(left).max(), kurtosis)
 
 
 def frame_of(y: np.ndarray) -> Frame:
@@ -92,9 +109,10 @@ def frame_of(y: np.ndarray) -> Frame:
 
 
 def _sampled_enough(
-    fit: CrossFit, share: np.ndarray, confidence: float, enough: float, most: int
+    fit: CrossFit, share: np.ndarray, confidence: float, effort: Effort
 ) -> tuple[correction.Evidence, correction.Indices]:
     runs_per_row = fit.problem.blocks * (fit.problem.mixer.parts.groups + 2) * len(share)
+    most, enough, is_last = effort
     if fit.is_sampled and not fit.n_sampled:
         fit.sample_more()
     while True:
@@ -103,9 +121,12 @@ def _sampled_enough(
         reach = np.nan_to_num(found.reach[1:], nan=1).max()
         if not fit.is_sampled or reach < enough or 2 * fit.n_sampled * runs_per_row > most:
             return evidence, found
+        in_reach = is_last or (found.least[1:] < 0.9 * enough).all()
+        if not in_reach and 2 * fit.n_sampled * runs_per_row > _CHEAP:
+            return evidence, found
         error = fit.sampling_error(confidence)
         # Near the goal, the surrogate's runs are cheaper than any more of the model.
-        if error < (0.3 if reach < 1.5 * enough else 0.5) * reach:
+        if error < (0.3 if is_last or reach < 1.5 * enough else 0.5) * reach:
             return evidence, found
         fit.sample_more()
 

@@ -16,7 +16,7 @@ from jaxsa_kernels.surrogates.knots import Knots
 storable("knots")(Knots)
 
 DEGREE = 24
-_NO_KNOTS = Knots(np.zeros(0, np.int32), *np.zeros((5, 0)))
+_NO_KNOTS = Knots(np.zeros(0, np.int32), *np.zeros((6, 0)))
 _ASINH, _ARCTAN = 1, 2
 _WIDE = 4
 """A positive input whose large values are so many times its small ones may act by its logarithm."""
@@ -64,12 +64,10 @@ class Factors(NamedTuple):
         return xp.concatenate([table, self.knots.at(x)]) if len(self.knots.owner) else table
 
     def slopes(self, x: np.ndarray) -> np.ndarray:
-        """The derivative of each factor by its input. A complex step loses no digits."""
+        """The derivative of each polynomial by its input. A complex step loses no digits."""
         step = 1e-30 * np.where(self.bent, abs(x.T - self.origin) + self.unit, self.family.std).T
-        smooth = self._replace(knots=_NO_KNOTS).at(x + 1j * step).imag
-        smooth /= np.tile(step, (len(smooth) // self.d, 1))
-        owner, place, _, bend, slope, _ = self.knots
-        return np.vstack([smooth, (x[owner] > place[:, None]) * bend[:, None] + slope[:, None]])
+        found = self._replace(knots=_NO_KNOTS).at(x + 1j * step).imag
+        return found / np.tile(step, (len(found) // self.d, 1))
 
 
 class Basis(NamedTuple):
@@ -107,15 +105,19 @@ def _both(x: np.ndarray, weights: np.ndarray, at_end: np.ndarray) -> list[np.nda
     """The arrays of the two bases, side by side, for a measure `(values, inputs)`."""
     order = np.argsort(x, axis=0)
     rising, mass = np.take_along_axis(x, order, 0), np.take_along_axis(weights, order, 0).cumsum(0)
-    low, lower, middle, upper, high = (
+    least, low, lower, middle, upper, high = (
         np.take_along_axis(rising, (mass < level * mass[-1]).sum(axis=0)[None], 0)[0]
-        for level in (0.02, 0.25, 0.5, 0.75, 0.98)
+        for level in (0.001, 0.02, 0.25, 0.5, 0.75, 0.98)
     )
     *family, exists, heavy = polynomials_of(x, weights, at_end, DEGREE)
     unit = np.where(heavy & (upper > lower), (upper - lower) / 2, 1)
     plain = _ARCTAN * heavy, middle * heavy, unit
     wide = (np.where(weights > 0, x, np.inf).min(axis=0) >= 0) & (low > 0) & (high > _WIDE * low)
-    logarithmic = np.where(wide, _ASINH, plain[0]), plain[1] * ~wide, np.where(wide, low / 1e4, unit)
+    with np.errstate(all="ignore"):
+        # Such an input's logarithm has a long tail, which polynomials would follow wildly.
+        nears_zero = np.log(middle / least) > 6 * np.log(middle / lower)
+    unit = np.where(wide, np.where(nears_zero, lower / 2, low / 1e4), unit)
+    logarithmic = np.where(wide, _ASINH, plain[0]), plain[1] * ~wide, unit
     found = []
     for bend in plain, logarithmic:
         own = polynomials_of(_bend(x, *bend), weights, at_end, DEGREE) if bend[0].any() else None

@@ -9,12 +9,12 @@ from jaxsa._checks import fraction, key_words
 from jaxsa._engines import Frame, Terms
 from jaxsa._inputs import Groups, GroupSpec, InputSpace, resolve_groups, space_of
 from jaxsa._methods.adaptive.cross_fit import Problem
-from jaxsa._methods.adaptive.estimate import EXACT, Correction, frame_of
+from jaxsa._methods.adaptive.estimate import EXACT, Correction, Effort, frame_of
 from jaxsa._methods.adaptive.factors import Basis, bases_of, bases_of_sample
-from jaxsa._methods.adaptive.fitting import Runs
 from jaxsa._methods.adaptive.mixtures import Mixer
 from jaxsa._methods.adaptive.points import Pairs, SobolPairs
 from jaxsa._methods.adaptive.predictor import Predictor
+from jaxsa._methods.adaptive.regression import Runs
 from jaxsa._methods.adaptive.resampling import TablePairs
 from jaxsa._methods.adaptive.results import AdaptiveResult
 from jaxsa._methods.catalogue import accepting_correlation, catalogued, independent
@@ -91,7 +91,7 @@ def total_order(
         warnings += sample_warnings(inputs, data, np.inf, "")
     correction = _corrected(table, source, mixer, frame)
     most = _surrogate_runs(correction, len(data.x), parts, known=inputs is not None)
-    values = correction.estimate(frame, confidence, 0, most).values
+    values = correction.estimate(frame, confidence, Effort(most)).values
     if inputs is None:
         values = _zero_for_constants(values, data.x, mixer)
 

@@ -10,8 +10,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from jaxsa._methods.adaptive.fitting import MOST_RUNS
-
 _LEAST_UNSEEN, _AT_TOLERANCE = 256, 0.01
 _LEAST_ROWS = 4
 """Of Saltelli's design in each block. Fewer give no interval worth having."""
@@ -33,9 +31,12 @@ class Stage(NamedTuple):
     size: Size
     unexplained: float
     noise: float
+    kurtosis: float
+    is_learning: bool
+    """Whether more plain runs can improve the fit."""
 
 
-FIRST = Size(8)
+FIRST = Size(16)
 
 
 def least_unseen(tolerance: float) -> int:
@@ -45,15 +46,17 @@ def least_unseen(tolerance: float) -> int:
 
 def following(stages: Sequence[Stage], blocks: int, runs_per_row: int, most_plain: int) -> Size:
     """The step that promises to narrow the intervals most for each run."""
-    size, unexplained, noise = stages[-1]
+    size, unexplained, noise, kurtosis, is_learning = stages[-1]
     more_plain = Size(_grown(size.plain, size.runs(runs_per_row) // 3), size.rows)
     rows = _grown(size.rows, size.runs(runs_per_row) // (3 * runs_per_row))
     more_rows = Size(size.plain, max(rows, _LEAST_ROWS))
     if more_plain.plain > most_plain:
         return more_rows
-    is_learning = size.plain * blocks * 0.75 < MOST_RUNS
     # A fit can stall and then leap, so it keeps its share of the runs.
     starved = is_learning and 4 * size.plain < size.runs(runs_per_row)
+    # Rows bring nothing until they are many enough to meet the residual's large values.
+    if not is_learning and size.rows * runs_per_row < size.plain and unexplained > 2 * noise:
+        return more_rows
     if (
         starved
         or more_rows.runs(runs_per_row) > 2.5 * size.runs(runs_per_row)
@@ -62,11 +65,11 @@ def following(stages: Sequence[Stage], blocks: int, runs_per_row: int, most_plai
         return more_plain
 
     def reach(new: Size) -> float:
-        left = (new.plain / size.plain) ** -_learning_rate(stages)
+        left = (new.plain / size.plain) ** (-_learning_rate(stages) * is_learning)
         checks = (size.plain + 2 * size.rows) / (new.plain + 2 * new.rows)
-        unowned = min(1, _ROW_ERROR / np.sqrt(new.rows * blocks)) if new.rows else 1
-        own = max(noise**2 - (0.5 * unexplained * unowned) ** 2 * bool(size.rows), noise**2 / 4)
-        return float(np.hypot(np.sqrt(own * left * checks), unexplained * left * unowned))
+        rows = new.rows * blocks / max(kurtosis / 6, 1)
+        unowned = min(1, _ROW_ERROR / np.sqrt(rows)) if rows else 1
+        return float(np.hypot(noise * np.sqrt(left * checks), unexplained * left * unowned))
 
     def gain(new: Size) -> float:
         return float(

@@ -8,12 +8,12 @@ from jaxsa._engines import Values
 from jaxsa._inputs import InputSpace, output_warnings
 from jaxsa._methods.adaptive import schedule
 from jaxsa._methods.adaptive.cross_fit import Problem
-from jaxsa._methods.adaptive.estimate import EXACT, Correction, Estimate, frame_of
+from jaxsa._methods.adaptive.estimate import EXACT, Correction, Effort, Estimate, frame_of
 from jaxsa._methods.adaptive.factors import bases_of
-from jaxsa._methods.adaptive.fitting import MOST_RUNS, Runs
 from jaxsa._methods.adaptive.given import Given
 from jaxsa._methods.adaptive.mixtures import Mixer
 from jaxsa._methods.adaptive.predictor import Predictor
+from jaxsa._methods.adaptive.regression import Runs
 from jaxsa._methods.adaptive.results import AdaptiveResult
 from jaxsa._methods.adaptive.runs import Runner
 from jaxsa._methods.adaptive.schedule import Size, Stage
@@ -28,7 +28,8 @@ _MOST_OUTPUTS, _MOST_COORDINATES = 2**24, 2**22
 """The numbers that are held: the outputs of all runs, and the inputs of the plain ones."""
 _PATIENCE = 16
 """Times the fewest runs: how long a constant output or a stray run is looked into."""
-_SURROGATE_RUNS = 2**23
+_SURROGATE_RUNS = 2**23, 2**25
+"""The most in a stage: at the end of a budget, and with a tolerance in reach."""
 
 
 class Search:
@@ -54,9 +55,15 @@ class Search:
         stages: list[Stage] = []
         steps: dict[str, AdaptiveResult] = {}
         size = self._affordable(schedule.FIRST)
+        # No study stops before these, and one large batch keeps the workers busy.
+        sure = self._affordable(Size(min(self._least // (2 * self._blocks) * 2, 2 * size.plain)))
+        self._runner.plain(max(sure.plain, size.plain) * self._blocks)
         while size != self._size:
             estimate = self._advance(size)
-            stages.append(Stage(size, estimate.unexplained, estimate.noise))
+            learns = self._learns_beyond(size.plain * self._blocks)
+            stages.append(
+                Stage(size, estimate.unexplained, estimate.noise, estimate.kurtosis, learns)
+            )
             steps[str(self._n_runs)] = AdaptiveResult(
                 self._info(), estimate.values, n_failed=sum(self._n_failed)
             )
@@ -72,6 +79,10 @@ class Search:
     @property
     def _n_runs(self) -> int:
         return self._size.runs(self._runs_per_row) * self._blocks
+
+    @property
+    def _is_spent(self) -> bool:
+        return self._affordable(self._size._replace(plain=self._size.plain + 2)) == self._size
 
     def _affordable(self, size: Size) -> Size:
         """As much of a step as the budget and the memory allow."""
@@ -107,24 +118,25 @@ class Search:
             y = self._scaled(self._rows.y[..., start : start + step])
             x = self._runner.row_points(start, start + y.shape[-1])
             self._correction.add_rows(self._runner.plan, x, y)
-        most = max(_SURROGATE_RUNS, 64 * self._n_runs)
-        return self._correction.estimate(
-            self._frame, self._scheme.confidence, self._tolerance or 0, most
-        )
+        if self._is_spent:
+            effort = Effort(max(_SURROGATE_RUNS[0], 4 * self._n_runs))
+        else:
+            most = max(_SURROGATE_RUNS[1], 256 * self._n_runs) * (self._n_runs >= self._least)
+            effort = Effort(most, self._tolerance or 0, is_last=False)
+        return self._correction.estimate(self._frame, self._scheme.confidence, effort)
+
+    def _learns_beyond(self, runs: int) -> bool:
+        """Whether more plain runs than these can improve the fit, or find one for a new output."""
+        old = self._correction
+        varying = np.count_nonzero(np.ptp(self._plain, axis=1))
+        return old is None or runs < old.most_runs or sum(map(len, old.fits)) < varying
 
     def _add_plain(self, start: int, stop: int) -> bool:
         """Says whether the surrogates are new, and so have met no run yet."""
         (y, kept, self._n_failed[0]), gradients = self._runner.plain(stop)
         x, block = self._runner.plain_points(0, stop), np.arange(stop) % self._blocks
         self._plain = y[0][:, kept]
-        old = self._correction
-        learns = (
-            old is None
-            or 0.75 * start < MOST_RUNS
-            or any(fit.learns_from_any_number for fit in old.fits.values())
-            or sum(map(len, old.fits)) < np.count_nonzero(np.ptp(self._plain, axis=1))
-        )
-        if learns:
+        if learns := self._learns_beyond(start):
             check_size(self._parts.size, self._runner.plain_study)
             self._frame, start = frame_of(self._plain), 0
             problem = self._problem(x[0])
@@ -134,7 +146,7 @@ class Search:
                 None if gradients is None else gradients / self._frame.scale[:, None],
                 problem.mixer.given and problem.mixer.given(x[0]),
             )
-            self._correction = Correction(problem, runs.where(kept), block[kept], old)
+            self._correction = Correction(problem, runs.where(kept), block[kept], self._correction)
         assert self._correction is not None
         new = start + np.flatnonzero(kept[start:])
         self._correction.add_runs(x[..., new], self._scaled(y[0][:, new]), block[new])

@@ -79,6 +79,8 @@ class Evidence(NamedTuple):
     """Of the output's variance, in one large run."""
     unchecked: np.ndarray
     """The surrogate's variance that lies where the runs cannot check it."""
+    unseen: float
+    """The runs that the covariances rest on."""
 
 
 class Indices(NamedTuple):
@@ -89,6 +91,8 @@ class Indices(NamedTuple):
     high: np.ndarray
     noise: np.ndarray
     """The part of an interval's reach that comes from the covariances."""
+    least: np.ndarray
+    """The reach that would be left if all blocks agreed."""
 
     @property
     def reach(self) -> np.ndarray:
@@ -98,7 +102,7 @@ class Indices(NamedTuple):
 
 def indices(evidence: Evidence, confidence: float) -> Indices:
     """The bracket or, wherever it is narrower, the interval of Saltelli's design."""
-    explained, left, guess, measured, margins, powers, output_share, unchecked = evidence
+    explained, left, guess, measured, margins, powers, output_share, unchecked, unseen = evidence
     weight = ratio(1.0, explained[0] + left)
     base, rest = explained * weight, left * weight
     size, gap = np.clip(base[:, 0], 0, 1), rest[0]
@@ -119,6 +123,9 @@ def indices(evidence: Evidence, confidence: float) -> Indices:
 
     low, high = below(base), above(base + rest, (1 - size) * hidden)
     value, noise = base[:, 0] + guess * gap, np.hypot(spread(base + guess[:, None] * rest), grain)
+    # Blocks also differ by what their surrogates explain, which more runs would not change.
+    noise = np.minimum(noise, 2 * (np.sqrt(gap / unseen) + gap * np.sqrt(share)) + grain)
+    least = grain + (1 - size) * hidden + (measured is None) * np.maximum(guess, 1 - guess) * gap
     if measured is not None and margins is not None:
         closed = base + measured * rest
         under, over = (rows * gap * margin for margin in margins)
@@ -130,4 +137,13 @@ def indices(evidence: Evidence, confidence: float) -> Indices:
         trust = np.nan_to_num(1 / (1 + (spread(measured) / 0.5) ** 2))
         value = base[:, 0] + (guess + trust * np.nan_to_num(measured[:, 0] - guess)) * gap
     low, high = np.clip(low, 0, 1), np.clip(high, 0, 1)
-    return Indices(np.clip(value, low, high), low, high, noise)
+    return Indices(np.clip(value, low, high), low, high, noise, least)
+
+
+def moment_allowances(evidence: Evidence) -> tuple[np.ndarray, np.ndarray]:
+    """What one large residual, seen or not, would change in the mean and in the variance."""
+    left, share = evidence.left[0], one_row_share(*evidence.residual_powers)
+    variance = abs(evidence.explained[0, 0] + left)
+    grain = 2 * np.sqrt(variance * left * share * evidence.output_share)
+    hidden = left * np.minimum(shortfall(share), 1) + evidence.unchecked
+    return np.sqrt(left * share / evidence.unseen), grain + hidden

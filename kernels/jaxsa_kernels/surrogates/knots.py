@@ -1,4 +1,4 @@
-"""Steps and kinks in a single input, which polynomials fit badly."""
+"""Steps, kinks and bells in a single input, which polynomials fit badly."""
 
 from typing import NamedTuple
 
@@ -10,7 +10,10 @@ _LEAST_BEYOND = 2
 
 
 class Knots(NamedTuple):
-    """Factors of the form (jump·[x > place] + bend·max(x − place, 0) + slope·x − centre)."""
+    """Factors of the form jump·[t > 0] + bend·max(t, 0) + slope·t − centre, for t = x − place.
+
+    One with a sharpness is the bell exp(−(sharpness·t)²) instead.
+    """
 
     owner: Array
     place: Array
@@ -18,21 +21,33 @@ class Knots(NamedTuple):
     bend: Array
     slope: Array
     centre: Array
+    sharpness: Array
 
     @classmethod
-    def of(cls, knots: "list[Knot]", x: np.ndarray) -> "Knots":
+    def of(cls, knots: "tuple[Knot, ...]", x: np.ndarray) -> "Knots":
         """Each with the mean zero and the variance one at the points `(d, runs)`."""
         owner, place, is_step, tilt = (np.array([k[i] for k in knots], float) for i in range(4))
-        raw = cls(owner.astype(np.int32), place, is_step, 1 - is_step, -tilt, 0 * place)
+        raw = cls(
+            owner.astype(np.int32), place, is_step, 1 - is_step, -tilt, *np.zeros((2, len(place)))
+        )
         values = raw.at(x)
         parts = np.array([*raw[2:5], values.mean(axis=1)]) / values.std(axis=1)
-        return cls(raw.owner, place, *parts)
+        return cls(raw.owner, place, *parts, raw.sharpness)  # type: ignore[call-arg]
+
+    @classmethod
+    def bells(cls, owner: np.ndarray, place: np.ndarray, sharpness: np.ndarray) -> "Knots":
+        zero = 0 * place
+        return cls(owner.astype(np.int32), place, zero, zero, zero, zero, sharpness)
 
     def at(self, x: Array) -> Array:
         """`(knots, runs)`, from points `(d, runs)`."""
-        xp, (_, place, jump, bend, slope, centre) = namespace(self, x), (p[:, None] for p in self)
+        xp = namespace(self, x)
+        _, place, jump, bend, slope, centre, sharpness = (part[:, None] for part in self)
         beyond = xp.asarray(x)[self.owner] - place
-        return xp.where(beyond > 0, jump + bend * beyond, 0) + slope * beyond - centre
+        found = xp.where(beyond > 0, jump + bend * beyond, 0) + slope * beyond - centre
+        if xp is np and not sharpness.any():
+            return found
+        return xp.where(sharpness > 0, xp.exp(-((sharpness * beyond) ** 2)), found)
 
 
 class Knot(NamedTuple):

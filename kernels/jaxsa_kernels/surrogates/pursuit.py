@@ -22,6 +22,8 @@ MOST_FACTORS = 6
 _MOST_PARENTS, _MOST_TRIED, _MOST_POOLED = 192, 256, 256
 _COMPONENTS = 6
 _EXACT = 1e-24
+_LEAST_T_SQUARED = 4
+"""Of a term that stays."""
 
 
 def as_terms(rows: list[tuple[int, ...]]) -> np.ndarray:
@@ -39,24 +41,36 @@ def low_order(equations: Equations, prior: np.ndarray, degree: int) -> np.ndarra
     return as_terms(rows)
 
 
-def fit(equations: Equations, prior: np.ndarray, y: np.ndarray, most: int) -> Solution:
+def fit(
+    equations: Equations,
+    prior: np.ndarray,
+    y: np.ndarray,
+    most: int,
+    start: np.ndarray | None = None,
+) -> Solution:
     """At `most` so many terms, shared by outputs `(outputs, equations)` of about unit variance.
 
-    `prior` is how likely each factor is to matter, up to one. With zero it is never used.
+    `prior` is how likely each factor is to matter, up to one. With zero it is never used. `start`
+    has the terms of an earlier fit.
     """
     d, count, target = equations.d, y.shape[1], _components(y)
     most = min(most, int(0.7 * count))
 
-    def beginning_with(start: np.ndarray) -> Solution:
-        start = solve(equations, start, target, least=3).terms
-        return solve(equations, _grown(equations, prior, target, start, most), y, least=3)
+    def beginning_with(terms: np.ndarray, least: float) -> Solution:
+        terms = solve(equations, terms, target, least).terms
+        return solve(equations, _grown(equations, prior, target, terms, most), y, _LEAST_T_SQUARED)
 
     # Many terms of one size hide each other, unless all of them are fitted at once.
-    found = beginning_with(low_order(equations, prior, 1) if d < most else as_terms([()]))
-    if found.error > 1e-3 and 16 < (d + 1) * (d + 2) // 2 <= most:
+    terms = low_order(equations, prior, 1) if d < most else as_terms([()])
+    if start is not None:
+        start = np.pad(start, [(0, 0), (0, MOST_FACTORS - start.shape[1])])
+        start = start[(start < len(prior)).all(axis=1)]
+        terms = np.vstack([terms, start[((prior[start] > 0) | (start == 0)).all(axis=1)]])
+    found = beginning_with(terms[_first_of_each(terms)][:most], _LEAST_T_SQUARED)
+    if found.error > 1e-3 and max(16, len(found.terms)) < (d + 1) * (d + 2) // 2 <= most:
         quadratic = low_order(equations, prior, 2)
         if solve(equations, quadratic, y).error < 1.5 * found.error:
-            found = min(found, beginning_with(quadratic), key=lambda solution: solution.error)
+            found = min(found, beginning_with(quadratic, 2), key=lambda solution: solution.error)
     return found
 
 
@@ -126,7 +140,8 @@ def _pool(
     size = min(max(48, 2 * len(terms)), _MOST_POOLED)
     best = _largest(squares, 8 * size)
     rivals = step * (len(ladder) - np.searchsorted(ladder, chances[best], "right"))
-    hurdles = 2 + 1.7 * np.log1p(rivals / (8 + len(terms) / 4))
+    # With lower hurdles, chance terms make the leave-one-out error a hundred times too small.
+    hurdles = 3 + 3.5 * np.log1p(rivals / (4 + len(terms) / 10))
     order = np.argsort(-squares[best] / hurdles, kind="stable")[: 3 * size]
     pool = -np.sort(-np.column_stack([parents[parent[best[order]], :-1], factor[best[order]]]))
     new = _first_of_each(np.vstack([terms, pool])) - len(terms)
@@ -179,7 +194,7 @@ def _chosen(
     floor, factor, taken = 1e-9 * left, np.empty((room, len(pool))), []
     for k in range(min(room, len(pool))):
         # The damping holds back a term that is small in the runs: nothing checks its variance.
-        scores = (overlaps**2).sum(axis=1) / ((abs(norms) + 0.03 * count) * hurdles)
+        scores = (overlaps**2).sum(axis=1) / ((abs(norms) + 0.05 * count) * hurdles)
         scores[norms <= least] = 0
         best = int(scores.argmax())
         if scores[best] <= max(left / (count - shared.shape[1] - k), floor):
