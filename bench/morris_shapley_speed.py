@@ -1,14 +1,11 @@
 """Time Morris screening and Shapley effects in jaxsa and in other libraries, with their errors."""
 
-import itertools
-
 import numpy as np
 from harness import (
     cost_columns,
     installed,
     measure,
     options,
-    power,
     print_header,
     print_table,
     time_calls,
@@ -107,30 +104,6 @@ def time_job(package, method, name, n):
     return run | {"error": np.abs(np.array(found) - exact).max(axis=1).mean()}
 
 
-def coverage(seeds):
-    """How often the 95% intervals hold the exact value, over seeds and inputs."""
-    import jaxsa
-
-    g, ishigami = published("g_function"), published("ishigami")
-    # The model ignores x2, which then has ρ²/2.
-    pair = jaxsa.Inputs(2 * [jaxsa.Normal(0, 1)], correlation={("x1", "x2"): 0.8})
-    cases = {
-        "morris, G": (jaxsa.morris, g.model, g.inputs, "mu_star", exact_mu_star()),
-        "shapley, Ishigami": (
-            *(jaxsa.shapley, ishigami.model, ishigami.inputs),
-            *("shapley", exact_shapley("ishigami")),
-        ),
-        "shapley, correlated": (jaxsa.shapley, lambda x: x[0], pair, "shapley", [0.68, 0.32]),
-    }
-    rows = {label: {"case": label} for label in cases}
-    for label, n in itertools.product(cases, [2**5, 2**8, 2**12]):
-        method, model, inputs, field, exact = cases[label]
-        ends = [method(model, inputs, n=n, seed=seed).interval(field) for seed in range(seeds)]
-        low, high = np.array(ends).swapaxes(0, 1)
-        rows[label][f"n = {power(n)}"] = f"{np.mean((low <= exact) & (exact <= high)):.0%}"
-    return {"rows": list(rows.values())}
-
-
 def main():
     args = options(__doc__).parse_args()
     print_header("Morris screening and Shapley effects", ["jaxgsa", "salib"])
@@ -150,8 +123,6 @@ def main():
                 cells = {"error": f"{run['error']:.4f}", "time": f"{run['repeated'] / ours:.1f}×"}
                 rows.append({"library": label, **cost_columns(run), **cells})
         print_table(f"{method}, {name}, {run_count(method, name, n):,} runs", rows)
-    seeds = 2 if args.quick else 50
-    print_table(f"Coverage of 95% intervals, {seeds} seeds", measure(coverage, seeds=seeds)["rows"])
 
 
 if __name__ == "__main__":

@@ -1,4 +1,4 @@
-"""Measure the coverage and width of Sobol' intervals, and the error of the estimates."""
+"""Measure the width of Sobol' intervals and the error of the estimates, beside SciPy's."""
 
 import numpy as np
 from harness import measure, options, power, print_header, print_table
@@ -60,15 +60,6 @@ def arrays(function, **arguments):
     return {key: np.array(value) for key, value in measure(function, **arguments).items()}
 
 
-def coverage_columns(ours, exact):
-    covered = np.mean((ours["low"] <= exact) & (exact <= ours["high"]), axis=0)
-    return {
-        f"{order}, {label}": f"{summary(rates):.1%}"
-        for order, rates in zip(("first", "total"), covered, strict=True)
-        for label, summary in (("average", np.mean), ("worst index", np.min))
-    }
-
-
 def error_columns(ours, theirs, exact):
     rms = [np.sqrt(np.mean((run["estimate"] - exact) ** 2, axis=(0, 2))) for run in (ours, theirs)]
     return comparison_columns(*rms)
@@ -97,7 +88,7 @@ def main():
     bootstrap_seeds = args.bootstrap_seeds or (1 if args.quick else 3)
 
     print_header("Sobol' indices: intervals and accuracy, in float64")
-    coverage, errors, widths = [], [], []
+    errors, widths = [], []
     for name in NAMES:
         case = published(name)
         exact = np.array([getattr(case, order) for order in ORDERS])
@@ -105,13 +96,11 @@ def main():
             row = {"model": name, "n": power(n)}
             ours = arrays(jaxsa_estimates, name=name, n=n, seeds=seeds)
             theirs = arrays(scipy_estimates, name=name, n=n, seeds=seeds)
-            coverage.append(row | coverage_columns(ours, exact))
             errors.append(row | error_columns(ours, theirs, exact))
             if n == sizes[-1]:
                 bootstrap = arrays(scipy_widths, name=name, n=n, seeds=bootstrap_seeds)
                 widths.append(row | width_columns(ours, bootstrap))
 
-    print_table(f"Coverage of 95% intervals over {seeds} seeds", coverage)
     print_table(f"Root-mean-square error over {seeds} seeds", errors)
     print_table(f"Mean width, against a percentile bootstrap on {bootstrap_seeds} seeds", widths)
 

@@ -50,11 +50,19 @@ def hunt(case, sizes, seeds, scrambles=None):
     return Found(by_size, {tolerance: list(met(tolerance)) for tolerance in TOLERANCES})
 
 
+def _ratio(several, single):
+    """Of the errors, each over as many seeds: rare large errors make a longer trial look worse."""
+    count = len(single.estimate)
+    parts = np.array_split(several.estimate, max(len(several.estimate) // count, 1))
+    errors = [max(several._replace(estimate=part).error, trial.ROUNDING) for part in parts]
+    return np.exp(np.log(errors).mean()) / single.error if single.error > trial.ROUNDING else np.nan
+
+
 def summary(label, chosen, found, single):
     """One row, for some pairs of a case and a size."""
     trials = [found[name].by_size[n] for name, n in chosen]
-    ratios = np.array([found[x].by_size[n].error / single[x].by_size[n].error for x, n in chosen])
-    ratios = ratios[np.isfinite(ratios) & (ratios > 0)]
+    ratios = np.array([_ratio(found[x].by_size[n], single[x].by_size[n]) for x, n in chosen])
+    ratios = ratios[np.isfinite(ratios)]
     before = trial.overall([single[name].by_size[n] for name, n in chosen])
     return (
         {"": label}

@@ -29,9 +29,13 @@ InputsFile = Annotated[
     Path, typer.Option("--inputs", help="The inputs' distributions, in TOML, CSV or Excel.")
 ]
 N = Annotated[int | None, _option(_METHOD, "The base sample size.", "-n", "--n")]
+Tolerance = Annotated[
+    float | None, _option(_METHOD, "With adaptive or sobol, stop at intervals this narrow.")
+]
+Budget = Annotated[int | None, _option(_METHOD, "With adaptive, the most runs to make.")]
 Seed = Annotated[int | None, _option(_METHOD, "Chooses the random points. By default 0.")]
 SecondOrder = Annotated[
-    bool, _option(_METHOD, "With sobol, estimate the pairs too.", "--second-order")
+    bool, _option(_METHOD, "Estimate the interaction of each pair too.", "--second-order")
 ]
 OnFailure = Annotated[
     str | None, _option(_METHOD, "raise, or drop to leave out failed runs.", metavar="raise|drop")

@@ -29,6 +29,8 @@ def run(
         Path | None, typer.Option(help="Save progress in this file, and resume from it.")
     ] = None,
     n: options.N = None,
+    tolerance: options.Tolerance = None,
+    budget: options.Budget = None,
     seed: options.Seed = None,
     second_order: options.SecondOrder = False,
     on_failure: options.OnFailure = None,
@@ -40,10 +42,11 @@ def run(
 ) -> None:
     """Analyse a Python function whose parameters are the inputs.
 
-    Example: jaxsa run model.py:deflection --inputs inputs.toml --method urq --plot beam.png
+    Example: jaxsa run model.py:deflection --inputs inputs.toml --method adaptive --plot beam.png
     """
     analyse = options.chosen(method, METHODS).entry
     flags = {"n": n, "seed": seed, "second_order": second_order, "on_failure": on_failure}
+    flags |= {"tolerance": tolerance, "budget": budget}
     given = options.options_for(analyse, more, checkpoint=checkpoint, **flags)
     destination = Destination(form, plot, report, out, [inputs, checkpoint])
     laws = jaxsa.Inputs.read(inputs)

@@ -5,7 +5,7 @@ it, differentiate it, and evaluate it on many runs at once.
 """
 
 from jaxsa._compiler.batching import needs_the_pool
-from jaxsa._compiler.derivatives import reaches_a_step, with_derivatives
+from jaxsa._compiler.derivatives import has_a_threshold, is_read, reaches_a_step, with_derivatives
 from jaxsa._compiler.fingerprints import structure
 from jaxsa._compiler.graph import Graph, Program, walk
 from jaxsa._compiler.layout import MOST_CHUNKS, Layout, choose_layout
@@ -21,6 +21,8 @@ __all__ = [
     "choose_layout",
     "evaluate_rows",
     "evaluate_shared",
+    "has_a_threshold",
+    "is_read",
     "needs_the_pool",
     "reaches_a_step",
     "select",

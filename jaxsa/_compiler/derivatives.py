@@ -1,7 +1,7 @@
 """A model that gives its own derivatives too, and what its graph says about them."""
 
 import functools
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from typing import Any
 
 import jax
@@ -13,6 +13,7 @@ from jaxsa._outputs import Outputs
 from jaxsa_kernels.arrays import Array
 
 _STEPWISE = {"lt", "le", "gt", "ge", "floor", "ceil", "round", "sign", "argmax", "argmin"}
+_TAKING_APART = {"slice", "split", "unstack", "squeeze", "reshape"}
 _FLATTENING = {"max", "min", "clamp", "reduce_max", "reduce_min", "sort", "top_k"}
 
 
@@ -59,9 +60,32 @@ def reaches_a_step(graph: Graph, *, or_a_limit: bool = False) -> np.ndarray:
 
     A limit, such as a maximum, makes no jump, but can hide an input from most runs.
     """
-    d = graph.size(0)
-    # Sets of inputs, as the bits of an int.
-    sources, found = {0: (1 << d) - 1}, 0
+    everything, found = (1 << graph.size(0)) - 1, 0
+    for step, read in _readers(graph):
+        if not or_a_limit:
+            found |= read * _is_stepwise(step)
+        elif read != everything:  # A step on all inputs, as in a network, singles out none.
+            found |= read * (_is_stepwise(step) or step.name in _FLATTENING)
+    return _members(found, graph)
+
+
+def has_a_threshold(graph: Graph) -> bool:
+    """Whether a formula compares or limits a value. A solver's own tests do not count."""
+    steps = [visit.step for visit in walk(graph) if visit.varies]
+    names = {step.name for step in steps}
+    limits = names & {"max", "min", "clamp"}
+    return "while" not in names and bool(limits or any(map(_is_stepwise, steps)))
+
+
+def is_read(graph: Graph) -> np.ndarray:
+    """For each input, whether any arithmetic may use it."""
+    reads = (read for step, read in _readers(graph) if step.name not in _TAKING_APART)
+    return _members(functools.reduce(int.__or__, reads, 0), graph)
+
+
+def _readers(graph: Graph) -> Iterator[tuple[Step, int]]:
+    """Each step, and the inputs that may flow into it, as the bits of an int."""
+    sources = {0: (1 << graph.size(0)) - 1}
     for step, within, varies in walk(graph):
         if not varies:
             continue
@@ -75,11 +99,11 @@ def reaches_a_step(graph: Graph, *, or_a_limit: bool = False) -> np.ndarray:
         if step.operands == (0,) and step.name in ("split", "unstack"):
             ends = np.cumsum([0, *map(graph.size, step.results)]).tolist()
             sources |= {s: (1 << ends[i + 1]) - (1 << ends[i]) for i, s in enumerate(step.results)}
-        if not or_a_limit:
-            found |= read * _is_stepwise(step)
-        elif read != sources[0]:  # A step on all inputs, as in a network, singles out none.
-            found |= read * (_is_stepwise(step) or step.name in _FLATTENING)
-    return np.array([digit == "1" for digit in f"{found:0{d}b}"[::-1]])
+        yield step, read
+
+
+def _members(bits: int, graph: Graph) -> np.ndarray:
+    return np.array([digit == "1" for digit in f"{bits:0{graph.size(0)}b}"[::-1]])
 
 
 def _is_stepwise(step: Step) -> bool:

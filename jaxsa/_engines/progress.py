@@ -22,12 +22,18 @@ class Progress:
         self._due = time.monotonic() + self._patience
         self._bar: Any = None
         self._total, self._stop, self._depth = 0, stop, 0
-        self.before, self.note = 0, ""
-        """For a call of several studies: the runs of the others, and a word on its state."""
+        self._note, self.before = "", 0
+        """For a call of several studies: the runs of the others."""
 
     def towards(self, total: int) -> Self:
         self._total = self.before + total
         return self
+
+    def tell(self, note: str) -> None:
+        """Shows a word on the study's state beside the count."""
+        self._note = note
+        if self._bar is not None:
+            self._bar.update(self._task, description=note)
 
     def update(self, done: int) -> None:
         if self._stop and self._stop.is_set():
@@ -48,7 +54,7 @@ class Progress:
             self._task = self._bar.add_task("", total=self._total, completed=done)
             self._bar.start()
         if self._bar is not None:
-            self._bar.update(self._task, completed=done, total=self._total, description=self.note)
+            self._bar.update(self._task, completed=done, total=self._total, description=self._note)
 
     def __enter__(self) -> Self:
         self._depth += 1

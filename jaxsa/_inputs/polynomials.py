@@ -57,7 +57,7 @@ def _of_one(law: Distribution, degree: int) -> tuple[Array, ...]:
 
 
 def polynomials_of(x: Array, weights: Array, at_end: Array, degree: int) -> tuple[Array, ...]:
-    """For a measure: the four parts of its `Polynomials`, which exist, and if it has no variance."""
+    """The four parts of a measure's `Polynomials`, which exist, and if it has no variance."""
     own = min(degree, max(len(x) - 1, 1))
     return _of_measure(x, weights, at_end, degree=degree, own=own)
 

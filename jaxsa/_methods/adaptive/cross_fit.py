@@ -17,7 +17,7 @@ from jaxsa._methods.sampling import Saltelli
 from jaxsa_kernels.arrays import ratio
 from jaxsa_kernels.intervals import jackknife_half_width
 from jaxsa_kernels.sampling import saltelli
-from jaxsa_kernels.surrogates.correction import Evidence
+from jaxsa_kernels.surrogates.correction import Evidence, Measured
 from jaxsa_kernels.tails import capped_square, one_row_share
 
 FOLDS = 4
@@ -54,6 +54,7 @@ class CrossFit:
         self._covariances = np.zeros((blocks, parts, outputs))
         self._sampled: list[Terms] = [{} for _ in range(blocks)]
         self._of_residuals: Totals | None = None
+        self._of_outputs: Totals | None = None
         self.n_sampled = 0
         self.has_stray_run = False
         """Whether one run is far off where the others are met: the edge of an unseen feature."""
@@ -89,6 +90,12 @@ class CrossFit:
         return (MOST_FOR_BUMPS if may_have_bumps else MOST_RUNS) * FOLDS / (FOLDS - 1)
 
     @property
+    def is_smooth(self) -> bool:
+        """Whether no surrogate has found a step, a kink or a peak."""
+        surrogates = [fit.surrogate for fit in self.fits]
+        return not any(x.link.kind == LOGISTIC or len(x.factors.knots.owner) for x in surrogates)
+
+    @property
     def is_sampled(self) -> bool:
         return not all(map(self._is_exact, self.fits))
 
@@ -106,8 +113,9 @@ class CrossFit:
                 self._counts[k] += len(some)
                 rests.append(abs(rest))
             if rests and (sizes := np.hstack(rests)).shape[1] >= 8:
-                usual = np.quantile(sizes, 0.75, axis=1)
-                self.has_stray_run |= bool((sizes.max(axis=1) > 1e4 * usual + 1e-5).any())
+                # A polynomial's misses in a tail fall off gradually, and a peak's abruptly.
+                usual, large, largest = np.quantile(sizes, [0.75, 0.93, 1], axis=1)
+                self.has_stray_run |= bool((largest > 1e4 * (usual + large / 10) + 1e-9).any())
 
     def add_rows(self, plan: Saltelli, x: np.ndarray, y: np.ndarray) -> None:
         """Saltelli's rows `(runs, outputs, rows)`, whose first belongs to block zero."""
@@ -119,8 +127,10 @@ class CrossFit:
                 )
                 rest[..., some] -= own[: len(y)]
         frame = Frame(np.zeros(y.shape[1]), np.ones(y.shape[1]))
-        totals = totals_of(plan.terms, rest, self.problem.blocks, plan.vital_runs, frame)
-        self._of_residuals = totals.joined(self._of_residuals)
+        self._of_residuals, self._of_outputs = (
+            totals_of(plan.terms, own, self.problem.blocks, plan.vital_runs, frame).joined(before)
+            for own, before in [(rest, self._of_residuals), (y, self._of_outputs)]
+        )
         for run, pairs in enumerate([x, x[::-1]]):
             works = np.isfinite(y[run]).all(axis=0)
             self.add_runs(pairs[..., works], y[run][:, works], block[works])
@@ -167,15 +177,13 @@ class CrossFit:
         explained, left = _without_each(own) + 2 * means[:-2], np.maximum(square - mean**2, 0)
         unchecked, jump = (np.mean([fit[k] for fit in self.fits], axis=0) for k in (2, 3))
         powers = self._powers[:, 1:].sum(axis=0)
-        measured, margins = self._measured()
         unchecked = unchecked + 3 * jump / counts.sum()
-        shares = self._guess(), measured, margins
+        shares = self._guess(), self._measured(self._of_residuals), self._measured(self._of_outputs)
         return Evidence(explained, left, *shares, powers, output_share, unchecked, counts.sum())
 
-    def _measured(self) -> tuple[np.ndarray | None, tuple[np.ndarray, np.ndarray] | None]:
-        """The residual's own indices, and the allowances of their intervals."""
-        if (totals := self._of_residuals) is None:
-            return None, None
+    def _measured(self, totals: Totals | None) -> Measured | None:
+        if totals is None:
+            return None
         parts = self.problem.mixer.parts
         values, replicates = totals.estimate(_indices)
         found = {
@@ -192,7 +200,7 @@ class CrossFit:
             )
             for side in ("_under", "_over")
         )
-        return parts.joined(np.ones_like(found["variance"]), found), (under, over + unseen)
+        return Measured(parts.joined(np.ones_like(found["variance"]), found), under, over + unseen)
 
     def _guess(self) -> np.ndarray:
         """What is left is likely to be shared as the weakest terms are."""

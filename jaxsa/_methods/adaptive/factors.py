@@ -115,7 +115,7 @@ def _both(x: np.ndarray, weights: np.ndarray, at_end: np.ndarray) -> list[np.nda
     wide = (np.where(weights > 0, x, np.inf).min(axis=0) >= 0) & (low > 0) & (high > _WIDE * low)
     with np.errstate(all="ignore"):
         # Such an input's logarithm has a long tail, which polynomials would follow wildly.
-        nears_zero = np.log(middle / least) > 6 * np.log(middle / lower)
+        nears_zero = np.log(low / least) > 0.65 * np.log(middle / low)
     unit = np.where(wide, np.where(nears_zero, lower / 2, low / 1e4), unit)
     logarithmic = np.where(wide, _ASINH, plain[0]), plain[1] * ~wide, unit
     found = []

@@ -14,22 +14,20 @@ PEAKED = 20
 """A residual with a larger kurtosis may hold a bump."""
 _KNOT_ROUNDS, _KNOTTED_INPUTS = 3, 12
 _BUMP_ROUNDS, _MOST_BUMPS = 3, 8
+_FIRST_RUNS, _FIRST_TERMS = 512, 24
 
 
 def with_knots(plain: Regression, earlier: Fit | None) -> Iterator[Fit]:
     """Each round moves the knots so far to their best places, and looks for more."""
-    problem = plain
-    for turn in range(_KNOT_ROUNDS):
-        knots = earlier.knots if earlier and earlier.knots and not turn else _next_knots(problem)
-        if knots == problem.knots:
+    problem, runs = plain, plain.runs._replace(gradients=None)
+    if earlier and earlier.knots:
+        yield (problem := Regression(plain.basis, runs, earlier.knots)).fit
+    for _ in range(_KNOT_ROUNDS):
+        if (knots := _next_knots(problem)) == problem.knots:
             return
-        before, problem = (
-            problem,
-            Regression(plain.basis, plain.runs._replace(gradients=None), knots),
-        )
+        before, problem = problem.fit.error, Regression(plain.basis, runs, knots)
         yield problem.fit
-        is_new = turn or not (earlier and earlier.knots)
-        if problem.fit.error < GOOD / 10 or (is_new and problem.fit.error > before.fit.error / 2):
+        if not GOOD / 10 < problem.fit.error < before / 2:
             return
 
 
@@ -84,14 +82,16 @@ def with_bumps(plain: Regression, runs: Runs) -> Iterator[Fit]:
     found: list[bumps.Bump] = []
     before = np.var(y - plain.fit.surrogate.at(x)[0]) * plain.solution.inflation
     # The polynomials have bent towards the bump, and those of a first guess must not.
-    calm = abs(plain.solution.misses[0]) < 4 * plain.solution.misses.std()
-    smooth = Regression(plain.basis, Runs(x[:, :own], runs.y[:, :own]).where(calm))
-    for _ in range(_BUMP_ROUNDS):
+    first, few = Runs(x, runs.y).where(slice(min(own, _FIRST_RUNS))), len(x) + _FIRST_TERMS
+    misses = Regression(plain.basis, first, most=len(x) + 2).solution.misses[0]
+    smooth = Regression(plain.basis, first.where(abs(misses) < 3 * misses.std()), most=few)
+    for turn in range(_BUMP_ROUNDS):
         found = _bumps(found, x, y - smooth.fit.surrogate.at(x)[0])
         if not found:
             return
         peaks = sum(bump.at(x) for bump in found)
-        smooth = Regression(plain.basis, Runs(x, (y - peaks)[None]).where(slice(own)))
+        less = Runs(x, (y - peaks)[None]).where(slice(own))
+        smooth = Regression(plain.basis, less, most=few if turn < _BUMP_ROUNDS - 1 else None)
     rest = y - peaks - smooth.fit.surrogate.at(x)[0]
     error = np.var(rest) * smooth.solution.inflation / before * plain.fit.error
     yield smooth.fit._replace(surrogate=_joined(smooth.fit.surrogate, found), error=error)

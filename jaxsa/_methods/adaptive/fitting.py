@@ -21,33 +21,75 @@ _WORTH_SAMPLING = 0.6
 
 def best_fit(bases: list[Basis], runs: Runs, zero: np.ndarray, earlier: Fit | None = None) -> Fit:
     """`zero` is where the model's own zero lies on the scale of `runs.y`."""
-    if earlier and earlier.surrogate.link.kind == LOGISTIC and runs.y.shape[1] > MOST_RUNS:
-        if fits := list(_logistic(bases[0], runs, earlier.surrogate)):
-            return min(fits, key=_error)
+    if earlier and not _is_time_to_search(earlier, runs):
+        fits = _of_the_same_kind(earlier, bases, runs, zero)
+        if best := min(fits, key=_error, default=None):
+            return best._replace(searched=earlier.searched)
     some = runs.where(slice(MOST_RUNS))
     basis, in_logarithms = _most_promising(bases, some.where(slice(_SCREENING_RUNS)), zero)
-    kind = earlier and earlier.surrogate.link.kind
-    is_smooth = earlier and not len(earlier.surrogate.factors.knots.owner)
-    start = earlier.surrogate.terms if earlier and is_smooth else None
-    plain = Regression(basis, some, start=start if kind == PLAIN else None)
-    if plain.fit.error > GOOD and runs.gradients is not None:  # They say nothing of a jump.
-        blind = Regression(plain.basis, some._replace(gradients=None))
-        plain = blind if blind.fit.error < plain.fit.error else plain
+    plain = _plain(basis, some, earlier)
     best, bar = plain.fit, _WORTH_SAMPLING * plain.fit.error
-    others = [_with_given(plain), _logistic(bases[0], runs), with_knots(plain, earlier)]
-    others.append(with_bumps(plain, runs.where(slice(MOST_FOR_BUMPS))))
-    if in_logarithms is not None:
-        start = start if kind == EXPONENTIAL else None
-        others.insert(1, _exponential(in_logarithms, some, zero, start=start))
-    for fits in others:
+    for fits in (
+        _with_given(plain),
+        _exponential(in_logarithms, some, zero, start=_terms(earlier, EXPONENTIAL)),
+        _logistic(bases[0], runs),
+        with_knots(plain, earlier),
+        with_bumps(plain, runs.where(slice(MOST_FOR_BUMPS))),
+    ):
         if best.error > GOOD:
             best = min([best, *(fit for fit in fits if fit.error < bar)], key=_error)
-    return best
+    # A search can lose a feature that an earlier one found.
+    if earlier and best.error > GOOD and (kept := _checked(earlier, runs)).error < best.error / 2:
+        best = kept
+    return best._replace(searched=runs.y.shape[1])
+
+
+def _checked(earlier: Fit, runs: Runs) -> Fit:
+    """With its error on these runs, at least half of which it has not seen."""
+    runs = runs.where(slice(MOST_FOR_BUMPS))
+    rest = runs.y - earlier.surrogate.at(runs.x, runs.given)
+    return earlier._replace(error=np.mean(rest.var(axis=1) / (runs.y.var(axis=1) + 1e-300)))
+
+
+def _is_time_to_search(earlier: Fit, runs: Runs) -> bool:
+    """Trying every kind takes several times as long, so it waits until the runs have doubled."""
+    if earlier.surrogate.link.kind == LOGISTIC and earlier.error < 0.1:
+        return False
+    return runs.y.shape[1] >= 2 * earlier.searched
+
+
+def _of_the_same_kind(
+    earlier: Fit, bases: list[Basis], runs: Runs, zero: np.ndarray
+) -> Iterator[Fit]:
+    """Nothing, for a kind that needs the whole search."""
+    old, some = earlier.surrogate, runs.where(slice(MOST_RUNS))
+    basis = next(x for x in bases if np.array_equal(x.factors.unit, old.factors.unit))
+    if old.link.kind == LOGISTIC:
+        yield from _logistic(basis, runs, old)
+    elif old.link.kind == EXPONENTIAL:
+        yield from _exponential(basis, some, zero, start=old.terms)
+    elif old.is_orthogonal:
+        yield _plain(basis, some, earlier).fit
+
+
+def _plain(basis: Basis, runs: Runs, earlier: Fit | None) -> Regression:
+    found = Regression(basis, runs, start=_terms(earlier, PLAIN))
+    if found.fit.error > GOOD and runs.gradients is not None:  # They say nothing of a jump.
+        blind = Regression(basis, runs._replace(gradients=None))
+        return blind if blind.fit.error < found.fit.error else found
+    return found
+
+
+def _terms(earlier: Fit | None, kind: int) -> np.ndarray | None:
+    """To begin with, if it was a polynomial under this kind of link."""
+    if not earlier or len(earlier.surrogate.factors.knots.owner):
+        return None
+    return earlier.surrogate.terms if earlier.surrogate.link.kind == kind else None
 
 
 def _most_promising(bases: list[Basis], runs: Runs, zero: np.ndarray) -> tuple[Basis, Basis | None]:
-    """By fits of a few terms: the basis for the output, and any that is better for its logarithm."""
-    if len(bases) == 1:
+    """By fits of a few terms: the output's basis, and any that does better on its logarithm."""
+    if len(bases) == 1 and runs.y.shape[1] < _SCREENING_RUNS:
         return bases[0], bases[0]
     most = len(runs.x) + _SCREENING_TERMS
     errors = [Regression(basis, runs, most=most).fit.error for basis in bases]
@@ -83,11 +125,11 @@ def _with_given(plain: Regression) -> Iterator[Fit]:
         )
 
 
-def _exponential(basis: Basis, runs: Runs, zero: np.ndarray, **search: Any) -> Iterator[Fit]:
+def _exponential(basis: Basis | None, runs: Runs, zero: np.ndarray, **search: Any) -> Iterator[Fit]:
     """Products of powers, and exponentials of sums, are simple in the output's logarithm."""
     signs = np.sign(runs.y[:, :1] - zero[:, None])
     sizes = signs * (runs.y - zero[:, None])
-    if not (sizes > 0).all() or (sizes.max(axis=1) < 1.5 * sizes.min(axis=1)).all():
+    if not basis or (sizes <= 0).any() or (sizes.max(axis=1) < 1.5 * sizes.min(axis=1)).all():
         return
     gradients = None if runs.gradients is None else runs.gradients * signs / sizes
     logs = Regression(basis, Runs(runs.x, score := np.log(sizes), gradients), **search)
@@ -106,7 +148,7 @@ def _logistic(basis: Basis, runs: Runs, earlier: Surrogate | None = None) -> Ite
     if len(runs.y) > 1 or not ((happens := runs.y[0] == high) | (runs.y[0] == low)).all():
         return
     variance = n * happens.var() + 1e-300
-    if earlier:  # Runs that lie far on their right side have no say.
+    if earlier and n > 2 * MOST_RUNS:  # Runs that lie far on their right side have no say.
         score = earlier.coefficients[:, 0] @ earlier.columns(runs.x) * (2.0 * happens - 1)
         near = np.union1d(np.argsort(score)[:MOST_RUNS], np.arange(MOST_RUNS // 4))
         runs, happens = runs.where(near), happens[near]

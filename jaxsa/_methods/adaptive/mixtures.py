@@ -44,7 +44,7 @@ class Mixer:
     def covariances(
         self, surrogate: Surrogate, x: np.ndarray, y: np.ndarray, *, exact: bool
     ) -> tuple[np.ndarray, np.ndarray]:
-        """The residuals of `y` at A, and the sums of their products with each part of the surrogate."""
+        """The residuals of `y` at A, and the sums of their products with the surrogate's parts."""
         if exact:
             columns = surrogate.columns(x[0])
             rest = y - surrogate.coefficients.T @ columns

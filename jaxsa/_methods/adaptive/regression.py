@@ -39,6 +39,8 @@ class Fit(NamedTuple):
     jump: np.ndarray
     """For each output, the square of its largest steps, whose places are only roughly known."""
     knots: tuple[Knot, ...] = ()
+    searched: int = 0
+    """The runs with which every kind of surrogate was last tried."""
 
 
 class Regression:
@@ -77,7 +79,7 @@ class Regression:
         degrees = np.where(terms < first_knot, terms // d, 1)
         # An exact fit is taken to hold beyond the runs too.
         unseen = np.maximum(1 - 2 * solution.seen, 0) * (degrees.sum(axis=1) > 1)
-        unchecked = unseen @ coefficients**2 * (np.mean(solution.misses**2, axis=1) > 1e-9)
+        unchecked = 2 * unseen @ coefficients**2 * (np.mean(solution.misses**2, axis=1) > 1e-9)
         jumps = np.r_[np.zeros(first_knot), self.factors.knots.jump**2][terms].sum(axis=1)
         error = solution.error + np.mean(unchecked / self.scale**2)
         top = max(int(degrees.max()), 1)

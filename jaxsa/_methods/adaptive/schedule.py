@@ -13,6 +13,7 @@ import numpy as np
 _LEAST_UNSEEN, _AT_TOLERANCE = 256, 0.01
 _LEAST_ROWS = 4
 """Of Saltelli's design in each block. Fewer give no interval worth having."""
+_FAR = 0.08
 _ROW_ERROR = 3.5
 """The reach of an interval from n such rows is about this over √n."""
 
@@ -47,7 +48,9 @@ def least_unseen(tolerance: float) -> int:
 def following(stages: Sequence[Stage], blocks: int, runs_per_row: int, most_plain: int) -> Size:
     """The step that promises to narrow the intervals most for each run."""
     size, unexplained, noise, kurtosis, is_learning = stages[-1]
-    more_plain = Size(_grown(size.plain, size.runs(runs_per_row) // 3), size.rows)
+    # While the intervals are wide, smaller steps would only cost time.
+    least_step = max(size.runs(runs_per_row) // 3, size.plain * int(unexplained + noise > _FAR))
+    more_plain = Size(_grown(size.plain, least_step), size.rows)
     rows = _grown(size.rows, size.runs(runs_per_row) // (3 * runs_per_row))
     more_rows = Size(size.plain, max(rows, _LEAST_ROWS))
     if more_plain.plain > most_plain:

@@ -4,7 +4,8 @@ from typing import Any
 
 import numpy as np
 
-from jaxsa._engines import Values
+from jaxsa._compiler import has_a_threshold
+from jaxsa._engines import Frame, Values
 from jaxsa._inputs import InputSpace, output_warnings
 from jaxsa._methods.adaptive import schedule
 from jaxsa._methods.adaptive.cross_fit import Problem
@@ -26,8 +27,9 @@ from jaxsa_kernels.surrogates.correction import Parts
 
 _MOST_OUTPUTS, _MOST_COORDINATES = 2**24, 2**22
 """The numbers that are held: the outputs of all runs, and the inputs of the plain ones."""
+_UNSEEN_THRESHOLD = "the model has a threshold, which no run seems to have crossed"
 _PATIENCE = 16
-"""Times the fewest runs: how long a constant output or a stray run is looked into."""
+"""Times the fewest runs: how long a sign of an unseen feature is looked into."""
 _SURROGATE_RUNS = 2**23, 2**25
 """The most in a stage: at the end of a budget, and with a tolerance in reach."""
 
@@ -49,6 +51,7 @@ class Search:
         self._parts = Parts(len(scheme.groups.names), scheme.second_order)
         self._size, self._n_failed = Size(0), [0, 0]
         self._correction: Correction | None = None
+        self._frame: Frame
         self._rows: Values | None = None
 
     def result(self) -> AdaptiveResult:
@@ -67,7 +70,7 @@ class Search:
             steps[str(self._n_runs)] = AdaptiveResult(
                 self._info(), estimate.values, n_failed=sum(self._n_failed)
             )
-            self._runner.progress.note = f"widest interval ± {estimate.reach:.2g}"
+            self._runner.progress.tell(f"widest interval ± {estimate.reach:.2g}")
             if self._obstacle(estimate) is None:
                 break
             most = _MOST_COORDINATES // (len(self._inputs) * self._blocks)
@@ -138,7 +141,7 @@ class Search:
         self._plain = y[0][:, kept]
         if learns := self._learns_beyond(start):
             check_size(self._parts.size, self._runner.plain_study)
-            self._frame, start = frame_of(self._plain), 0
+            self._frame, start = self._fitting_frame(), 0
             problem = self._problem(x[0])
             runs = Runs(
                 x[0],
@@ -151,6 +154,14 @@ class Search:
         new = start + np.flatnonzero(kept[start:])
         self._correction.add_runs(x[..., new], self._scaled(y[0][:, new]), block[new])
         return learns
+
+    def _fitting_frame(self) -> Frame:
+        """It stays once every output has varied, so that an earlier surrogate can be used again."""
+        old = self._correction
+        is_settled = old and sum(map(len, old.fits)) == np.count_nonzero(
+            np.ptp(self._plain, axis=1)
+        )
+        return self._frame if is_settled else frame_of(self._plain)
 
     def _problem(self, x: np.ndarray) -> Problem:
         given = None
@@ -184,6 +195,10 @@ class Search:
             return "the output has not varied yet"
         if patient and any(fit.has_stray_run for fit in fits):
             return "a few runs lie far from a surrogate that meets all the others"
+        graph = self._runner.plain_study.graph
+        fits_well = estimate.unexplained < (EXACT if 4 * self._least <= self._n_runs else 1e-3)
+        if patient and fits_well and all(fit.is_smooth for fit in fits):
+            return _UNSEEN_THRESHOLD if graph and has_a_threshold(graph) else None
         return None
 
     def _thin(self, estimate: Estimate) -> list[str]:
@@ -209,24 +224,20 @@ class Search:
         )
         found += self._thin(estimate)
         settings: list[tuple[str, Any]] = []
-        notes = [
-            f"No run came near a feature that fills less than {3 / len(self._plain.T):.1g} of the inputs' space."
-        ]
+        blind = 3 / len(self._plain.T)
+        notes = [f"The runs may have missed what fills under {blind:.1g} of the inputs' space."]
         if self._tolerance is not None:
             settings += [("tolerance", self._tolerance), ("converged", obstacle is None)]
+            goal, room = f"{self._tolerance:g}", _MOST_OUTPUTS // runner.outputs.size
             if obstacle is None:
-                notes.insert(
-                    0,
-                    f"Converged to {self._tolerance:g}: the widest interval is ± {estimate.reach:.2g}.",
-                )
-            elif self._budget is not None and self._budget <= _MOST_OUTPUTS // runner.outputs.size:
-                notes.insert(
-                    0, f"The budget ended before a tolerance of {self._tolerance:g}: {obstacle}."
-                )
+                state = f"the widest interval is ± {estimate.reach:.2g}"
+                notes.insert(0, f"Converged to {goal}: {state}.")
+            elif self._budget is not None and self._budget <= room:
+                notes.insert(0, f"The budget ended before a tolerance of {goal}: {obstacle}.")
             else:
                 found.append(
-                    f"Not converged to {self._tolerance:g}: {obstacle}, and no more outputs can be "
-                    "held. Use jaxsa.sobol, which holds none."
+                    f"Not converged to {goal}: {obstacle}, and no more outputs can be held. Use "
+                    "jaxsa.sobol, which holds none."
                 )
         if self._budget is not None:
             settings.append(("budget", self._budget))

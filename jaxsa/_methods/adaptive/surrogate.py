@@ -8,14 +8,13 @@ from jaxsa._files import storable
 from jaxsa._methods.adaptive.factors import Factors
 from jaxsa_kernels.arrays import Array, contract, namespace
 from jaxsa_kernels.fitted.chaos import products
-from jaxsa_kernels.surrogates.logistic import sigmoid
 
 PLAIN, EXPONENTIAL, LOGISTIC = range(3)
 
 
 @storable("link")
 class Link(NamedTuple):
-    """offset + scale·h(score), where h is the identity, the exponential or the logistic function."""
+    """offset + scale·h(score), where h is the identity, the exponential, or a ramp from 0 to 1."""
 
     kind: Array = PLAIN
     offset: Array = 0.0
@@ -28,7 +27,7 @@ class Link(NamedTuple):
         forms = [
             lambda: score,
             lambda: xp.exp(xp.minimum(score, self.highest)),
-            lambda: sigmoid(score),
+            lambda: xp.clip(0.5 + score / 6, 0, 1),  # Close to the logistic, and far quicker.
         ]
         if namespace(self) is np:
             return self.offset + self.scale * forms[int(self.kind)]()

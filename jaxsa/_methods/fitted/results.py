@@ -19,7 +19,7 @@ class PredictingResult(VarianceResult):
         """The surrogate as a JAX function, which is called as the model is and returns the like."""
         if self._expansion is None:
             raise AttributeError(
-                "An aggregate or an earlier stage predicts nothing. Use the result that it came from."
+                "An aggregate or an earlier stage predicts nothing. Use the result it came from."
             )
         return self._expansion
 

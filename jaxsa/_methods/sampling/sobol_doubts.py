@@ -6,7 +6,7 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from jaxsa._checks import listing
-from jaxsa._compiler import reaches_a_step
+from jaxsa._compiler import is_read, reaches_a_step
 from jaxsa._engines import Study, Terms, Totals
 from jaxsa._inputs import Groups, InputSpace
 from jaxsa._inputs.distributions import Distribution, is_discrete, remembered
@@ -17,6 +17,8 @@ from jaxsa_kernels.tails import carrying_rows
 
 _FALSE_ALARMS = 1e-3
 _NOTICEABLE = 0.02
+_FEW_FOR_SWITCHES = 256
+"""Rows. In fewer, several discrete inputs may never take the values that let one act."""
 
 
 def contradictions(
@@ -58,9 +60,10 @@ def thin_effects(study: Study, groups: Groups, totals: Totals, total: np.ndarray
     carrying = carrying_rows(*study.plan.powers(totals))
     thin = (carrying < min(15, rows / 50)) & (total > _NOTICEABLE)
     # A sample often lacks the far tail of an input, and then shows only a hint of it.
-    hinted = (carrying < min(100, rows / 5, 2 * rows**0.5)) & (total > _NOTICEABLE / 20)
+    hinted = (carrying < min(rows / 5, 2 * rows**0.5)) & (total > _NOTICEABLE / 20)
     if hinted.any() and study.inputs is not None:
-        long = _by_group(groups, _kurtoses(study.inputs, discrete=False) > max(rows / 15, 20))
+        most = max(min(rows / 15, 4 * rows**0.5), 20)
+        long = _by_group(groups, _kurtoses(study.inputs, discrete=False) > most)
         thin |= hinted & long[:, None]
     if thin.any():
         yield f"A few rows hold most of the effect of {_named(names, thin)}. {MORE_ROWS}"
@@ -76,6 +79,14 @@ def unseen_effects(study: Study, groups: Groups, totals: Totals) -> Iterator[str
         which = _named(names, _by_group(groups, rare)[:, None])
         yield f"The sample may lack the rare values of {which}. {MORE_ROWS}"
     idle = (study.plan.powers(totals)[0] == 0).all(axis=1)
+    if idle.any() and rows < _FEW_FOR_SWITCHES and kurtoses.any():
+        used = idle if study.graph is None else idle & _by_group(groups, is_read(study.graph))
+        if used.any():
+            yield (
+                f"No run showed an effect of {_named(names, used[:, None])}, but with discrete "
+                f"inputs that can be chance in {rows} rows. An interval of no width then cannot be "
+                "trusted. Raise n."
+            )
     # A model's test for failure is a comparison too, and would explain the one that is found.
     if idle.any() and study.graph is not None and not totals.n_failed:
         compared = _by_group(groups, reaches_a_step(study.graph, or_a_limit=True))

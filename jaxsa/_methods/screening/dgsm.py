@@ -133,6 +133,7 @@ def dgsm(
         moments = values["mean"], values["variance"]
         warnings += output_warnings(graph.outputs, *moments, graph.coarsest_dtype)
         warnings += _jumps(inputs, graph, unseen, too_small)
+        warnings += _flat(inputs, graph, (each["relative"] == 0).all(axis=1))
     info = Info(
         "Derivative-based measures",
         names,
@@ -223,4 +224,15 @@ def _jumps(inputs: InputSpace, graph: Graph, unseen: Array, too_small: Array) ->
             f"A bound of zero for {listing([inputs.names[i] for i in suspects])} may be false: the "
             "derivative was zero in every run, but the model compares or rounds the input, so it "
             f"may act through a jump. {_WITHOUT_GRADIENTS}"
+        )
+
+
+def _flat(inputs: InputSpace, graph: Graph, idle: np.ndarray) -> Iterator[str]:
+    if not idle.any():
+        return
+    if (limited := idle & reaches_a_step(graph, or_a_limit=True) & ~reaches_a_step(graph)).any():
+        yield (
+            f"The derivative by {listing([inputs.names[i] for i in np.flatnonzero(limited)])} was "
+            "zero in every run, but the model limits that input, so it may act where no run was. "
+            "An interval of no width then cannot be trusted. Raise n."
         )

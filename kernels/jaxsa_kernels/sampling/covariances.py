@@ -66,7 +66,8 @@ def shares(found: Terms) -> Terms:
 def allowances(found: Terms, of_output: Array, of_effects: Array) -> Terms:
     """Those of `saltelli` for each output, and for two outputs their geometric mean."""
     xp, own = namespace(found), shares(found)
-    margins = saltelli.allowances(own, of_output, of_effects)
+    # No division by the variance cancels a part of these terms' errors.
+    margins = {k: 1.5 * x for k, x in saltelli.allowances(own, of_output, of_effects).items()}
     margins |= {"covariance_over": margins.pop("variance_over") / own["variance"]}
     margins["covariance_under"], widened = 0 * own["variance"], {}
     same = np.eye(len(of_output), dtype=bool).ravel()

@@ -44,7 +44,7 @@ class Parts(NamedTuple):
         return found
 
     def of_terms(self, groups_of_terms: np.ndarray, sizes: np.ndarray) -> np.ndarray:
-        """Adds up what orthogonal terms `(terms, outputs)` give, by their groups, or −1 for none."""
+        """Adds up what orthogonal terms `(terms, outputs)` give, by their groups (−1 for none)."""
         own = -np.sort(-groups_of_terms, axis=1)
         own[:, 1:][own[:, 1:] == own[:, :-1]] = -1
         own = np.pad(-np.sort(-own, axis=1), [(0, 0), (0, 1)], constant_values=-1)
@@ -60,6 +60,16 @@ class Parts(NamedTuple):
         return found
 
 
+class Measured(NamedTuple):
+    """Shares of a variance, by Saltelli's design."""
+
+    shares: np.ndarray
+    """`(parts, 1 + blocks, outputs)`: from all blocks, and without each in turn."""
+    under: np.ndarray
+    """`(parts, outputs)`: what their intervals allow for rare rows."""
+    over: np.ndarray
+
+
 class Evidence(NamedTuple):
     """Estimates from all blocks and without each in turn, along the last axis but one."""
 
@@ -69,10 +79,8 @@ class Evidence(NamedTuple):
     """The variance of the residual."""
     guess: np.ndarray
     """`(parts, outputs)`: the share of it that each part is likely to have."""
-    measured: np.ndarray | None
-    """Those shares by Saltelli's design, shaped as `explained`."""
-    margins: tuple[np.ndarray, np.ndarray] | None
-    """What their intervals allow below and above for rare rows: `(parts, outputs)`."""
+    of_residual: Measured | None
+    of_output: Measured | None
     residual_powers: np.ndarray
     """`(2, outputs)`: the sums of its squares and fourth powers."""
     output_share: np.ndarray
@@ -102,7 +110,9 @@ class Indices(NamedTuple):
 
 def indices(evidence: Evidence, confidence: float) -> Indices:
     """The bracket or, wherever it is narrower, the interval of Saltelli's design."""
-    explained, left, guess, measured, margins, powers, output_share, unchecked, unseen = evidence
+    explained, left, guess, of_residual, of_output, powers, output_share, unchecked, unseen = (
+        evidence
+    )
     weight = ratio(1.0, explained[0] + left)
     base, rest = explained * weight, left * weight
     size, gap = np.clip(base[:, 0], 0, 1), rest[0]
@@ -113,20 +123,23 @@ def indices(evidence: Evidence, confidence: float) -> Indices:
     # As in `saltelli.allowances`: what one large residual, seen or not, would change.
     rows, share = np.log(1 - confidence) / np.log(0.05), one_row_share(*powers)
     grain = rows * 2 * np.sqrt(size * gap * share * output_share)
-    hidden = rows * (gap * np.minimum(shortfall(share), 1) + unchecked * weight[0])
+    hidden = rows * gap * np.minimum(shortfall(share), 1)
+    # Variance that no run checks may be missing or false, in any input.
+    doubt = grain + rows * unchecked * weight[0] * np.maximum(size, 1 - size)
 
     def below(estimates: np.ndarray, more: np.ndarray | float = 0) -> np.ndarray:
-        return estimates[:, 0] - np.hypot(spread(estimates), grain + size * hidden + more)
+        return estimates[:, 0] - np.hypot(spread(estimates), doubt + size * hidden + more)
 
     def above(estimates: np.ndarray, more: np.ndarray) -> np.ndarray:
-        return estimates[:, 0] + np.hypot(spread(estimates), grain + more)
+        return estimates[:, 0] + np.hypot(spread(estimates), doubt + more)
 
     low, high = below(base), above(base + rest, (1 - size) * hidden)
     value, noise = base[:, 0] + guess * gap, np.hypot(spread(base + guess[:, None] * rest), grain)
     # Blocks also differ by what their surrogates explain, which more runs would not change.
     noise = np.minimum(noise, 2 * (np.sqrt(gap / unseen) + gap * np.sqrt(share)) + grain)
-    least = grain + (1 - size) * hidden + (measured is None) * np.maximum(guess, 1 - guess) * gap
-    if measured is not None and margins is not None:
+    least = doubt + (1 - size) * hidden + (of_residual is None) * np.maximum(guess, 1 - guess) * gap
+    if of_residual is not None:
+        measured, *margins = of_residual
         closed = base + measured * rest
         under, over = (rows * gap * margin for margin in margins)
         own = np.clip(measured[:, 0], 0, 1)
@@ -136,6 +149,13 @@ def indices(evidence: Evidence, confidence: float) -> Indices:
         # The guess is good to about a fifth, and the measure soon does better.
         trust = np.nan_to_num(1 / (1 + (spread(measured) / 0.5) ** 2))
         value = base[:, 0] + (guess + trust * np.nan_to_num(measured[:, 0] - guess)) * gap
+    if of_output is not None:
+        # Many Sobol' points integrate a smooth model better than a wiggly surrogate's residual.
+        plain, *margins = of_output
+        down, up = (np.hypot(spread(plain), rows * margin) for margin in margins)
+        better = ((down + up)[1:] ** 2).sum(axis=0) < 0.7 * ((high - low)[1:] ** 2).sum(axis=0)
+        own = plain[:, 0]
+        value, low, high = np.where(better, [own, own - down, own + up], [value, low, high])
     low, high = np.clip(low, 0, 1), np.clip(high, 0, 1)
     return Indices(np.clip(value, low, high), low, high, noise, least)
 

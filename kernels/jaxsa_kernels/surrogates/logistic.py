@@ -2,15 +2,13 @@
 
 import numpy as np
 
-from jaxsa_kernels.arrays import Array, namespace
-
 _RIDGE = 1e-6
 """It keeps the coefficients finite where the runs are parted without an error."""
 _MOST_STEPS = 60
 
 
-def sigmoid(score: Array) -> Array:
-    return 0.5 + 0.5 * namespace(score).tanh(score / 2)
+def sigmoid(score: np.ndarray) -> np.ndarray:
+    return 0.5 + 0.5 * np.tanh(score / 2)
 
 
 def fit(columns: np.ndarray, happens: np.ndarray) -> np.ndarray:

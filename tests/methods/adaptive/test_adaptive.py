@@ -10,6 +10,7 @@ from scipy import stats
 import jaxsa
 from jaxsa import models
 
+pytestmark = pytest.mark.filterwarnings("ignore:The model seems to be noisy")
 UNIT, SIGNED, NORMAL = jaxsa.Uniform(0, 1), jaxsa.Uniform(-1, 1), jaxsa.Normal(0, 1)
 
 
@@ -36,7 +37,7 @@ def counted(function, calls):
 
 
 def wavy(x):
-    """No polynomial of a modest degree fits it."""
+    """No polynomial of a modest degree fits it. From a black box it can pass for noise."""
     return x[..., 0] + np.sqrt(1 / 3) * jnp.sin(40 * np.pi * x[..., 1]) * jnp.sin(
         40 * np.pi * x[..., 2]
     )
@@ -52,7 +53,7 @@ def test_a_smooth_model_needs_only_the_fewest_runs(case):
     for field in "first_order", "second_order", "total_order":
         close(getattr(result, field), getattr(case, field), 0.002)
     holds(result, 1e-5, total_order=case.total_order, mean=case.mean)
-    assert [step.n_runs for step in result.convergence] == [64, 128, 256]
+    assert [step.n_runs for step in result.convergence] == [128, 256]
 
 
 def test_kinks_are_found():
@@ -66,7 +67,7 @@ def test_kinks_are_found():
 def test_an_exponential_of_many_inputs():
     rates = 2 / np.arange(1, 31) ** 0.5
     exact = of_product(np.expm1(rates) / rates, np.expm1(2 * rates) / (2 * rates))
-    result = jaxsa.adaptive(lambda x: -jnp.exp(x @ rates), 30 * [UNIT])
+    result = jaxsa.adaptive(lambda x: -jnp.exp(x @ rates), 30 * [UNIT], budget=2048)
     assert result.n_runs <= 512
     close(result.total_order, exact["total_order"], 0.01)
     close(result.first_order, exact["first_order"], 0.01)
@@ -179,6 +180,7 @@ def test_every_kind_of_distribution():
     result = jaxsa.adaptive(
         lambda cauchy, die, wide, mixed: jnp.arctan(cauchy) + die / 2 + jnp.log10(wide) + mixed,
         inputs,
+        budget=2048,
     )
     parts = np.array([np.pi**2 / 12, 35 / 48, 3, 13 / 12])
     assert result.n_runs <= 512
@@ -203,14 +205,24 @@ def test_predict_is_a_jax_function(model, tmp_path):
     close(jax.grad(lambda a: predict(a=a, b=0.2))(0.7) / jax.grad(model)(0.7, 0.2), 1, 0.05)
 
 
-def test_the_edge_of_a_spike_is_looked_into():
+@pytest.mark.filterwarnings("ignore:About .* runs hold most")
+@pytest.mark.parametrize("seed", range(2))
+def test_the_edge_of_a_spike_is_looked_into(seed):
     # The spike has 14% of the variance, and none of the first runs comes near its top.
     def model(x):
         return x[0] + 4 * jnp.exp(-((x[1] - 0.6) ** 2 + (x[2] - 0.3) ** 2) / 0.00055)
 
-    for seed in range(2):
-        result = jaxsa.adaptive(model, 3 * [UNIT], budget=1024, seed=seed)
-        assert not result.converged
+    area = np.pi * 0.00055
+    spike = 8 * area - (4 * area) ** 2
+    result = jaxsa.adaptive(model, 3 * [UNIT], tolerance=0.02, budget=2**14, seed=seed)
+    assert result.converged
+    close(result.first_order[0], 1 / (1 + 12 * spike), 0.02)
+
+
+def test_a_threshold_that_no_run_has_crossed_is_looked_for():
+    result = jaxsa.adaptive(lambda x: x[0] + 50 * (x[1] > 0.999999), 2 * [UNIT], budget=1024)
+    assert not result.converged
+    assert "threshold" in str(result)
 
 
 def test_a_constant_is_doubted_before_it_is_reported():

@@ -43,9 +43,26 @@ class TestWarnings:
         )
         assert said(result, "No run showed an effect of b")
 
+    def test_a_derivative_that_is_zero_wherever_a_run_was(self):
+        result = jaxsa.dgsm(lambda a, b: a + jnp.maximum(b - 4.5, 0), {"a": UNIT, "b": NORMAL})
+        assert said(result, "The derivative by b was zero in every run")
+
     def test_a_value_too_rare_for_the_sample(self):
         inputs = [UNIT, jaxsa.Discrete([0, 1], [0.999, 0.001])]
         assert said(jaxsa.sobol(jaxsa.BlackBox(sum), inputs, n=64), "rare values of x2")
+
+    def test_switches_that_were_never_all_on(self):
+        inputs = [UNIT, *7 * [jaxsa.Discrete([0, 1], [0.7, 0.3])]]
+        result = jaxsa.sobol(lambda x: x[0] + x[1:7].prod(), inputs, n=16)
+        (text,) = (x for x in result.warnings if "can be chance" in x)
+        assert "x2" in text
+        assert "x8" not in text  # The model never reads it.
+
+    def test_a_tail_that_a_large_sample_still_lacks(self):
+        inputs = [jaxsa.LogNormal(log_mean=0, log_std=1.5), UNIT]
+        for seed in range(4):
+            result = jaxsa.sobol(lambda x: x[0] / 20 + 3 * x[1], inputs, n=2**16, seed=seed)
+            assert said(result, "cannot be trusted")
 
     def test_a_long_tail_beside_a_short_one(self):
         inputs = [UNIT, jaxsa.LogNormal(log_mean=-4, log_std=1.5)]

@@ -25,7 +25,7 @@ NORMALS = {name: jaxsa.Normal(0, 1) for name in UNIT}
     ids=lambda case: case.name,
 )
 @pytest.mark.filterwarnings("ignore:upper_bound is NaN")
-@pytest.mark.filterwarnings("ignore:About .* runs hold most")
+@pytest.mark.filterwarnings("ignore:.* runs hold most")
 def test_the_bound_is_at_least_the_total_index(case):
     result = jaxsa.dgsm(case.model, case.inputs)
     laws = space_of(jaxsa.Inputs(case.inputs)).distributions
