@@ -71,10 +71,8 @@ def reaches_a_step(graph: Graph, *, or_a_limit: bool = False) -> np.ndarray:
 
 def has_a_threshold(graph: Graph) -> bool:
     """Whether a formula compares or limits a value. A solver's own tests do not count."""
-    steps = [visit.step for visit in walk(graph) if visit.varies]
-    names = {step.name for step in steps}
-    limits = names & {"max", "min", "clamp"}
-    return "while" not in names and bool(limits or any(map(_is_stepwise, steps)))
+    names = {visit.step.name for visit in walk(graph) if visit.varies}
+    return "while" not in names and bool(names & {"lt", "le", "gt", "ge", "max", "min", "clamp"})
 
 
 def is_read(graph: Graph) -> np.ndarray:

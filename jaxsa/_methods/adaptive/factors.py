@@ -2,6 +2,7 @@
 
 import functools
 import math
+from collections.abc import Iterator
 from typing import NamedTuple, Self
 
 import numpy as np
@@ -27,7 +28,7 @@ class Factors(NamedTuple):
     """Factor k·d + i is input i's orthonormal polynomial of degree k. The knots follow.
 
     The polynomials of a `bent` input are in a function of (x − origin) / unit: its asinh, which is
-    a logarithm for a tiny unit, or its arctangent, which tames a tail that has no variance.
+    a logarithm for a tiny unit, or its arctangent, which tames a tail.
     """
 
     family: Polynomials
@@ -77,10 +78,10 @@ class Basis(NamedTuple):
 
 
 def bases_of(inputs: InputSpace) -> list[Basis]:
-    """One in the inputs themselves and, if that differs, one in the logarithms of wide ones."""
+    """One in the inputs themselves, and any in wide inputs' logarithms or with tails squeezed."""
 
     def of_law(law: Distribution) -> list[np.ndarray]:
-        return _both(*flat_measure(law))
+        return _side_by_side(*flat_measure(law))
 
     laws = [law for law in inputs.distributions if math.prod(law.batch_shape)]
     found = [remembered(law, "factors", functools.partial(of_law, law)) for law in laws]
@@ -90,39 +91,49 @@ def bases_of(inputs: InputSpace) -> list[Basis]:
 def bases_of_sample(x: np.ndarray) -> list[Basis]:
     """The same for the values in the columns of `(runs, d)`."""
     x = np.sort(x, axis=0)[np.linspace(0, len(x) - 1, min(len(x), 1024)).round().astype(int)]
-    return _bases(_both(x, np.ones_like(x), np.zeros(x.shape, bool)))
+    return _bases(_side_by_side(x, np.ones_like(x), np.zeros(x.shape, bool)))
 
 
 def _bases(parts: list[np.ndarray]) -> list[Basis]:
-    plain, logarithmic = (
+    plain, *others = (
         Basis(Factors(Polynomials(*own[:4]), *own[5:]), own[4]) for own in zip(*parts, strict=True)
     )
-    differ = (plain.factors.unit != logarithmic.factors.unit).any()
-    return [plain, logarithmic] if differ else [plain]
+    return [plain, *(x for x in others if (x.factors.bent != plain.factors.bent).any())]
 
 
-def _both(x: np.ndarray, weights: np.ndarray, at_end: np.ndarray) -> list[np.ndarray]:
-    """The arrays of the two bases, side by side, for a measure `(values, inputs)`."""
+def _side_by_side(x: np.ndarray, weights: np.ndarray, at_end: np.ndarray) -> list[np.ndarray]:
+    """The arrays of all bases, for a measure `(values, inputs)`."""
+    *family, exists, heavy = polynomials_of(x, weights, at_end, DEGREE)
+    found = []
+    for bend in _bends(x, weights, heavy):
+        own = polynomials_of(_bend(x, *bend), weights, at_end, DEGREE) if bend[0].any() else None
+        found.append([*(own[:5] if own else (*family, exists)), *bend])
+    return [np.stack(same) for same in zip(*found, strict=True)]
+
+
+def _bends(x: np.ndarray, weights: np.ndarray, heavy: np.ndarray) -> Iterator[list[np.ndarray]]:
+    """`bent`, `origin` and `unit` for each basis. A `heavy` input has no variance."""
     order = np.argsort(x, axis=0)
     rising, mass = np.take_along_axis(x, order, 0), np.take_along_axis(weights, order, 0).cumsum(0)
-    least, low, lower, middle, upper, high = (
+    least, low, lower, middle, upper, high, most = (
         np.take_along_axis(rising, (mass < level * mass[-1]).sum(axis=0)[None], 0)[0]
-        for level in (0.001, 0.02, 0.25, 0.5, 0.75, 0.98)
+        for level in (0.001, 0.02, 0.25, 0.5, 0.75, 0.98, 0.999)
     )
-    *family, exists, heavy = polynomials_of(x, weights, at_end, DEGREE)
-    unit = np.where(heavy & (upper > lower), (upper - lower) / 2, 1)
-    plain = _ARCTAN * heavy, middle * heavy, unit
+    spread = np.where(upper > lower, upper - lower, 1)
+    plain = [_ARCTAN * heavy, middle * heavy, np.where(heavy, spread / 2, 1)]
+    yield plain
+
     wide = (np.where(weights > 0, x, np.inf).min(axis=0) >= 0) & (low > 0) & (high > _WIDE * low)
     with np.errstate(all="ignore"):
         # Such an input's logarithm has a long tail, which polynomials would follow wildly.
         nears_zero = np.log(low / least) > 0.65 * np.log(middle / low)
-    unit = np.where(wide, np.where(nears_zero, lower / 2, low / 1e4), unit)
-    logarithmic = np.where(wide, _ASINH, plain[0]), plain[1] * ~wide, unit
-    found = []
-    for bend in plain, logarithmic:
-        own = polynomials_of(_bend(x, *bend), weights, at_end, DEGREE) if bend[0].any() else None
-        found.append([*(own[:5] if own else (*family, exists)), *bend])
-    return [np.stack(pair) for pair in zip(*found, strict=True)]
+    logarithmic = _ASINH, 0, np.where(nears_zero, lower / 2, low / 1e4)
+    yield [np.where(wide, new, old) for new, old in zip(logarithmic, plain, strict=True)]
+
+    # Polynomials of a normal input fit a sine or a hinge badly, since they soar in its tails.
+    has_tails = ~heavy & (upper > lower) & (most - least > 3.8 * spread)
+    squeezed = _ARCTAN, middle, 1.8 * spread
+    yield [np.where(has_tails, new, old) for new, old in zip(squeezed, plain, strict=True)]
 
 
 def _bend(x: Array, bent: Array, origin: Array, unit: Array) -> Array:

@@ -21,6 +21,8 @@ _WORTH_SAMPLING = 0.6
 
 def best_fit(bases: list[Basis], runs: Runs, zero: np.ndarray, earlier: Fit | None = None) -> Fit:
     """`zero` is where the model's own zero lies on the scale of `runs.y`."""
+    if earlier and earlier.searched >= MOST_RUNS and earlier.surrogate.link.kind != LOGISTIC:
+        return _with_more_bumps(earlier, bases[0], runs.where(slice(MOST_FOR_BUMPS)))
     if earlier and not _is_time_to_search(earlier, runs):
         fits = _of_the_same_kind(earlier, bases, runs, zero)
         if best := min(fits, key=_error, default=None):
@@ -44,11 +46,22 @@ def best_fit(bases: list[Basis], runs: Runs, zero: np.ndarray, earlier: Fit | No
     return best._replace(searched=runs.y.shape[1])
 
 
+def _with_more_bumps(earlier: Fit, basis: Basis, runs: Runs) -> Fit:
+    """Nothing else gains from further runs."""
+    if (count := runs.y.shape[1]) < 2 * earlier.searched:
+        return earlier
+    rough = Regression(basis, runs.where(slice(MOST_RUNS)), most=len(runs.x) + _SCREENING_TERMS)
+    kept = _checked(earlier, runs)
+    fits = (fit for fit in with_bumps(rough, runs) if fit.error < _WORTH_SAMPLING * kept.error)
+    return min([kept, *fits], key=_error)._replace(searched=count)
+
+
 def _checked(earlier: Fit, runs: Runs) -> Fit:
     """With its error on these runs, at least half of which it has not seen."""
     runs = runs.where(slice(MOST_FOR_BUMPS))
     rest = runs.y - earlier.surrogate.at(runs.x, runs.given)
-    return earlier._replace(error=np.mean(rest.var(axis=1) / (runs.y.var(axis=1) + 1e-300)))
+    missed = rest.var(axis=1) + earlier.unchecked
+    return earlier._replace(error=np.mean(missed / (runs.y.var(axis=1) + 1e-300)))
 
 
 def _is_time_to_search(earlier: Fit, runs: Runs) -> bool:
@@ -91,10 +104,12 @@ def _most_promising(bases: list[Basis], runs: Runs, zero: np.ndarray) -> tuple[B
     """By fits of a few terms: the output's basis, and any that does better on its logarithm."""
     if len(bases) == 1 and runs.y.shape[1] < _SCREENING_RUNS:
         return bases[0], bases[0]
-    most = len(runs.x) + _SCREENING_TERMS
+    most = len(runs.x) + max(_SCREENING_TERMS, runs.y.shape[1] // 6)
     errors = [Regression(basis, runs, most=most).fit.error for basis in bases]
-    plain, best, bar = bases[int(np.argmin(errors))], None, min(errors)
-    for basis in bases if bar > GOOD else ():
+    # With more terms, the inputs themselves often overtake a basis that starts a little better.
+    plain = bases[int(np.argmin([_WORTH_SAMPLING * errors[0], *errors[1:]]))]
+    best, bar = None, 0.8 * min(errors)
+    for basis in bases[:2] if bar > GOOD else ():
         for fit in _exponential(basis, runs, zero, most=most):
             best, bar = (basis, fit.error) if fit.error < bar else (best, bar)
     return plain, best

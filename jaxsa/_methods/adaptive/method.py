@@ -69,9 +69,9 @@ def adaptive(
     Example:
         >>> import jax.numpy as jnp, jaxsa
         >>> inputs = {"a": jaxsa.Uniform(0, 1), "b": jaxsa.Uniform(0, 1)}
-        >>> result = jaxsa.adaptive(lambda a, b: jnp.exp(a + 2 * b), inputs)
+        >>> result = jaxsa.adaptive(lambda a, b: jnp.exp(a + 3 * b), inputs)
         >>> result.n_runs, [round(float(index), 2) for index in result.total_order]
-        (256, [0.26, 0.8])
+        (256, [0.17, 0.9])
     """
     inputs = space_of(inputs)
     scheme = SobolScheme.of(inputs, 2, second_order, "saltelli", groups, confidence)

@@ -17,8 +17,6 @@ from jaxsa_kernels.tails import carrying_rows
 
 _FALSE_ALARMS = 1e-3
 _NOTICEABLE = 0.02
-_FEW_FOR_SWITCHES = 256
-"""Rows. In fewer, several discrete inputs may never take the values that let one act."""
 
 
 def contradictions(
@@ -79,7 +77,9 @@ def unseen_effects(study: Study, groups: Groups, totals: Totals) -> Iterator[str
         which = _named(names, _by_group(groups, rare)[:, None])
         yield f"The sample may lack the rare values of {which}. {MORE_ROWS}"
     idle = (study.plan.powers(totals)[0] == 0).all(axis=1)
-    if idle.any() and rows < _FEW_FOR_SWITCHES and kurtoses.any():
+    # An input may act only when three switches are on. One is on in about 1 / (kurtosis + 2).
+    one_in = np.sort(kurtoses[kurtoses > 0] + 2)[-3:].prod()
+    if idle.any() and one_in > 1 and rows < min(4 * one_in, 256):
         used = idle if study.graph is None else idle & _by_group(groups, is_read(study.graph))
         if used.any():
             yield (
