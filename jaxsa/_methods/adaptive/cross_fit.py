@@ -178,8 +178,10 @@ class CrossFit:
         unchecked, jump = (np.mean([fit[k] for fit in self.fits], axis=0) for k in (2, 3))
         powers = self._powers[:, 1:].sum(axis=0)
         unchecked = unchecked + 3 * jump / counts.sum()
-        shares = self._guess(), self._measured(self._of_residuals), self._measured(self._of_outputs)
-        return Evidence(explained, left, *shares, powers, output_share, unchecked, counts.sum())
+        measured = self._measured(self._of_residuals), self._measured(self._of_outputs)
+        guess = self._guess(left[0] / (own[0].mean(axis=0) + left[0] + 1e-300), measured[0])
+        doubts = powers, output_share, unchecked, counts.sum()
+        return Evidence(explained, left, guess, *measured, *doubts, own.mean(axis=1))
 
     def _measured(self, totals: Totals | None) -> Measured | None:
         if totals is None:
@@ -202,7 +204,7 @@ class CrossFit:
         )
         return Measured(parts.joined(np.ones_like(found["variance"]), found), under, over + unseen)
 
-    def _guess(self) -> np.ndarray:
+    def _guess(self, gap: np.ndarray, measured: Measured | None) -> np.ndarray:
         """What is left is likely to be shared as the weakest terms are."""
         shares = []
         for fit in self.fits:
@@ -213,7 +215,12 @@ class CrossFit:
         # With no terms, it is an interaction of about half of the inputs.
         vague = np.zeros((parts.size, 1))
         vague[0], vague[1 + parts.groups : 1 + 2 * parts.groups] = 1, min(1, 4 / parts.groups)
-        return (counts + vague) / (counts[0] + 1)
+        guess = (counts + vague) / (counts[0] + 1) + 0 * gap
+        first, total = (slice(1 + k * parts.groups, 1 + (k + 1) * parts.groups) for k in (0, 1))
+        guess[first] *= 1 - gap  # Main effects are easy to fit, so a poor fit leaves interactions.
+        if measured:  # Few rows tell the mean of the totals, before they tell any one of them.
+            guess[total] += np.nan_to_num(measured.shares[total, 0] - guess[total]).mean(axis=0)
+        return guess.clip(0, 1)
 
     def _own(self, block: int, fit: Fit) -> np.ndarray:
         if self._is_exact(fit):

@@ -84,7 +84,7 @@ class Correction:
         left, reach, noise = np.full(self._size, np.nan), 0.0, 0.0
         for bunch, fit in self.fits.items():
             evidence, found = _sampled_enough(fit, self._share[bunch,], confidence, effort)
-            shares[..., bunch] = found[:3]
+            shares[..., bunch] = (found := found.steadied(effort.enough))[:3]
             variance = evidence.explained[0] + evidence.left
             allowances = correction.moment_allowances(evidence)
             for k, own in enumerate([fit.mean(), variance]):

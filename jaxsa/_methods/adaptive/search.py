@@ -122,7 +122,7 @@ class Search:
             x = self._runner.row_points(start, start + y.shape[-1])
             self._correction.add_rows(self._runner.plan, x, y)
         if self._is_spent:
-            effort = Effort(max(_SURROGATE_RUNS[0], 4 * self._n_runs))
+            effort = Effort(max(_SURROGATE_RUNS[0], 4 * self._n_runs), self._tolerance or 0)
         else:
             most = max(_SURROGATE_RUNS[1], 256 * self._n_runs) * (self._n_runs >= self._least)
             effort = Effort(most, self._tolerance or 0, is_last=False)

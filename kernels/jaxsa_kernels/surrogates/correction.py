@@ -89,6 +89,8 @@ class Evidence(NamedTuple):
     """The surrogate's variance that lies where the runs cannot check it."""
     unseen: float
     """The runs that the covariances rest on."""
+    own: np.ndarray
+    """`(parts, outputs)`: the surrogates' own variances."""
 
 
 class Indices(NamedTuple):
@@ -97,6 +99,8 @@ class Indices(NamedTuple):
     value: np.ndarray
     low: np.ndarray
     high: np.ndarray
+    steadier: np.ndarray
+    """Another value within the interval, which is likely to be closer to the truth."""
     noise: np.ndarray
     """The part of an interval's reach that comes from the covariances."""
     least: np.ndarray
@@ -107,12 +111,16 @@ class Indices(NamedTuple):
         """How far each interval goes from its estimate."""
         return np.maximum(self.high - self.value, self.value - self.low)
 
+    def steadied(self, enough: float) -> "Indices":
+        """With the steadier values, as far as a reach that is `enough` stays so."""
+        most = max(0.99 * enough, widest) if (widest := self.reach[1:].max()) < enough else 1
+        return self._replace(value=np.clip(self.steadier, self.high - most, self.low + most))
+
 
 def indices(evidence: Evidence, confidence: float) -> Indices:
     """The bracket or, wherever it is narrower, the interval of Saltelli's design."""
-    explained, left, guess, of_residual, of_output, powers, output_share, unchecked, unseen = (
-        evidence
-    )
+    explained, left, guess, of_residual, of_output, powers, output_share = evidence[:7]
+    unchecked, unseen = evidence.unchecked, evidence.unseen
     weight = ratio(1.0, explained[0] + left)
     base, rest = explained * weight, left * weight
     size, gap = np.clip(base[:, 0], 0, 1), rest[0]
@@ -146,9 +154,11 @@ def indices(evidence: Evidence, confidence: float) -> Indices:
         lower, upper = below(closed, under), above(closed, over + own * (1 - size) * hidden)
         narrower = upper - lower < high - low
         low, high = np.where(narrower, lower, low), np.where(narrower, upper, high)
-        # The guess is good to about a fifth, and the measure soon does better.
+        # The measure soon does better than the guess.
         trust = np.nan_to_num(1 / (1 + (spread(measured) / 0.5) ** 2))
-        value = base[:, 0] + (guess + trust * np.nan_to_num(measured[:, 0] - guess)) * gap
+        guess = guess + trust * np.nan_to_num(measured[:, 0] - guess)
+        value = base[:, 0] + guess * gap
+    steadier = _shrunk(value, spread(base + guess[:, None] * rest), evidence._replace(guess=guess))
     if of_output is not None:
         # Many Sobol' points integrate a smooth model better than a wiggly surrogate's residual.
         plain, *margins = of_output
@@ -156,8 +166,24 @@ def indices(evidence: Evidence, confidence: float) -> Indices:
         better = ((down + up)[1:] ** 2).sum(axis=0) < 0.7 * ((high - low)[1:] ** 2).sum(axis=0)
         own = plain[:, 0]
         value, low, high = np.where(better, [own, own - down, own + up], [value, low, high])
-    low, high = np.clip(low, 0, 1), np.clip(high, 0, 1)
-    return Indices(np.clip(value, low, high), low, high, noise, least)
+        steadier = np.where(better & ((down + up).max(axis=0) < 0.1), own, steadier)
+    # With a handful of large runs, the corrected variance can come out negative.
+    low, high = np.clip(np.nan_to_num(low), 0, 1), np.clip(np.nan_to_num(high, nan=1), 0, 1)
+    value, steadier = np.clip([np.where(np.isnan(value), steadier, value), steadier], low, high)
+    return Indices(value, low, high, steadier, noise, least)
+
+
+def _shrunk(value: np.ndarray, half_width: np.ndarray, evidence: Evidence) -> np.ndarray:
+    """Towards the surrogates' own indices, as far as the correction is noise (James and Stein).
+
+    The surrogates have seen all the runs between them, and their own indices are often the better.
+    """
+    # The rest of the residual is noise in their coefficients, which `own` holds already.
+    whole = evidence.own + 0.7 * evidence.guess * evidence.left[0]
+    plain = whole * ratio(1.0, whole[0])
+    noise, distance = ((x[1:] ** 2).sum(axis=0) for x in (half_width / 2, value - plain))
+    weight = np.nan_to_num(1 - ratio(noise, distance)).clip(0)
+    return plain + weight * np.nan_to_num(value - plain)
 
 
 def moment_allowances(evidence: Evidence) -> tuple[np.ndarray, np.ndarray]:
