@@ -12,12 +12,13 @@ from jaxsa._methods.adaptive.fitting import MOST_FOR_BUMPS, MOST_RUNS, best_fit
 from jaxsa._methods.adaptive.mixtures import Mixer
 from jaxsa._methods.adaptive.points import Pairs
 from jaxsa._methods.adaptive.regression import Fit, Runs
-from jaxsa._methods.adaptive.surrogate import LOGISTIC
+from jaxsa._methods.adaptive.surrogate import LOGISTIC, PLAIN
 from jaxsa._methods.sampling import Saltelli
 from jaxsa_kernels.arrays import ratio
 from jaxsa_kernels.intervals import jackknife_half_width
 from jaxsa_kernels.sampling import saltelli
 from jaxsa_kernels.surrogates.correction import Evidence, Measured
+from jaxsa_kernels.surrogates.equations import rests_on_a_few
 from jaxsa_kernels.tails import capped_square, one_row_share
 
 FOLDS = 4
@@ -46,8 +47,8 @@ class Problem:
 class CrossFit:
     """For outputs that share their terms. Every sum is kept for each block."""
 
-    def __init__(self, problem: Problem, fits: list[Fit]) -> None:
-        self.problem, self.fits = problem, fits
+    def __init__(self, problem: Problem, fits: list[Fit], runs: Runs) -> None:
+        self.problem, self.fits, self._runs = problem, fits, runs.where(slice(MOST_RUNS))
         blocks, parts, outputs = problem.blocks, problem.mixer.parts.size, len(problem.zero)
         self._counts, self._powers = np.zeros(blocks), np.zeros((blocks, 3, outputs))
         """The sums of the residuals, of their squares and of their fourth powers."""
@@ -56,8 +57,6 @@ class CrossFit:
         self._of_residuals: Totals | None = None
         self._of_outputs: Totals | None = None
         self.n_sampled = 0
-        self.has_stray_run = False
-        """Whether one run is far off where the others are met: the edge of an unseen feature."""
 
     @classmethod
     def of(
@@ -74,7 +73,7 @@ class CrossFit:
             )
             for k in range(folds)
         ]
-        return cls(problem, fits)
+        return cls(problem, fits, runs)
 
     @property
     def kurtosis(self) -> float:
@@ -90,6 +89,17 @@ class CrossFit:
         return (MOST_FOR_BUMPS if may_have_bumps else MOST_RUNS) * FOLDS / (FOLDS - 1)
 
     @property
+    def has_stray_run(self) -> bool:
+        """Whether a few runs are far off where the others are met: the edge of an unseen peak."""
+        simplest = min((fit.surrogate for fit in self.fits), key=lambda x: len(x.terms))
+        if simplest.link.kind != PLAIN or 2 * len(simplest.terms) > self._runs.y.shape[1]:
+            return False
+        x, y, _, given = self._runs
+        if simplest.multiple is not None:
+            y = y - simplest.multiple[:, None] * given
+        return rests_on_a_few(simplest.columns(x), y)
+
+    @property
     def is_smooth(self) -> bool:
         """Whether no surrogate has found a step, a kink or a peak."""
         surrogates = [fit.surrogate for fit in self.fits]
@@ -102,7 +112,6 @@ class CrossFit:
     def add_runs(self, x: np.ndarray, y: np.ndarray, block: np.ndarray) -> None:
         """Outputs `(outputs, runs)` at the first of each pair of points `(2, d, runs)`."""
         for k, fit in self._by_block():
-            rests = []
             for some in self._pieces(np.flatnonzero(block == k), fit, pairs=True):
                 rest, sums = self.problem.mixer.covariances(
                     fit.surrogate, x[..., some], y[:, some], exact=self._is_exact(fit)
@@ -111,11 +120,6 @@ class CrossFit:
                 self._powers[k] += np.sum([rest, squares, squares * squares], axis=-1)
                 self._covariances[k] += sums
                 self._counts[k] += len(some)
-                rests.append(abs(rest))
-            if rests and (sizes := np.hstack(rests)).shape[1] >= 8:
-                # A polynomial's misses in a tail fall off gradually, and a peak's abruptly.
-                usual, large, largest = np.quantile(sizes, [0.75, 0.93, 1], axis=1)
-                self.has_stray_run |= bool((largest > 1e4 * (usual + large / 10) + 1e-9).any())
 
     def add_rows(self, plan: Saltelli, x: np.ndarray, y: np.ndarray) -> None:
         """Saltelli's rows `(runs, outputs, rows)`, whose first belongs to block zero."""

@@ -193,7 +193,7 @@ class Search:
             return "a few runs hold most of the variance"
         if patient and not fits:
             return "the output has not varied yet"
-        if patient and any(fit.has_stray_run for fit in fits):
+        if patient and any(fit.is_smooth and fit.has_stray_run for fit in fits):
             return "a few runs lie far from a surrogate that meets all the others"
         graph = self._runner.plain_study.graph
         fits_well = estimate.unexplained < (EXACT if 4 * self._least <= self._n_runs else 1e-3)

@@ -150,3 +150,18 @@ def _significant(covariance: np.ndarray, coefficients: np.ndarray) -> np.ndarray
         coefficients = coefficients - row[:, None] * (coefficients[weakest] / root)
         variances, kept[weakest] = np.maximum(variances - row**2, 1e-300), False
     return kept
+
+
+def rests_on_a_few(columns: np.ndarray, y: np.ndarray) -> bool:
+    """Whether a fit of `(terms, runs)` to `(outputs, runs)` errs a hundredfold less without a few.
+
+    Those runs then lie on the edge of a feature that the terms lack, and pull the fit towards it.
+    """
+    errors = []
+    for _ in range(4):
+        inverse, _, residuals = _solved(columns, columns @ columns.T, y)
+        misses = (residuals / np.maximum(1 - ((inverse @ columns) ** 2).sum(axis=0), 1e-6)) ** 2
+        errors.append(misses.mean(axis=1))
+        kept = np.argsort(misses.sum(axis=0))[: int(0.98 * y.shape[1])]
+        columns, y = columns[:, kept], y[:, kept]
+    return bool((errors[0] > 100 * errors[-1] + 1e-18).any())
