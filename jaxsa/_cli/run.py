@@ -45,9 +45,9 @@ def run(
     Example: jaxsa run model.py:deflection --inputs inputs.toml --method adaptive --plot beam.png
     """
     analyse = options.chosen(method, METHODS).entry
-    flags = {"n": n, "seed": seed, "second_order": second_order, "on_failure": on_failure}
-    flags |= {"tolerance": tolerance, "budget": budget}
-    given = options.options_for(analyse, more, checkpoint=checkpoint, **flags)
+    flags = {"seed": seed, "second_order": second_order, "on_failure": on_failure}
+    sizes = {"n": n, "tolerance": tolerance, "budget": budget}
+    given = options.options_for(analyse, more, checkpoint=checkpoint, **sizes, **flags)
     destination = Destination(form, plot, report, out, [inputs, checkpoint])
     laws = jaxsa.Inputs.read(inputs)
     with contextlib.redirect_stdout(sys.stderr):  # What the model prints is not the result.

@@ -69,7 +69,7 @@ class CrossFit:
                 problem.bases,
                 runs.where(block % folds != k),
                 problem.zero,
-                earlier and earlier.fits[k],
+                earlier.fits[k] if earlier else None,
             )
             for k in range(folds)
         ]
@@ -179,12 +179,12 @@ class CrossFit:
         )
         *_, mean, square = means = sums / _without_each(counts[:, None])
         explained, left = _without_each(own) + 2 * means[:-2], np.maximum(square - mean**2, 0)
-        unchecked, jump = (np.mean([fit[k] for fit in self.fits], axis=0) for k in (2, 3))
+        unchecked, jump = np.mean([(fit.unchecked, fit.jump) for fit in self.fits], axis=0)
         powers = self._powers[:, 1:].sum(axis=0)
         unchecked = unchecked + 3 * jump / counts.sum()
         measured = self._measured(self._of_residuals), self._measured(self._of_outputs)
         guess = self._guess(left[0] / (own[0].mean(axis=0) + left[0] + 1e-300), measured[0])
-        doubts = powers, output_share, unchecked, counts.sum()
+        doubts = powers, output_share, unchecked, float(counts.sum())
         return Evidence(explained, left, guess, *measured, *doubts, own.mean(axis=1))
 
     def _measured(self, totals: Totals | None) -> Measured | None:

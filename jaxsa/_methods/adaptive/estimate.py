@@ -58,8 +58,8 @@ class Correction:
         bunches = [tuple(varies)] if len(varies) > _MOST_APART else [(k,) for k in varies]
         self.fits: dict[tuple[int, ...], CrossFit] = {}
         for bunch in bunches:
-            own = Runs(runs.x, *(x if x is None else x[..., bunch, :] for x in runs[1:]))
-            before = earlier and earlier.fits.get(bunch)
+            own = runs.of_outputs(bunch)
+            before = earlier.fits.get(bunch) if earlier else None
             self.fits[bunch] = CrossFit.of(_of_bunch(problem, bunch), own, block, before)
 
     def add_runs(self, x: np.ndarray, y: np.ndarray, block: np.ndarray) -> None:
@@ -95,8 +95,8 @@ class Correction:
             noise = max(noise, np.nan_to_num(found.noise[1:], nan=1).max())
         values = {"unexplained": left}
         for k, end in enumerate(["", "_low", "_high"]):
-            found = parts.named(shares[k]) | frame.restore(moments[0, k], moments[1, k].clip(0))
-            values |= {name + end: x for name, x in found.items()}
+            named = parts.named(shares[k]) | frame.restore(moments[0, k], moments[1, k].clip(0))
+            values |= {name + end: x for name, x in named.items()}
         kurtosis = max((fit.kurtosis for fit in self.fits.values()), default=0)
         return Estimate(values, reach, noise, np.nan_to_num(left).max(), kurtosis)
 

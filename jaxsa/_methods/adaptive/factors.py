@@ -127,7 +127,7 @@ def _bends(x: np.ndarray, weights: np.ndarray, heavy: np.ndarray) -> Iterator[li
     with np.errstate(all="ignore"):
         # Such an input's logarithm has a long tail, which polynomials would follow wildly.
         nears_zero = np.log(low / least) > 0.65 * np.log(middle / low)
-    logarithmic = _ASINH, 0, np.where(nears_zero, lower / 2, low / 1e4)
+    logarithmic: list[Array] = [_ASINH, 0, np.where(nears_zero, lower / 2, low / 1e4)]
     yield [np.where(wide, new, old) for new, old in zip(logarithmic, plain, strict=True)]
 
     # Polynomials of a normal input fit a sine or a hinge badly, since they soar in its tails.

@@ -32,7 +32,7 @@ class Given:
 
     def __call__(self, x: np.ndarray) -> np.ndarray:
         """The outputs `(outputs, runs)` at points `(d, runs)`."""
-        key = hashlib.sha1(np.ascontiguousarray(x), usedforsecurity=False).digest()
+        key = hashlib.sha1(x.tobytes(), usedforsecurity=False).digest()
         if key in self._kept:
             return self._kept[key]
         self.outputs, y = _run(self._prepared, self._names, x)

@@ -27,7 +27,10 @@ class Runs(NamedTuple):
     """The user's surrogate, as `y` is."""
 
     def where(self, chosen: np.ndarray | slice) -> Self:
-        return type(self)(*(None if part is None else part[..., chosen] for part in self))
+        return self._make(None if part is None else part[..., chosen] for part in self)
+
+    def of_outputs(self, chosen: tuple[int, ...]) -> Self:
+        return self._make([self.x, *(x if x is None else x[..., chosen, :] for x in self[1:])])
 
 
 class Fit(NamedTuple):

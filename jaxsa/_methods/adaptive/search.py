@@ -131,8 +131,12 @@ class Search:
     def _learns_beyond(self, runs: int) -> bool:
         """Whether more plain runs than these can improve the fit, or find one for a new output."""
         old = self._correction
-        varying = np.count_nonzero(np.ptp(self._plain, axis=1))
-        return old is None or runs < old.most_runs or sum(map(len, old.fits)) < varying
+        return old is None or runs < old.most_runs or not self._fits_all_outputs()
+
+    def _fits_all_outputs(self) -> bool:
+        """All that have varied so far."""
+        fitted = sum(map(len, self._correction.fits)) if self._correction else -1
+        return fitted == int(np.count_nonzero(np.ptp(self._plain, axis=1)))
 
     def _add_plain(self, start: int, stop: int) -> bool:
         """Says whether the surrogates are new, and so have met no run yet."""
@@ -141,7 +145,10 @@ class Search:
         self._plain = y[0][:, kept]
         if learns := self._learns_beyond(start):
             check_size(self._parts.size, self._runner.plain_study)
-            self._frame, start = self._fitting_frame(), 0
+            # The frame stays if it can, so that an earlier surrogate can be used again.
+            if not self._fits_all_outputs():
+                self._frame, self._correction = frame_of(self._plain), None
+            start = 0
             problem = self._problem(x[0])
             runs = Runs(
                 x[0],
@@ -154,14 +161,6 @@ class Search:
         new = start + np.flatnonzero(kept[start:])
         self._correction.add_runs(x[..., new], self._scaled(y[0][:, new]), block[new])
         return learns
-
-    def _fitting_frame(self) -> Frame:
-        """It stays once every output has varied, so that an earlier surrogate can be used again."""
-        old = self._correction
-        is_settled = old and sum(map(len, old.fits)) == np.count_nonzero(
-            np.ptp(self._plain, axis=1)
-        )
-        return self._frame if is_settled else frame_of(self._plain)
 
     def _problem(self, x: np.ndarray) -> Problem:
         given = None

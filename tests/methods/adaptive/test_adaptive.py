@@ -6,9 +6,11 @@ import numpy as np
 import pytest
 from cases import close
 from scipy import stats
+from typer.testing import CliRunner
 
 import jaxsa
 from jaxsa import models
+from jaxsa._cli import app
 
 pytestmark = pytest.mark.filterwarnings("ignore:The model seems to be noisy")
 UNIT, SIGNED, NORMAL = jaxsa.Uniform(0, 1), jaxsa.Uniform(-1, 1), jaxsa.Normal(0, 1)
@@ -230,6 +232,17 @@ def test_a_constant_is_doubted_before_it_is_reported():
         result = jaxsa.adaptive(lambda x: 0 * x[0] + 0.1, 2 * [UNIT])
     assert result.n_runs == 4096
     assert np.isnan(result.total_order).all()
+
+
+def test_the_command_takes_a_budget(tmp_path):
+    (tmp_path / "cheap.py").write_text("def f(a, b):\n    return a + 2 * b\n")
+    (tmp_path / "in.csv").write_text("name,distribution,low,high\na,uniform,0,1\nb,uniform,0,1\n")
+    words = ["run", f"{tmp_path}/cheap.py:f", "--inputs", f"{tmp_path}/in.csv", "--out"]
+    words += [f"{tmp_path}/r.npz", "--method", "adaptive", "--budget", "64", "--tolerance", "0.1"]
+    assert CliRunner().invoke(app, words).exit_code == 0
+    result = jaxsa.load(tmp_path / "r.npz")
+    assert result.n_runs == 64
+    close(result.total_order, [0.2, 0.8], 1e-9)
 
 
 def test_progress_shows_the_runs_and_the_widest_interval(capsys):
