@@ -31,6 +31,8 @@ bench: $(VENV)/.installed-bench
 	    exit 1; }
 	$(BIN)/python bench/sobol_speed.py $(BENCH_FLAGS)
 	$(BIN)/python bench/sobol_overhead.py $(BENCH_FLAGS)
+	$(BIN)/python bench/kinds_speed.py $(BENCH_FLAGS)
+	$(BIN)/python bench/small_studies.py $(BENCH_FLAGS)
 	$(BIN)/python bench/large_models.py $(BENCH_FLAGS)
 	$(BIN)/python bench/sobol_intervals.py $(BENCH_FLAGS)
 	$(BIN)/python bench/coverage $(BENCH_FLAGS)

@@ -44,7 +44,7 @@ dnn_version_info {{ major: 9 }}
 device_description_str: "A100-SXM4-40GB"
 """
 
-# A method, `network` or a model of `jaxsa.models`, and options.
+# A method, the name of a model, and options.
 CASES = [
     ("sobol", "ishigami", {}),
     ("sobol", "ishigami", {"on_failure": "drop"}),
@@ -53,6 +53,12 @@ CASES = [
     ("sobol", "g_function", {}),
     ("sobol", "oscillator", {}),
     ("sobol", "network", {}),
+    ("sobol", "stochastic", {}),
+    ("sobol", "stochastic", {"batch_size": 4096}),
+    ("sobol", "pendulum", {}),
+    ("sobol", "wing", {}),
+    ("sobol", "quadratic form", {}),
+    ("adaptive", "borehole", {}),
     ("factorial", "borehole", {"levels": 7}),
     ("urq", "g_function", {}),
     ("delta", "borehole", {}),
@@ -78,6 +84,31 @@ def network():
     )
 
 
+def stochastic():
+    import jax
+
+    import jaxsa
+
+    def model(fit, level, key):
+        return {"state": {"high": fit["slope"] * level + jax.random.normal(key)}}
+
+    draws = jaxsa.Draws({"slope": [1.0, 2.0, 4.0]})
+    inputs = {"fit": draws, "level": jaxsa.Choice([1.0, 3.0]), "key": jaxsa.Noise()}
+    return SimpleNamespace(model=model, inputs=inputs)
+
+
+def case_of(name):
+    from kinds import MODELS
+
+    import jaxsa
+
+    if name in MODELS:
+        law = jaxsa.Normal(0, 1) if MODELS[name].normal else jaxsa.Uniform(1, 2)
+        return SimpleNamespace(model=MODELS[name].model, inputs=MODELS[name].d * [law])
+    own = {"network": network, "stochastic": stochastic}
+    return own[name]() if name in own else published(name)
+
+
 def program_of(method, model, settings):
     """The function, arguments and static options that a call would compile on a GPU."""
     import jaxsa
@@ -86,7 +117,9 @@ def program_of(method, model, settings):
     def capture(_, function, arguments, **static):
         raise Captured(function, arguments, static)
 
-    case = network() if model == "network" else published(model)
+    case = case_of(model)
+    if method == "sobol":  # A smaller study has smaller chunks.
+        settings = settings | {"n": 2**24}
     with (
         mock.patch.object(compiled, "platform_of", return_value="gpu"),
         mock.patch.object(compiled.Compiled, "_compile", capture),

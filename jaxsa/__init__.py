@@ -2,7 +2,7 @@
 
 from jaxsa import design, from_data
 from jaxsa._files import load
-from jaxsa._inputs import Inputs
+from jaxsa._inputs import Choice, Draws, Inputs, Noise
 from jaxsa._inputs.distributions import (
     Beta,
     Discrete,
@@ -36,7 +36,9 @@ from jaxsa._warnings import SensitivityWarning
 __all__ = [
     "Beta",
     "BlackBox",
+    "Choice",
     "Discrete",
+    "Draws",
     "Empirical",
     "Exponential",
     "Gamma",
@@ -47,6 +49,7 @@ __all__ = [
     "LogUniform",
     "Mixture",
     "Moments",
+    "Noise",
     "Normal",
     "SensitivityWarning",
     "System",

@@ -28,6 +28,11 @@ def pytest_configure(config):
         os.environ.setdefault("XLA_FLAGS", "--xla_cpu_use_fusion_emitters=false")
 
 
+@pytest.fixture(autouse=True, scope="session")
+def _cache_of_the_command(tmp_path_factory):
+    os.environ["XDG_CACHE_HOME"] = str(tmp_path_factory.mktemp("cache"))
+
+
 @pytest.fixture
 def float32():
     with jax.enable_x64(False):

@@ -85,7 +85,7 @@ class Identity:
         cls, inputs: InputSpace, points: np.ndarray, options: Mapping[str, Any], model: Fingerprint
     ) -> Self:
         """`points` is the plan's table in its first `PROBED_ROWS`."""
-        constants = [leaf for leaf in inputs.leaves if not isinstance(leaf, Distribution)]
+        constants = inputs.constants()
         return cls(
             inputs.names,
             np.hstack([_quantiles(law) for law in inputs.distributions]),

@@ -14,7 +14,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import lax
 
-from jaxsa._compiler.graph import Graph, Step, walk
+from jaxsa._compiler.graph import Graph, Step, per_graph, walk
 from jaxsa._compiler.tracing import program_of
 
 _CONVOLUTION = "conv_general_dilated"
@@ -48,6 +48,7 @@ def over_runs(
     return jax.tree.map(lambda y: jnp.moveaxis(y, 0, axis), found)
 
 
+@per_graph
 def needs_the_pool(graph: Graph) -> bool:
     """Whether one run holds so many matrices that no batch is small enough."""
     return any(_work(graph, visit.step) > _UNSHARED_WORK for visit in walk(graph))

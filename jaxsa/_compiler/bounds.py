@@ -6,16 +6,14 @@ an error only if its value can be followed to an output, and every doubt counts 
 """
 
 import itertools
-import os
 from collections.abc import Iterator
 from typing import NamedTuple
 
-import jax
 import numpy as np
 from jax.lax import GatherScatterMode
 
 from jaxsa._compiler.constants import Constants, chosen, is_evaluated, rearranged
-from jaxsa._compiler.graph import Program, Step, Visit, walk
+from jaxsa._compiler.graph import JAX_FOLDER, Program, Step, Visit, walk
 from jaxsa._compiler.primitives import ELEMENTWISE, REARRANGEMENTS, REDUCTIONS
 
 _READS = ("dynamic_slice", "gather")
@@ -32,7 +30,6 @@ _MOVES = {
     "scatter": (0, 2),
     "scatter-add": (0, 2),
 }
-_JAX_FOLDER = os.path.dirname(jax.__file__) + os.sep
 
 
 class _Misread(NamedTuple):
@@ -110,7 +107,7 @@ def _meant(step: Step) -> bool:
         fill = step.parameters["fill_value"]
         return fill is None or not np.isnan(fill)
     # x[i] and x.at[i].get(mode="clip") give the same step. Only the calls that made it differ.
-    calls = itertools.takewhile(lambda call: call.file_name.startswith(_JAX_FOLDER), _calls(step))
+    calls = itertools.takewhile(lambda call: call.file_name.startswith(JAX_FOLDER), step.calls)
     return not any("getitem" in call.function_name for call in calls)
 
 
@@ -118,13 +115,9 @@ def _fills(step: Step) -> bool:
     return step.parameters.get("mode") == GatherScatterMode.FILL_OR_DROP
 
 
-def _calls(step: Step) -> list:
-    return getattr(step.traceback, "frames", [])
-
-
 def _message(misread: _Misread) -> str:
     (step, _, _), index, length, _ = misread
-    call = next((x for x in _calls(step) if not x.file_name.startswith(_JAX_FOLDER)), None)
+    call = next((x for x in step.calls if not x.file_name.startswith(JAX_FOLDER)), None)
     # JAX keeps the trace of jnp.take, and with it the line of whichever call came first.
     place = f" ({call.file_name}, line {call.line_num})" if call and not _fills(step) else ""
     return (
@@ -221,8 +214,7 @@ class _Spread:
                 return []
             value = np.broadcast_to(self._wrong(slot) if value is None else value, self.shape(slot))
             operands.append(value.astype(self.known.graph.types[slot].dtype))
-        with jax.ensure_compile_time_eval():
-            return [np.asarray(result) > 0 for result in step.bind(*operands)]
+        return [result > 0 for result in step.evaluate(*operands)]
 
     def _wrong(self, slot: int) -> np.ndarray:
         return self.spoilt.get(slot, np.broadcast_to(False, self.shape(slot)))

@@ -1,14 +1,14 @@
 """A model that gives its own derivatives too, and what its graph says about them."""
 
 import functools
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from typing import Any
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 
-from jaxsa._compiler.graph import Graph, Step, walk
+from jaxsa._compiler.graph import Graph, Step, per_graph, walk
 from jaxsa._outputs import Outputs
 from jaxsa_kernels.arrays import Array
 
@@ -69,6 +69,7 @@ def reaches_a_step(graph: Graph, *, or_a_limit: bool = False) -> np.ndarray:
     return _members(found, graph)
 
 
+@per_graph
 def has_a_threshold(graph: Graph) -> bool:
     """Whether a formula compares or limits a value. A solver's own tests do not count."""
     names = {visit.step.name for visit in walk(graph) if visit.varies}
@@ -81,9 +82,10 @@ def is_read(graph: Graph) -> np.ndarray:
     return _members(functools.reduce(int.__or__, reads, 0), graph)
 
 
-def _readers(graph: Graph) -> Iterator[tuple[Step, int]]:
+@per_graph
+def _readers(graph: Graph) -> list[tuple[Step, int]]:
     """Each step, and the inputs that may flow into it, as the bits of an int."""
-    sources = {0: (1 << graph.size(0)) - 1}
+    sources, found = {0: (1 << graph.size(0)) - 1}, []
     for step, within, varies in walk(graph):
         if not varies:
             continue
@@ -97,7 +99,8 @@ def _readers(graph: Graph) -> Iterator[tuple[Step, int]]:
         if step.operands == (0,) and step.name in ("split", "unstack"):
             ends = np.cumsum([0, *map(graph.size, step.results)]).tolist()
             sources |= {s: (1 << ends[i + 1]) - (1 << ends[i]) for i, s in enumerate(step.results)}
-        yield step, read
+        found.append((step, read))
+    return found
 
 
 def _members(bits: int, graph: Graph) -> np.ndarray:

@@ -1,6 +1,8 @@
 """What tells one graph from another, for the cache of compiled code and for a checkpoint."""
 
+import functools
 import hashlib
+import types
 from collections.abc import Hashable, Iterator
 from typing import Any
 
@@ -42,9 +44,40 @@ def fingerprint(graph: Graph, *, with_rules: bool) -> Hashable:
         if isinstance(value, jax.core.Tracer):
             # Left behind in a body whose constants are passed as operands. It is not compiled in.
             return id(value) if with_rules else jax.typeof(value)
+        if isinstance(value, functools.partial):
+            return hashable((value.func, value.args, value.keywords))
+        if isinstance(value, types.FunctionType) and not with_rules:
+            return hashable(_parts_of(value))
         return _leaf(value)
 
-    return graph.types, tuple(map(hashable, structure(graph, with_rules=with_rules)))
+    contexts = tuple(repr(visit.step.context) for visit in walk(graph))
+    found = graph.types, contexts, tuple(map(hashable, structure(graph, with_rules=with_rules)))
+    return _Hashed(found)
+
+
+class _Hashed:
+    """A large tuple, with its hash worked out once."""
+
+    def __init__(self, parts: tuple[Any, ...]) -> None:
+        self.parts, self.hash = parts, hash(parts)
+
+    def __hash__(self) -> int:
+        return self.hash
+
+    def __eq__(self, other: Any) -> bool:
+        return self is other or (isinstance(other, _Hashed) and self.parts == other.parts)
+
+
+def _parts_of(function: types.FunctionType) -> list[Any]:
+    """A callback is a new function on each trace, but the same one if it has the same variables.
+
+    The graph holds the function, so the addresses of those are not given to others.
+    """
+    # JAX wraps the user's function in one that only reads its variables.
+    wraps = function.__name__ == "_flat_callback"
+    cells = [x.cell_contents if wraps else id(x) for x in function.__closure__ or ()]
+    defaults = [*(function.__defaults__ or ()), *(function.__kwdefaults__ or {}).values()]
+    return [function.__code__, id(function.__globals__), cells, [*map(id, defaults)]]
 
 
 def _leaf(value: Any) -> Any:

@@ -1,9 +1,12 @@
 """A traced model as plain data, and the one walk over it."""
 
+import contextlib
 import dataclasses
+import functools
 import math
-from collections.abc import Hashable, Iterator, Sequence
-from typing import Any, NamedTuple
+import os
+from collections.abc import Callable, Hashable, Iterator, Sequence
+from typing import Any, NamedTuple, TypeVar
 
 import jax
 import jax.numpy as jnp
@@ -12,6 +15,9 @@ from jax.extend import core
 
 from jaxsa._outputs import Outputs
 from jaxsa_kernels.arrays import Array
+
+JAX_FOLDER = os.path.dirname(jax.__file__) + os.sep
+T = TypeVar("T")
 
 
 class Step(NamedTuple):
@@ -25,13 +31,32 @@ class Step(NamedTuple):
     """The graphs within it: a loop's body, the branches of a condition, a wrapped function."""
     traceback: Any = None
     """The Python calls that made it."""
+    context: Any = None
+    """JAX's settings at the time, such as those of the random keys."""
 
     @property
     def name(self) -> str:
         return self.primitive.name
 
+    @property
+    def calls(self) -> list[Any]:
+        """The frames of the traceback, the innermost first."""
+        return getattr(self.traceback, "frames", [])
+
+    @property
+    def settings(self) -> Any:
+        """A context manager that restores its `context`."""
+        return self.context.manager if self.context else contextlib.nullcontext()
+
+    def evaluate(self, *operands: np.ndarray) -> list[np.ndarray]:
+        """At once, even under a trace."""
+        with jax.ensure_compile_time_eval():
+            return [np.asarray(result) for result in self.bind(*operands)]
+
     def bind(self, *operands: Array) -> list[Array]:
-        value = self.primitive.bind(*operands, **self.primitive.get_bind_params(self.parameters))
+        parameters = self.primitive.get_bind_params(self.parameters)
+        with self.settings:
+            value = self.primitive.bind(*operands, **parameters)
         return list(value) if self.primitive.multiple_results else [value]
 
 
@@ -57,6 +82,12 @@ class Graph:
     """The constants that are compiled in, by slot."""
     types: tuple[Any, ...] = dataclasses.field(compare=False, repr=False)
     has_effects: bool = dataclasses.field(compare=False)
+    is_differentiable: bool = False
+    """Whether its custom derivative rules may be used, and so must be kept."""
+    facts: dict[Any, Any] = dataclasses.field(
+        default_factory=dict, init=False, compare=False, repr=False
+    )
+    """What `per_graph` functions have found."""
 
     @property
     def coarsest_dtype(self) -> np.dtype:
@@ -69,6 +100,18 @@ class Graph:
 
     def size(self, slot: int) -> int:
         return math.prod(self.shape(slot))
+
+
+def per_graph(function: Callable[[Graph], T]) -> Callable[[Graph], T]:
+    """Remembers a fact about each graph. To walk a solver's takes milliseconds."""
+
+    @functools.wraps(function)
+    def remembered(graph: Graph) -> T:
+        if function not in graph.facts:
+            graph.facts[function] = function(graph)
+        return graph.facts[function]
+
+    return remembered
 
 
 @jax.tree_util.register_dataclass

@@ -3,6 +3,7 @@
 from collections.abc import Callable, Sequence
 from typing import Any
 
+import jax.numpy as jnp
 import numpy as np
 from jax import lax
 
@@ -52,13 +53,24 @@ REARRANGEMENTS: dict[str, Callable[[np.ndarray, dict[str, Any]], Sequence[np.nda
 }
 """Primitives that only move elements, each with what it does to a single operand in NumPy."""
 
-_VECTORISED = {"sin": elementary.sin, "cos": elementary.cos, "log": elementary.log}
+_VECTORISED: dict[str, Callable[..., Array]] = {
+    "sin": elementary.sin,
+    "cos": elementary.cos,
+    "log": elementary.log,
+    "pow": lambda x, y: elementary.power(*jnp.broadcast_arrays(x, y)),
+}
 
 
 def apply(step: Step, operands: Sequence[Array], on_cpu: bool) -> list[Array]:
     """Runs a step, in a faster form where a CPU has one."""
     faster = _VECTORISED.get(step.name)
-    if on_cpu and faster and operands[0].dtype == np.float64:
-        # XLA takes a polynomial to be cheap, and would compute it again for each of its uses.
-        return [lax.optimization_barrier(faster(operands[0]))]
+    is_wide = faster and all(x.dtype == np.float64 for x in operands)
+    if on_cpu and faster and is_wide and not (step.name == "pow" and _is_quick(operands[1])):
+        return [faster(*operands)]
     return step.bind(*operands)
+
+
+def _is_quick(exponent: Array) -> bool:
+    """XLA has forms of its own for a known square, root and the like."""
+    is_known = isinstance(exponent, np.ndarray | np.generic) and not exponent.ndim
+    return is_known and float(exponent) in (-1, -0.5, 0, 0.5, 1, 2, 3)

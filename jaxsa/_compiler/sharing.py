@@ -19,10 +19,11 @@ from jax import lax
 from jaxsa._compiler.batching import over_runs
 from jaxsa._compiler.graph import Program, Step
 from jaxsa._compiler.primitives import ELEMENTWISE, REARRANGEMENTS, REDUCTIONS, apply
+from jaxsa._compiler.rewriting import rewritten
 from jaxsa_kernels.arrays import Array
 from jaxsa_kernels.special import computed_once
 
-_UNROLLED = 32
+_UNROLLED = 128
 _FOLDED = 5
 
 
@@ -73,7 +74,7 @@ def select(table: Array, choice: Array) -> Array:
 
 def evaluate_shared(program: Program, table: Array, choice: np.ndarray, on_cpu: bool) -> Array:
     """The outputs `(runs, outputs, rows)` of runs whose input i is `table[choice[run, i], i]`."""
-    graph = program.graph
+    graph = (program := rewritten(program) if on_cpu else program).graph
     slots = _constants(program) | {0: _Shared.of(table, choice)}
     rest = []
     for step in graph.steps:
@@ -108,7 +109,7 @@ def evaluate_shared(program: Program, table: Array, choice: np.ndarray, on_cpu: 
 
 def evaluate_rows(program: Program, x: Array, on_cpu: bool) -> Array:
     """The outputs `(outputs, rows)` at inputs `(d, rows)`, with nothing shared."""
-    graph = program.graph
+    graph = (program := rewritten(program) if on_cpu else program).graph
 
     def one(vector: Array) -> Array:
         parts = _run(graph.steps, _constants(program) | {0: vector}, graph.output_slots, on_cpu)
@@ -166,6 +167,8 @@ def _share(step: Step, operands: list[Any], shape: tuple[int, ...], on_cpu: bool
             jnp.broadcast_to(_align(x, len(shape), v), (count, *shape, rows))
             for x, v in zip(tables, varies, strict=True)
         ]
+        if name == "pow" and not varies[1] and not np.ndim(tables[1]):
+            aligned[1] = tables[1]  # It may be a known one.
         results = apply(step, aligned, on_cpu)
     else:
         results = _batched(step, [0 if v else None for v in varies])(*tables)

@@ -1,6 +1,6 @@
 """A traced model, split into its structure and its data.
 
-The model is traced afresh for every analysis, which takes about a millisecond for a small one.
+The model is traced for every analysis, unless `unchanged.py` can tell that nothing has changed.
 Compiled code is found by the structure alone. So a new closure, new weights or a new constant
 costs no compilation, and a global variable that has changed is never missed. The one
 exception is a constant that JAX writes into the body of a loop or a branch, as it does a Python
@@ -70,8 +70,9 @@ def program_of(traced: Any, outputs: Outputs, *, differentiable: bool = False) -
         reader.literals,
         tuple(reader.types),
         bool(traced.effects),
+        differentiable or is_traced(reader.data),
     )
-    found = fingerprint(graph, with_rules=differentiable or is_traced(reader.data))
+    found = fingerprint(graph, with_rules=graph.is_differentiable)
     return Program(tuple(reader.data.values()), dataclasses.replace(graph, fingerprint=found))
 
 
@@ -115,7 +116,9 @@ class _Reader:
                 results = [self.slot(variable.aval) for variable in equation.outvars]
                 bodies = tuple(map(self._body, _jaxprs_among(parameters.values())))
                 ends, calls = (tuple(operands), tuple(results)), equation.source_info.traceback
-                steps.append(Step(equation.primitive, parameters, *ends, bodies, calls))
+                steps.append(
+                    Step(equation.primitive, parameters, *ends, bodies, calls, equation.ctx)
+                )
             slots.update(zip(equation.outvars, results, strict=True))
         return [read(atom) for atom in jaxpr.outvars]
 
@@ -128,8 +131,21 @@ class _Reader:
 
     def _constant(self, aval: Any, value: Any, *, compiled_in: bool) -> int:
         slot, store = self.slot(aval), self.literals if compiled_in else self.data
-        store[slot] = value if isinstance(value, jax.Array) else np.asarray(value, aval.dtype)
+        store[slot] = (
+            _local(value) if isinstance(value, jax.Array) else np.asarray(value, aval.dtype)
+        )
         return slot
+
+
+def _local(value: jax.Array) -> Array:
+    """Weights may be sharded, or lie on another device than the one that will run the model."""
+    if is_traced(value) or not value.committed or not value.is_fully_addressable:
+        return value
+    if jnp.issubdtype(value.dtype, jax.dtypes.prng_key):
+        with jax.ensure_compile_time_eval():
+            data: Array = np.asarray(jax.random.key_data(value))
+            return jax.random.wrap_key_data(data, impl=jax.random.key_impl(value))
+    return np.asarray(value)
 
 
 def _jaxprs_among(values: Iterable[Any]) -> Iterator[Any]:

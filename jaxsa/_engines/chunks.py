@@ -35,6 +35,8 @@ class Job:
     layout: Layout = static()
     guarded: bool = static(default=False)
     """Whether derivatives must pass by the runs that fail."""
+    end: Array = None
+    """If given, the first row that is no part of the study, and so must not reach the model."""
 
     @classmethod
     def of(cls, program: Program, plan: Plan, layout: Layout, *, guarded: bool = False) -> Self:
@@ -45,12 +47,19 @@ class Job:
 
     def run(self, origin: Array) -> tuple[Array, Array, Array]:
         """The rows, unit points and outputs `(runs, outputs, rows)` of the chunk at `origin`."""
-        rows, unit = origin + jnp.arange(self.layout.chunk, dtype=jnp.int32), None
+        size, unit = self.layout.chunk, None
+        asked = origin + jnp.arange(size, dtype=jnp.int32)
+        if self.end is not None:  # Rows past the end repeat one of the last chunk.
+            origin = jnp.minimum(origin, (self.end - 1) // size * size)
+        rows = origin + jnp.arange(size, dtype=jnp.int32)
         if self.plan.sequence is not None:
             unit = sequences.to_unit(self._bits(origin, rows), jnp.result_type(float))
-        table = computed_once(self.plan.table(rows, unit))
+        table = self.plan.table(rows, unit)
+        if self.end is not None:
+            table = jnp.where((rows < self.end)[None, None], table, table[..., :1])
+        table = computed_once(table)
         outputs = guarded_outputs if self.guarded else outputs_of
-        return rows, unit, outputs(self.plan, self.layout, self.program, table)
+        return asked, unit, outputs(self.plan, self.layout, self.program, table)
 
     def _bits(self, origin: Array, rows: Array) -> Array:
         """Each aligned stretch of Sobol' points is the first, XOR an offset for each dimension."""

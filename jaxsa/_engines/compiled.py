@@ -4,39 +4,33 @@ Python stays in charge between tasks. That gives it progress, Ctrl-C, sums in fl
 CPU a thread for each core, where XLA would leave small chunks to one.
 """
 
-import collections
-import functools
+import dataclasses
 import itertools
-import os
 from collections.abc import Callable, Iterable, Iterator
-from concurrent.futures import Future, ThreadPoolExecutor
 from typing import Any, TypeVar
 
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jax.sharding import Mesh, NamedSharding
+from jax.sharding import Mesh
 
-from jaxsa._compiler import Graph, Program, choose_layout, needs_the_pool
+from jaxsa._compiler import Program, choose_layout, compiled, in_threads, is_costly, threads_for
 from jaxsa._engines.chunks import Job, Lanes, by_scramble, collect_rows, sum_rows
-from jaxsa._engines.devices import EVERYWHERE, platform_of
+from jaxsa._engines.devices import platform_of
 from jaxsa._engines.plan import Plan, points_of, scrambles_of
 from jaxsa._engines.totals import Frame, Span, Tally, spans
 from jaxsa_kernels.arrays import Array
 
-_CPU_OPTIONS: dict[str, Any] = {
-    # JAX 0.10 would remove the barriers before it fuses, and run three times as long.
-    "xla_disable_hlo_passes": "cse_barrier_expander",
-    "xla_cpu_prefer_vector_width": 512,
-    "xla_llvm_disable_expensive_passes": True,
-}
-_MANY_STEPS = 256
-"""XLA makes one kernel of a whole loop, on one core. With more steps that only slows compiling."""
 _MOST_COLLECTED = 2**19
 _LARGE_CHUNK = 2**14
 _TOO_SMALL = 32
 """Threads cost more than they save on this fraction of one task."""
 T = TypeVar("T")
+
+
+def is_better_batched(program: Program, mesh: Mesh | None) -> bool:
+    """Whether the host should make the points and the sums, and leave the device only the model."""
+    return mesh is None and platform_of(mesh) == "cpu" and is_costly(program.graph)
 
 
 class Compiled:
@@ -51,21 +45,34 @@ class Compiled:
         *,
         careful: bool,
         step: int | None = None,
+        batch_size: int | None = None,
     ) -> None:
         self.outputs, self.dtype = program.graph.outputs, program.graph.coarsest_dtype
         self.frame: Frame | None = None
         self.messages: dict[str, str] = {}
-        self._plan, self._scrambles = plan, scrambles_of(plan)
+        self._program, self._plan, self._scrambles = program, plan, scrambles_of(plan)
         self._mesh, self._careful, self._float = mesh, careful, jnp.result_type(float)
         self._layout = choose_layout(
-            program.graph, plan.runs_per_row, platform_of(mesh), rows, self._scrambles
+            program.graph, plan.runs_per_row, platform_of(mesh), rows, self._scrambles, batch_size
         )
         if step is not None:
             self._layout = self._layout.in_steps_of(step)
-        self._job = jax.tree.map(self._place, Job.of(program, plan, self._layout))
+        self._widest = self._layout
+        self._job: Any = None
+
+    def _prepare(self, rows: int) -> None:
+        """For a study of so many rows. On a CPU, a cheap model's spare rows cost no time."""
+        is_lean = is_costly(self._program.graph) or not self._layout.on_cpu
+        layout = self._widest.for_rows(rows, self._scrambles) if is_lean else self._widest
+        if self._job is None or layout != self._layout:
+            self._layout = layout
+            self._job = jax.tree.map(self._place, Job.of(self._program, self._plan, layout))
+        if is_lean:
+            self._job = dataclasses.replace(self._job, end=self._place(np.int32(rows)))
 
     def tallies(self, start: int, stop: int, block: int) -> Iterator[tuple[int, Tally]]:
         """The end and the tally of one span of rows after another, in a study with such blocks."""
+        self._prepare(stop)
         if self._scrambles > 1:  # The spans need not stop at the blocks, so they are whole chunks.
             chunk, block = self._layout.chunk, max(2 * block, self._layout.task // _TOO_SMALL)
             block = chunk * max(block // chunk, 1)
@@ -81,6 +88,7 @@ class Compiled:
 
     def values(self, start: int, stop: int) -> Iterator[np.ndarray]:
         """The outputs `(runs, outputs, rows)` of one span of rows after another."""
+        self._prepare(stop)
         size = self._layout.chunk
         numbers = self._job.plan.runs_per_row * self.outputs.size * size
         chunks = min(self._layout.task // size, max(1, _MOST_COLLECTED >> numbers.bit_length()))
@@ -112,13 +120,7 @@ class Compiled:
         return Frame(*(part.astype(self._float).astype(np.float64) for part in Frame.of(y)))
 
     def _compile(self, function: Callable[..., Any], arguments: Any, **options: Any) -> Any:
-        leaves, structure = jax.tree.flatten(arguments)
-        types = tuple(map(jax.typeof, leaves))
-        # These settings change what a trace gives, and `jax.jit` would look at them too.
-        settings = (self._float, jax.default_matmul_precision.value)
-        hints = _cpu_hints(self._job.program.graph) if self._layout.on_cpu else {}
-        keys = tuple(options.items()), tuple(hints.items())
-        return _executable(function, structure, types, *keys, settings)
+        return compiled(function, arguments, self._program.graph, self._layout.on_cpu, **options)
 
     # `Sharded` has its own form of the rest.
 
@@ -159,53 +161,7 @@ class Compiled:
         return self._compile(sum_rows, arguments, careful=self._careful)
 
     def _map(self, function: Callable[[Span], T], tasks: Iterable[Span]) -> Iterator[T]:
-        """The function of each task, in order, from a few threads."""
-        workers, x64 = _cores() if self._layout.on_cpu else 2, self._float == np.float64
-        if self._layout.on_cpu and needs_the_pool(self._job.program.graph):
-            workers = 1
-
-        def work(span: Span) -> T:
-            with jax.enable_x64(x64):  # The setting may be local to the caller's thread.
-                return function(span)
-
-        pool = ThreadPoolExecutor(workers, "jaxsa")
-        waiting: collections.deque[Future[T]] = collections.deque()
-        try:
-            for span in tasks:
-                waiting.append(pool.submit(work, span))
-                if len(waiting) > 2 * workers:
-                    yield waiting.popleft().result()
-            while waiting:
-                yield waiting.popleft().result()
-        finally:
-            pool.shutdown(wait=False, cancel_futures=True)
-
-
-def _cpu_hints(graph: Graph) -> dict[str, Any]:
-    hints = dict(_CPU_OPTIONS)
-    if len(graph.steps) > _MANY_STEPS:
-        hints["xla_disable_hlo_passes"] += ",small-while-loop-hoisting"
-    if not jax.config.read("jax_disable_most_optimizations"):
-        hints["xla_backend_optimization_level"] = 1  # It compiles sooner, and runs no slower.
-    return hints
-
-
-@functools.lru_cache(maxsize=64)
-def _executable(
-    function: Callable[..., Any], structure: Any, types: Any, options: Any, hints: Any, _: Any
-) -> Any:
-    mesh = dict(options).get("mesh")
-    where = None if mesh is None else NamedSharding(mesh, EVERYWHERE)
-    shapes = [
-        jax.ShapeDtypeStruct(t.shape, t.dtype, weak_type=t.weak_type, sharding=where) for t in types
-    ]
-    lowered = jax.jit(functools.partial(function, **dict(options))).lower(
-        *structure.unflatten(shapes)
-    )
-    try:
-        return lowered.compile(dict(hints) or None)
-    except jax.errors.JaxRuntimeError:  # The options are hints, which another XLA may not know.
-        return lowered.compile()
+        return in_threads(function, tasks, threads_for(self._program.graph, self._layout.on_cpu))
 
 
 def _tally(lanes: Lanes, some: slice, scrambles: int) -> Tally:
@@ -216,7 +172,3 @@ def _tally(lanes: Lanes, some: slice, scrambles: int) -> Tally:
     n_failed, row, run = (part[some] for part in lanes.failures)
     examples = np.stack([row, run], axis=1)[n_failed > 0]
     return Tally(sums, int(n_failed.sum()), examples[examples[:, 0].argsort()])
-
-
-def _cores() -> int:
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1

@@ -41,8 +41,20 @@ class Source(Protocol):
 
 
 class Hosted:
-    def __init__(self, source: Source, plan: Any, points: np.ndarray | None = None) -> None:
-        """`points` are those of all runs, for a plan that cannot make them again."""
+    def __init__(
+        self,
+        source: Source,
+        plan: Any,
+        points: np.ndarray | None = None,
+        *,
+        may_be_noisy: bool = True,
+        most_rows: int | None = None,
+    ) -> None:
+        """`points` are those of all runs, for a plan that cannot make them again.
+
+        The source is asked for at most `most_rows` at once, after which sums can be saved.
+        """
+        self._may_be_noisy, self._most_rows = may_be_noisy, most_rows
         self.frame: Frame | None = None
         self._source, self._plan, self._points = source, plan, points
         self._first: list[np.ndarray] = []
@@ -89,10 +101,13 @@ class Hosted:
         runs, d = self._plan.runs_per_row, input_count(self._plan)
         while start < stop:
             width = d + (self.outputs.size if self.outputs else 1024)
-            end = min(stop, start + max(1, _NUMBERS_AT_ONCE // (runs * width)))
+            rows = max(1, _NUMBERS_AT_ONCE // (runs * width))
+            if self._most_rows:  # Whole batches need no padding.
+                rows = 1 << min(rows, self._most_rows).bit_length() - 1
+            end = min(stop, start + rows)
             y = self._source.runs(start * runs, end * runs).reshape(end - start, runs, -1)
             room = min(_FEW_ROWS, _NUMBERS_AT_ONCE // (runs * (d + y.shape[-1]))) - start
-            if room > 0 and start == sum(map(len, self._first)):
+            if self._may_be_noisy and room > 0 and start == sum(map(len, self._first)):
                 self._first.append(y[:room].copy())
             yield np.ascontiguousarray(np.moveaxis(y, 0, -1))
             start = end

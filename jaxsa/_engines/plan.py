@@ -8,7 +8,7 @@ import jax.numpy as jnp
 import numpy as np
 
 from jaxsa_kernels import sequences
-from jaxsa_kernels.arrays import Array
+from jaxsa_kernels.arrays import Array, with_usual_promotion
 
 LOST = " lost"
 
@@ -107,6 +107,7 @@ def unit_at(plan: Plan, rows: Array, dtype: Any = np.float64) -> Array:
     return sequences.to_unit(sequences.bits_at(plan.sequence, rows), dtype)
 
 
+@with_usual_promotion
 def table_at(plan: Plan, rows: np.ndarray) -> np.ndarray:
     """The plan's table at any rows, on the host and in float64."""
     pieces = []

@@ -27,6 +27,7 @@ class Settings:
         progress: bool | None,
         devices: Any = None,
         checkpoint: PathLike | None = None,
+        batch_size: int | None = None,
         /,
         **options: Any,
     ) -> None:
@@ -35,6 +36,9 @@ class Settings:
         self.stop: threading.Event | None = None
         """For a study in a thread of its own, which Ctrl-C does not reach."""
         self.options: Mapping[str, Any] = options
+        self.batch_size = (
+            None if batch_size is None else whole_number("batch_size", batch_size, 1, 2**30)
+        )
         self.mesh = None if devices is None else mesh_of(devices)
         self.checkpoint = None if checkpoint is None else Checkpoint(checkpoint, method)
 

@@ -8,22 +8,23 @@ import jax.numpy as jnp
 import numpy as np
 
 from jaxsa._checkpoints import PROBED_ROWS, Fingerprint, Identity, Section
-from jaxsa._compiler import Graph
-from jaxsa._engines.compiled import Compiled
+from jaxsa._compiler import Graph, Program, best_batch
+from jaxsa._engines.batched import BatchedRuns
+from jaxsa._engines.compiled import Compiled, is_better_batched
 from jaxsa._engines.devices import default_mesh
 from jaxsa._engines.hosted import Hosted
 from jaxsa._engines.plan import points_at, table_at
 from jaxsa._engines.progress import Progress
 from jaxsa._engines.settings import Settings
 from jaxsa._engines.sharded import Sharded
-from jaxsa._engines.stepwise import StepwiseStudy
+from jaxsa._engines.stepwise import Engine, StepwiseStudy
 from jaxsa._engines.totals import Totals, Values
 from jaxsa._engines.traced import TracedStudy
 from jaxsa._inputs import InputSpace, input_warnings
 from jaxsa._outputs import Outputs
 from jaxsa._recorded import Recorded, failures
-from jaxsa._simulators import Calls, Simulator, prepare
-from jaxsa_kernels.arrays import Array, is_traced
+from jaxsa._simulators import Batches, Calls, Simulator, prepare
+from jaxsa_kernels.arrays import Array, is_traced, with_usual_promotion
 
 
 class Study(Protocol):
@@ -67,6 +68,7 @@ class Study(Protocol):
         """
 
 
+@with_usual_promotion
 def start_study(
     model: Any,
     inputs: InputSpace,
@@ -90,15 +92,19 @@ def start_study(
     progress = progress or Progress(settings.progress, settings.stop)
     # Under `jit`, even a constant that is put on the device becomes a tracer.
     traced = is_traced(plan, jax.device_put(0))
-    prepared = prepare(model, inputs, traced=traced)
+    prepared = prepare(model, inputs, traced=traced, batch_size=settings.batch_size)
     if isinstance(prepared, Calls):
         return _hosted(prepared, inputs, plan, settings, progress, remedy, step is not None)
     if traced or is_traced(prepared):
         return TracedStudy(prepared, plan, inputs.is_valid(), settings, drops=remedy is None)
 
     mesh = settings.mesh or default_mesh()
-    kind = Compiled if mesh is None else Sharded
-    engine = kind(prepared, plan, rows, mesh, careful=remedy is None, step=step)
+    engine: Engine
+    if is_better_batched(prepared, mesh):
+        engine = _batched(prepared, inputs, plan, settings, progress, remedy, step)
+    else:
+        kind, size = Compiled if mesh is None else Sharded, settings.batch_size
+        engine = kind(prepared, plan, rows, mesh, careful=not remedy, step=step, batch_size=size)
 
     def fingerprint() -> Fingerprint:
         probed = engine.values(0, min(rows or PROBED_ROWS, PROBED_ROWS))
@@ -127,6 +133,23 @@ def recorded_study(runs: Recorded, plan: Any, settings: Settings, needs_all: str
     """Of runs that were made elsewhere."""
     engine = Hosted(runs, plan, runs.points)
     return StepwiseStudy(plan, runs.names, engine, Progress(False), _remedy(settings, needs_all))
+
+
+def _batched(
+    program: Program,
+    inputs: InputSpace,
+    plan: Any,
+    settings: Settings,
+    progress: Progress,
+    remedy: str | None,
+    step: int | None,
+) -> Engine:
+    graph, size = program.graph, settings.batch_size
+    batches = Batches(program, size, step and step * plan.runs_per_row)
+    runs = BatchedRuns(graph, batches, plan, inputs.names, progress.update, remedy)
+    # A checkpoint is saved between spans of rows, so they are short.
+    most = (size or best_batch(graph)) * (1 if settings.checkpoint else 16)
+    return Hosted(runs, plan, may_be_noisy=False, most_rows=most)
 
 
 def _hosted(

@@ -1,5 +1,6 @@
 """Runs a JAX model inside `jit`, `vmap` or `grad`, where all work must be one JAX program."""
 
+import dataclasses
 import functools
 from typing import Any
 
@@ -9,7 +10,7 @@ import numpy as np
 from jax import lax
 from jax.sharding import Mesh
 
-from jaxsa._compiler import Program, choose_layout
+from jaxsa._compiler import Program, choose_layout, is_costly
 from jaxsa._engines.chunks import Job, by_scramble, sum_rows
 from jaxsa._engines.devices import platform_of, spread
 from jaxsa._engines.plan import scrambles_of
@@ -44,26 +45,29 @@ class TracedStudy:
         self.plan, self.outputs = plan, program.graph.outputs
         self.known_outputs, self.dtype = self.outputs.size, program.graph.coarsest_dtype
         self._program, self._valid, self._drops, self._mesh = program, valid, drops, settings.mesh
+        self._batch_size = settings.batch_size
 
     def totals(self, n: int) -> Totals:
         rows = block_size(n) if scrambles_of(self.plan) == 1 else n
-        return _sum_blocks(self._job(rows), self._valid, n, self._drops, self._mesh)
+        return _sum_blocks(self._job(rows, n), self._valid, n, self._drops, self._mesh)
 
     def values(self, n: int, least: int = 2, vital: int | None = None) -> Values:
         check_held(n * self.plan.runs_per_row, self.known_outputs)
-        return _collect(self._job(n), self._valid, n, self._drops, self._mesh, vital)
+        return _collect(self._job(n, n), self._valid, n, self._drops, self._mesh, vital)
 
     def warnings(
         self, mean: Array, variance: Array, *, constant: bool = True, tails: bool = True
     ) -> list[str]:
         return []
 
-    def _job(self, rows: int) -> Job:
+    def _job(self, rows: int, n: int) -> Job:
         graph, platform = self._program.graph, platform_of(self._mesh)
-        layout = choose_layout(
-            graph, self.plan.runs_per_row, platform, rows, scrambles_of(self.plan)
-        )
-        return Job.of(self._program, self.plan, layout, guarded=self._drops)
+        runs, scrambles = self.plan.runs_per_row, scrambles_of(self.plan)
+        layout = choose_layout(graph, runs, platform, rows, scrambles, self._batch_size)
+        if not is_costly(graph):
+            return Job.of(self._program, self.plan, layout, guarded=self._drops)
+        job = Job.of(self._program, self.plan, layout.for_rows(n, scrambles), guarded=self._drops)
+        return dataclasses.replace(job, end=np.int32(n))
 
 
 @functools.partial(jax.jit, static_argnums=(2, 3, 4))

@@ -19,18 +19,22 @@ from jaxsa._inputs.polynomials import degree_limits, polynomials, polynomials_of
 from jaxsa._inputs.resolution import input_warnings, output_warnings, spread_of, unresolved
 from jaxsa._inputs.space import MAX_ROWS, MAX_TABLE, InputSpace
 from jaxsa._inputs.transform import Transform
+from jaxsa._inputs.unordered import Choice, Draws, Noise
 
 __all__ = [
     "FEW",
     "MAX_ROWS",
     "MAX_TABLE",
     "NAMED",
+    "Choice",
+    "Draws",
     "GroupSpec",
     "Groups",
     "InputSpace",
     "Inputs",
     "LevelSpec",
     "Levels",
+    "Noise",
     "OnVector",
     "Transform",
     "binder",

@@ -28,8 +28,26 @@ def binder(model: Any, inputs: InputSpace) -> Callable[[Array], Callable[[], Any
             "(model, inputs), in that order."
         )
     if _takes_keywords(model, inputs):
+        if len(inputs.tree()) == 1:
+            return lambda x: functools.partial(_with_one_key, model, inputs.assemble(x))
         return lambda x: functools.partial(model, **inputs.assemble(x))
     return lambda x: functools.partial(model, x if inputs.or_vector else inputs.assemble(x))
+
+
+def _with_one_key(model: Callable[..., Any], tree: dict[str, Any]) -> Any:
+    """A model may expect the whole dict, as Flax's do, under a name that is also its only key."""
+    try:
+        return model(**tree)
+    except Exception as error:
+        (key,) = tree
+        is_flax = type(error).__module__.startswith("flax") and "collection" in str(error)
+        if not (is_flax or (isinstance(error, KeyError) and error.args == (key,))):
+            raise
+        raise ValueError(
+            f"The model's argument and the only key of inputs are both named {key!r}, so it "
+            f"received inputs[{key!r}], and then looked for {key!r} in that. To receive the whole "
+            "dict, give the argument another name, such as variables."
+        ) from error
 
 
 def _takes_keywords(model: Callable[..., Any], inputs: InputSpace) -> bool:

@@ -76,6 +76,11 @@ def choose_levels(
                     between += list(names[one.elements])
                     fractional.append(place)
         start = stop
+    if categories := [name for name in between if name in inputs.unordered_names()]:
+        raise ValueError(
+            f"{listing(categories)} has more values than levels, and none lies between two of "
+            "them. Raise levels to the number of values, or use sobol or adaptive."
+        )
     warnings = []
     if outside:
         warnings.append(

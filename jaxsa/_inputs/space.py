@@ -10,7 +10,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from jaxsa._checks import key_words, whole_number
+from jaxsa._checks import key_words, listing, whole_number
 from jaxsa._inputs.dependence import Copula
 from jaxsa._inputs.descriptions import Described
 from jaxsa._inputs.distributions import (
@@ -24,8 +24,9 @@ from jaxsa._inputs.groups import Groups, GroupSpec, resolve_groups
 from jaxsa._inputs.paths import in_given_order, name_of
 from jaxsa._inputs.sampling import Fixed, sample
 from jaxsa._inputs.transform import Transform
+from jaxsa._inputs.unordered import Unordered, contents_of, law_of, value_of
 from jaxsa_kernels import sequences
-from jaxsa_kernels.arrays import Array, is_traced, namespace
+from jaxsa_kernels.arrays import Array, is_traced, namespace, with_usual_promotion
 
 MAX_INPUTS = 10_000
 MAX_ROWS = 2**sequences.INDEX_BITS
@@ -51,11 +52,13 @@ class InputSpace:
         )
         paths = [path for path, _ in found]
         self.leaves = [_checked(path, leaf) for path, leaf in found]
+        self.unordered = tuple((i, x) for i, (_, x) in enumerate(found) if isinstance(x, Unordered))
+        """Each `Noise`, `Draws` and `Choice`, after its place among the leaves."""
         self.uncertain = tuple(
             index for index, leaf in enumerate(self.leaves) if isinstance(leaf, Distribution)
         )
         self._integers = frozenset(i for i in self.uncertain if is_integer(self.leaves[i]))
-        self.is_vector = _fits_a_vector(tree, paths, self.leaves)
+        self.is_vector = not self.unordered and _fits_a_vector(tree, paths, self.leaves)
         self._check_size()
         if self.is_vector:
             sizes = [math.prod(getattr(leaf, "batch_shape", ())) for leaf in self.leaves]
@@ -75,6 +78,12 @@ class InputSpace:
     def with_correlation(self, correlation: Any) -> Self:
         changed = copy.copy(self)
         changed.copula = Copula.of(correlation, self.names)
+        places = changed.copula.columns if changed.copula else ()
+        if names := [name for name in self.unordered_names() if self.names.index(name) in places]:
+            raise ValueError(
+                f"{listing(names)} has no order, and so cannot be correlated. Put inputs that "
+                "depend on each other into one Draws."
+            )
         return changed
 
     @classmethod
@@ -96,6 +105,7 @@ class InputSpace:
     def grouping(self, groups: GroupSpec) -> Groups:
         return resolve_groups(self.names, self.groups if groups is None else groups)
 
+    @with_usual_promotion
     def sample(self, n: int, *, seed: Any = 0, given: Mapping[str, Any] | None = None) -> jax.Array:
         n = whole_number("n", n, 1, MAX_TABLE // len(self))
         sequence = sequences.scrambled(len(self), key_words(seed))
@@ -119,7 +129,23 @@ class InputSpace:
 
     def tree(self) -> Any:
         """The distributions and constants, in the form in which they were given."""
-        return self.structure.unflatten(self.leaves)
+        given = dict(self.unordered)
+        return self.structure.unflatten(given.get(i, x) for i, x in enumerate(self.leaves))
+
+    def unordered_names(self) -> dict[str, Unordered]:
+        sizes = np.cumsum([math.prod(law.batch_shape) for law in self.distributions])
+        return {self.names[sizes[self.uncertain.index(i)] - 1]: x for i, x in self.unordered}
+
+    def constants(self) -> list[Any]:
+        """All that a model receives, beside the values of the inputs."""
+        plain = [leaf for leaf in self.leaves if not isinstance(leaf, Distribution)]
+        return plain + [contents_of(leaf) for _, leaf in self.unordered]
+
+    def form(self) -> tuple[Any, ...]:
+        """All that `assemble` depends on."""
+        shapes = [law.batch_shape for law in self.distributions]
+        kinds = self.uncertain, self._integers, self.is_vector, self.or_vector
+        return self.structure, shapes, kinds, self.constants(), [i for i, _ in self.unordered]
 
     def host_sample(self, n: int, seed: Any = 0) -> np.ndarray:
         """`sample` in NumPy and float64, whatever JAX's precision."""
@@ -181,6 +207,8 @@ class InputSpace:
             leaves[index] = value
             if index in self._integers and not self.is_vector:
                 leaves[index] = leaves[index].astype(int)
+        for index, leaf in self.unordered:
+            leaves[index] = value_of(leaf, leaves[index])
         if self.is_vector:
             # Each leaf is a constant, or holds one input or a vector of them.
             parts = [
@@ -221,6 +249,10 @@ _DATA = Distribution | jax.Array | np.ndarray
 
 
 def _checked(path: Any, leaf: Any) -> Any:
+    if isinstance(leaf, Unordered):
+        return law_of(leaf)
+    if isinstance(leaf, type) and issubclass(leaf, Unordered):
+        raise TypeError(f"Input {name_of(path)!r} is the class {leaf.__name__}. Call it: Noise().")
     try:
         distribution = as_distribution(leaf)
     except (TypeError, ValueError) as error:

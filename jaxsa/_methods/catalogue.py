@@ -9,8 +9,10 @@ import inspect
 from collections.abc import Callable, Collection, Mapping, Sequence
 from typing import Any, Literal, NamedTuple, TypeVar
 
-from jaxsa._inputs import Groups, InputSpace, LevelSpec, space_of
+from jaxsa._checks import listing
+from jaxsa._inputs import Choice, Groups, InputSpace, LevelSpec, space_of
 from jaxsa._methods.shared_options import with_shared_options
+from jaxsa_kernels.arrays import with_usual_promotion
 
 F = TypeVar("F", bound=Callable[..., Any])
 Source = Literal["model", "data"]
@@ -63,6 +65,8 @@ class Method:
     """Whether it can spare runs that failed."""
     samples: bool = True
     """Whether it needs whole distributions, and not only their moments."""
+    draws: bool = True
+    """Whether it takes `Noise` and `Draws`, whose neighbouring values have nothing in common."""
 
     @property
     def parameters(self) -> Mapping[str, inspect.Parameter]:
@@ -86,7 +90,8 @@ def catalogued(field: str, **facts: Any) -> Callable[[F], F]:
 
     def enter(entry: F) -> F:
         entry.__doc__ = with_shared_options(entry)
-        _RECORDS.append(Method(entry.__name__.removesuffix("_from_data"), entry, field, **facts))
+        name, entry = entry.__name__.removesuffix("_from_data"), with_usual_promotion(entry)
+        _RECORDS.append(Method(name, entry, field, **facts))
         return entry
 
     return enter
@@ -114,6 +119,15 @@ def accepting_correlation(source: Source) -> str:
         verb = "do" if " and " in grouped else "does"
         text += f", and so {verb} {grouped} if groups= puts the correlated ones together"
     return text + "."
+
+
+def refuse_draws(inputs: InputSpace, method: str, advice: str = "") -> None:
+    """For a method that takes the model to change little between neighbouring values."""
+    if names := [k for k, x in inputs.unordered_names().items() if not isinstance(x, Choice)]:
+        raise ValueError(
+            f"{method} cannot take {listing(names)}: the values of a Noise or of Draws have no "
+            f"order. {advice or paths('model', draws=True) + ' take them.'}"
+        )
 
 
 def independent(inputs: Any, method: str, groups: Sequence[int] | None = None) -> InputSpace:

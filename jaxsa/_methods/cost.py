@@ -4,7 +4,7 @@ from typing import Any
 
 from jaxsa._checks import whole_number
 from jaxsa._inputs import MAX_ROWS, GroupSpec, LevelSpec, level_counts, space_of
-from jaxsa._methods.catalogue import Cost, Method, Problem, independent, methods
+from jaxsa._methods.catalogue import Cost, Method, Problem, independent, methods, refuse_draws
 
 
 def cost(
@@ -51,6 +51,8 @@ def _row(method: Method, way: Cost, problem: Problem) -> list[Any]:
     if method.correlation != "any":
         apart = problem.groups.of_input if method.correlation == "within groups" else None
         independent(inputs, "This method", apart)
+    if not method.draws:
+        refuse_draws(inputs, "This method")
     if method.samples:
         inputs.transform()
     if "n" in method.parameters:

@@ -21,6 +21,7 @@ _TEXTS = {
     "progress": "Whether to show a bar. By default, on long runs in a terminal.",
     "devices": "A count, some of `jax.devices()`, or a mesh. By default, every accelerator.",
     "checkpoint": "A file to save progress in, and to resume from.",
+    "batch_size": "The most runs of the model at once, where the library's choice does not suit.",
 }
 _ARGS = re.compile(r"^Args:\n((?:    .*\n)+)", re.MULTILINE)
 _ENTRY = re.compile(r"^    (\w+): (.*\n(?:        .*\n)*)", re.MULTILINE)

@@ -116,6 +116,8 @@ class Data:
 
     def with_gaps(self, values: np.ndarray) -> np.ndarray:
         """`x` or `y` in all the rows that were given, with NaN in those that were dropped."""
+        if len(values) == self.n_runs:
+            return values
         whole = np.full((self.n_runs, values.shape[1]), np.nan)
         whole[self.kept] = values
         return whole

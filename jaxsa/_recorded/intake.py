@@ -13,7 +13,7 @@ import jax
 import numpy as np
 
 from jaxsa._checks import is_pandas, unmasked
-from jaxsa._outputs import Outputs
+from jaxsa._outputs import COMPLEX, Outputs, named_leaves
 from jaxsa_kernels.arrays import Array
 
 
@@ -48,6 +48,8 @@ def numbers(name: str, column: Any, kind: str = "Column") -> Array:
         if not any(isinstance(value, str | bytes) for value in array.flat):
             with contextlib.suppress(TypeError, ValueError):
                 return array.astype(np.float64)
+    if array.dtype.kind == "c":
+        raise TypeError(f"{kind} {name!r} must hold real numbers, but is complex. {COMPLEX}")
     example = next((v for v in array.flat if not isinstance(v, int | float | None)), None)
     raise TypeError(
         f"{kind} {name!r} must hold real numbers, but has {str(example)!r}. Convert it to numbers, "
@@ -59,9 +61,11 @@ def output_columns(
     y: Any, *, leading: int = 1, kind: str = "Column"
 ) -> tuple[Outputs, list[Array]]:
     """`Outputs.split` of an array or a dict of them, once they are `numbers`."""
-    if isinstance(y, Mapping):
-        return Outputs.split({key: numbers(key, x, kind) for key, x in y.items()}, leading)
-    return Outputs.split(numbers("y", y, kind), leading)
+    # A list of runs that differ in length is a fault, and no pytree.
+    if not (leading and type(y) is list) and (leaves := named_leaves(y)) is not None:
+        return Outputs.split({key: numbers(key, x, kind) for key, x in leaves.items()}, leading)
+    outputs, parts = Outputs.split(numbers("y", y, kind), leading)
+    return (outputs if leading else outputs.named_as(y)), parts
 
 
 def numbers_or_codes(name: str, column: Any) -> np.ndarray:

@@ -43,6 +43,7 @@ class Simulator:
     ) -> None:
         self._box, self._bind, self._names, self._points = calls.box, calls.bind, names, points
         self._report, self._remedy, self._section = report, remedy, section
+        self._most_at_once = calls.batch_size
         self._returns = Returns(calls.box.vectorized)
         saved = section.saved() if section else {}
         self.outputs: Outputs | None = saved.get("outputs")
@@ -96,7 +97,7 @@ class Simulator:
         if not self._box.vectorized:
             return 1
         size = max(1, -(-count // most_in_flight(self._box.executor)))
-        return min(size, _MOST_UNSAVED) if self._section else size
+        return min(size, self._most_at_once or (_MOST_UNSAVED if self._section else size))
 
     def _record(self, runs: np.ndarray, outcome: Outcome) -> bool:
         """Keeps what one call gave, and says whether to go on."""

@@ -7,7 +7,7 @@ analysis, on small arrays, is therefore cheaper in NumPy, where it also has floa
 import functools
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
-from typing import Any, TypeVar
+from typing import Any, TypeVar, cast
 
 import jax
 import jax.numpy as jnp
@@ -18,6 +18,7 @@ Array = Any
 ONE_THREAD = 2**19
 """Terms in a matrix product. For more, BLAS wakes threads that then spin on the other cores."""
 T = TypeVar("T")
+F = TypeVar("F", bound=Callable[..., Any])
 
 
 def is_traced(*trees: Any) -> bool:
@@ -99,3 +100,14 @@ def safe_sqrt(x: Array) -> Array:
     """The square root, with a gradient of zero at zero."""
     xp = namespace(x)
     return xp.where(x == 0, 0, xp.sqrt(xp.where(x == 0, 1, x)))
+
+
+def with_usual_promotion(function: F) -> F:
+    """The library broadcasts and mixes types as NumPy does, whatever its user has forbidden."""
+
+    @functools.wraps(function)
+    def lenient(*arguments: Any, **options: Any) -> Any:
+        with jax.numpy_rank_promotion("allow"), jax.numpy_dtype_promotion("standard"):
+            return function(*arguments, **options)
+
+    return cast(F, lenient)

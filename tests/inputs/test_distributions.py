@@ -313,3 +313,10 @@ def test_errors_name_the_parameter_and_the_remedy(make, message):
 def test_integers_that_float32_would_round_are_refused(float32):
     with pytest.raises(ValueError, match="jax_enable_x64"):
         prepared_quantile(jaxsa.Integer(0, 2**25))
+
+
+def test_many_quantiles_of_a_mixture_are_those_of_a_few():
+    parts = [jaxsa.Normal(0, 1), jaxsa.Uniform(8, 9), jaxsa.Discrete([0.5, 12])]
+    law, u = jaxsa.Mixture(parts, [3, 2, 1]), np.random.default_rng(0).random(10_000)
+    few = np.concatenate([law.ppf(part) for part in np.split(u, 2)])
+    np.testing.assert_allclose(law.ppf(u), few, rtol=1e-12, atol=1e-14)

@@ -1,8 +1,10 @@
 import jax
 import numpy as np
 import pytest
+from scipy import special
 
 from jaxsa_kernels import elementary
+from jaxsa_kernels.distributions import normal_table
 
 pytestmark = [pytest.mark.usefixtures("optimised"), pytest.mark.as_released]
 
@@ -26,17 +28,34 @@ def test_sine_and_cosine_are_accurate(ours, numpys):
 
 
 @pytest.mark.parametrize(("ours", "numpys"), WAVES)
-def test_a_huge_angle_is_off_by_no_more_than_its_own_rounding(ours, numpys):
-    x = 10 ** uniform(8, 14) * np.sign(uniform(-1, 1)[::-1])
-    assert np.all(np.abs(ours(x) - numpys(x)) <= 4 * np.spacing(np.abs(x)))
+def test_a_huge_angle_is_accurate_too(ours, numpys):
+    x = 10 ** uniform(0, 300) * np.sign(uniform(-1, 1)[::-1])
+    assert_within_3_units(jax.vmap(ours)(x), numpys(x))
 
 
-def test_angles_whose_neighbours_are_radians_apart_still_lie_on_the_circle():
-    x = 10 ** uniform(15, 300)
-    sine, cosine = elementary.sin(x), elementary.cos(x)
-    np.testing.assert_allclose(sine**2 + cosine**2, 1, atol=1e-2)
-    counts, _ = np.histogram(np.arctan2(sine, cosine), 8, (-np.pi, np.pi))
-    np.testing.assert_allclose(counts, SIZE / 8, rtol=0.1)
+def test_powers_are_accurate():
+    for x, most in (uniform(0.5, 2), 16), (10 ** uniform(-19, 19), 16), (uniform(0.9, 1.1), 5000):
+        y = uniform(-most, most)[::-1]
+        assert_within_3_units(elementary.power(x, y), x**y)
+
+
+def test_special_values_are_xlas():
+    odd = np.array([0.0, -0.0, 1e-310, -1e-310, 1, -1, -2, 0.5, 3, 1e308, np.inf, -np.inf, np.nan])
+    x, y = (part.ravel() for part in np.meshgrid(odd, odd))
+    pairs = [(elementary.power(x, y), jax.lax.pow(x, y))]
+    pairs += [
+        (getattr(elementary, f)(odd), getattr(jax.lax, f)(odd)) for f in ("sin", "cos", "log")
+    ]
+    for ours, xlas in pairs:
+        np.testing.assert_allclose(ours, xlas, rtol=1e-15)
+        assert (np.signbit(ours) == np.signbit(xlas))[~np.isnan(xlas)].all()
+
+
+def test_the_table_of_normal_quantiles_is_accurate():
+    p = np.concatenate([np.round(uniform(0, 1) * 2**32) + 0.5, 2 ** uniform(-30, 31)]) / 2**32
+    p = p[(p < 0.25) | (1 - (1 - p) == p)]
+    found = jax.jit(normal_table.normal)(0.0, 1.0, p, 1 - p)
+    np.testing.assert_allclose(found, special.ndtri(p), rtol=2e-12)
 
 
 def test_the_logarithm_is_accurate():

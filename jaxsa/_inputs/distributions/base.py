@@ -10,7 +10,7 @@ import numpy as np
 from jax.tree_util import GetAttrKey, Partial
 
 from jaxsa._inputs.distributions.parameters import Rule, as_numbers, enforce, finite, show
-from jaxsa_kernels.arrays import Array, is_traced, namespace
+from jaxsa_kernels.arrays import Array, is_traced, namespace, with_usual_promotion
 from jaxsa_kernels.distributions import moments, tables
 
 
@@ -40,6 +40,7 @@ class Distribution:
     def __init_subclass__(cls) -> None:
         jax.tree_util.register_pytree_with_keys(cls, cls._flatten, cls._unflatten)
 
+    @with_usual_promotion
     def ppf(self, u: Any) -> Array:
         """The quantile: the smallest x with `cdf(x) >= u`. NaN outside [0, 1]."""
         law, u, xp = self._prepare("u", u)
@@ -50,18 +51,21 @@ class Distribution:
             ends = xp.where(u == 0, low, xp.where(u == 1, high, np.nan))
             return law._finish(xp.where(inside, law._ppf(p, 1 - p), ends), u)
 
+    @with_usual_promotion
     def cdf(self, x: Any) -> Array:
         """The probability of a value at or below x."""
         law, x, _ = self._prepare("x", x)
         with np.errstate(all="ignore"):
             return law._finish(law._split(x)[0], x)
 
+    @with_usual_promotion
     def pdf(self, x: Any) -> Array:
         """The density at x or, for a discrete distribution, the probability of x."""
         law, x, _ = self._prepare("x", x)
         with np.errstate(all="ignore"):
             return law._finish(law._pdf(x), x)
 
+    @with_usual_promotion
     def moments(self) -> FourMoments:
         """The mean, standard deviation, skewness and kurtosis (3 for a normal)."""
         law = self._normalized()

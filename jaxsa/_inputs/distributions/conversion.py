@@ -23,6 +23,7 @@ from jaxsa._inputs.distributions.families import (
     Weibull,
 )
 from jaxsa._inputs.distributions.foreign import Foreign, ForeignDiscrete, Source, method
+from jaxsa._inputs.distributions.from_numpyro import equivalent, is_numpyro
 from jaxsa._inputs.distributions.parameters import show
 
 
@@ -44,6 +45,8 @@ def as_distribution(leaf: Any) -> Distribution | None:
             f"{leaf.__name__} is a class, not a distribution. Call it with its parameters, as in "
             "Normal(0, 1)."
         )
+    if is_numpyro(leaf) and (other := equivalent(leaf)) is not leaf:
+        return as_distribution(other)
     if method(leaf, "ppf") is None:
         raise TypeError(
             f"SciPy's {type(leaf).__name__} has no quantile function, as it is not univariate or "

@@ -16,6 +16,9 @@ from jaxsa_kernels.arrays import Array, namespace
 from jaxsa_kernels.distributions import moments
 from jaxsa_kernels.special import bisect, implicit
 
+_GUIDES = np.sinh(np.linspace(-4, 4, 1025))
+"""Values of log(p / q)."""
+
 
 class Mixture(Distribution):
     """A draw from one of `components`, chosen with probabilities in proportion to `weights`.
@@ -127,20 +130,36 @@ def mix_moments(
 
 
 def _solve(mixture: Mixture, inverses: list[Partial], p: Array, q: Array) -> Array:
-    """The exact quantile, by bisection between the components' own."""
+    """The exact quantile. For many probabilities, Newton's method finds most in a few steps."""
+    if namespace(mixture, p) is not np or mixture.batch_shape or np.size(p) < 8 * len(_GUIDES):
+        return _by_bisection(mixture, inverses, p, q)
+    guides = _by_bisection(mixture, inverses, 1 / (1 + np.exp(-_GUIDES)), 1 / (1 + np.exp(_GUIDES)))
+    p, q = np.broadcast_arrays(p, q)
+    x = np.interp(np.log(p / q), _GUIDES, guides)
+    for _ in range(4):
+        x -= (step := _residual(mixture, p, q, x) / mixture._pdf(x))
+    # The rest lie on an atom or near a gap.
+    rest = ~(abs(step) <= 1e-14 * (abs(x) + np.minimum(p, q) / mixture._pdf(x)))
+    rest |= ~np.isfinite(x) | (mixture._pdf(x) == 0)
+    x[rest] = _by_bisection(mixture, inverses, p[rest], q[rest])
+    return x
+
+
+def _residual(mixture: Mixture, p: Array, q: Array, x: Array) -> Array:
+    below, above = mixture._tails(x)
+    return namespace(below, p).where(p <= q, below - p, q - above).astype(x.dtype)
+
+
+def _by_bisection(mixture: Mixture, inverses: list[Partial], p: Array, q: Array) -> Array:
+    """Between the components' own quantiles."""
     xp = namespace(mixture, p)
-
-    def residual(mixture: Mixture, p: Array, q: Array, x: Array) -> Array:
-        below, above = mixture._tails(x)
-        return xp.where(p <= q, below - p, q - above).astype(x.dtype)
-
     guesses = xp.stack(xp.broadcast_arrays(*(inverse(p, q) for inverse in inverses)))
     if xp is np:
-        return bisect(functools.partial(residual, mixture, p, q), guesses.min(0), guesses.max(0))
+        return bisect(functools.partial(_residual, mixture, p, q), guesses.min(0), guesses.max(0))
 
     *fixed, guesses = jax.lax.stop_gradient((mixture, p, q, guesses))
-    root = bisect(functools.partial(residual, *fixed), guesses.min(0), guesses.max(0))
-    x = implicit(functools.partial(residual, mixture, p, q), root)
+    root = bisect(functools.partial(_residual, *fixed), guesses.min(0), guesses.max(0))
+    x = implicit(functools.partial(_residual, mixture, p, q), root)
     # On an atom, the quantile moves with that atom and nothing else.
     for part, inverse in zip(mixture.components, inverses, strict=True):
         if part._is_discrete:

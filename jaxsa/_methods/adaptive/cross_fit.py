@@ -182,10 +182,19 @@ class CrossFit:
         unchecked, jump = np.mean([(fit.unchecked, fit.jump) for fit in self.fits], axis=0)
         powers = self._powers[:, 1:].sum(axis=0)
         unchecked = unchecked + 3 * jump / counts.sum()
-        measured = self._measured(self._of_residuals), self._measured(self._of_outputs)
-        guess = self._guess(left[0] / (own[0].mean(axis=0) + left[0] + 1e-300), measured[0])
-        doubts = powers, output_share, unchecked, float(counts.sum())
-        return Evidence(explained, left, guess, *measured, *doubts, own.mean(axis=1))
+        of_residual, of_output = map(self._measured, (self._of_residuals, self._of_outputs))
+        return Evidence(
+            explained,
+            left,
+            self._guess(left[0] / (own[0].mean(axis=0) + left[0] + 1e-300), of_residual),
+            of_residual,
+            of_output,
+            powers,
+            output_share,
+            unchecked,
+            counts.sum(),
+            own.mean(axis=1),
+        )
 
     def _measured(self, totals: Totals | None) -> Measured | None:
         if totals is None:

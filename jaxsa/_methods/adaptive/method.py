@@ -49,6 +49,7 @@ def adaptive(
     progress: bool | None = None,
     devices: Any = None,
     checkpoint: PathLike | None = None,
+    batch_size: int | None = None,
 ) -> AdaptiveResult:
     """Sobol' indices to a tolerance, in as few runs as the model allows.
 
@@ -84,7 +85,9 @@ def adaptive(
         "groups": scheme.groups,
         "gradients": bool(gradients),
     }
-    settings = Settings("adaptive", on_failure, progress, devices, checkpoint, seed=seed, **fixed)
+    settings = Settings(
+        "adaptive", on_failure, progress, devices, checkpoint, batch_size, seed=seed, **fixed
+    )
     count = whole_number("scrambles", settings.scrambles(scrambles, SCRAMBLES), 2, 256)
     budget = None if budget is None else whole_number("budget", budget, 2 * count, MAX_ROWS)
     scheme = dataclasses.replace(scheme, scrambles=count)

@@ -14,7 +14,7 @@ from jaxsa._methods.adaptive.estimate import Correction
 from jaxsa._methods.adaptive.surrogate import Surrogate
 from jaxsa._methods.fitted import Form
 from jaxsa._outputs import Outputs
-from jaxsa_kernels.arrays import Array, namespace
+from jaxsa_kernels.arrays import Array, namespace, with_usual_promotion
 
 
 def _stored(predictor: "Predictor") -> dict[str, Any]:
@@ -47,6 +47,7 @@ class Predictor:
             folds, frame, tuple(correction.fits), form, outputs, tuple(range(outputs.size)), given
         )
 
+    @with_usual_promotion
     def __call__(self, tree: Any = None, /, **named: Any) -> Any:
         x = self.form.argument(tree, named)
         flat = x.reshape(-1, x.shape[-1]).T

@@ -6,6 +6,7 @@ import numpy as np
 
 from jaxsa._methods.adaptive.factors import DEGREE, Basis, Factors
 from jaxsa._methods.adaptive.surrogate import Surrogate
+from jaxsa_kernels.arrays import Array
 from jaxsa_kernels.surrogates import pursuit
 from jaxsa_kernels.surrogates.equations import Equations, Solution, trimmed
 from jaxsa_kernels.surrogates.knots import Knot, Knots
@@ -27,10 +28,12 @@ class Runs(NamedTuple):
     """The user's surrogate, as `y` is."""
 
     def where(self, chosen: np.ndarray | slice) -> Self:
-        return self._make(None if part is None else part[..., chosen] for part in self)
+        parts: list[Array] = [None if x is None else x[..., chosen] for x in self]
+        return type(self)(*parts)
 
     def of_outputs(self, chosen: tuple[int, ...]) -> Self:
-        return self._make([self.x, *(x if x is None else x[..., chosen, :] for x in self[1:])])
+        parts: list[Array] = [None if x is None else x[..., chosen, :] for x in self[1:]]
+        return type(self)(self.x, *parts)
 
 
 class Fit(NamedTuple):

@@ -7,13 +7,13 @@ import jax.numpy as jnp
 import numpy as np
 
 from jaxsa._checks import key_words
-from jaxsa._compiler import capture, with_derivatives
+from jaxsa._compiler import with_derivatives
 from jaxsa._engines import Progress, Scattered, Settings, Study, Values, start_study
 from jaxsa._inputs import InputSpace, OnVector, binder
 from jaxsa._methods.adaptive.points import SobolPairs
 from jaxsa._methods.sampling import SobolScheme
 from jaxsa._outputs import Outputs
-from jaxsa._simulators import BlackBox
+from jaxsa._simulators import BlackBox, traced_model
 from jaxsa_kernels import sequences
 
 _NO_DERIVATIVE = 1e30
@@ -86,7 +86,7 @@ def _with_gradients(model: Any, inputs: InputSpace) -> tuple[OnVector, Outputs]:
     if isinstance(model, BlackBox):
         raise TypeError("gradients=True needs a JAX model. Leave it out for a BlackBox.")
     bind = binder(model, inputs)
-    graph = capture(lambda x: bind(x)(), len(inputs), differentiable=False).graph
+    graph = traced_model(model, inputs).graph
     extended = with_derivatives(lambda x: bind(x)(), graph)
 
     def both(x: Any) -> Any:

@@ -9,7 +9,7 @@ import numpy as np
 from jaxsa._checks import fraction, key_words, listing, one_of, suggestion, whole_number
 from jaxsa._engines import MAX_VALUES, Settings, Study, start_study, table_at
 from jaxsa._files import PathLike
-from jaxsa._inputs import Groups, GroupSpec, members_of, space_of, spread_of
+from jaxsa._inputs import Choice, Groups, GroupSpec, InputSpace, members_of, space_of, spread_of
 from jaxsa._methods.catalogue import Cost, catalogued
 from jaxsa._methods.distribution.plans import MOST_OUTER, NEVER_HELD, DoubleLoop, SingleLoop
 from jaxsa._methods.distribution.ranks import (
@@ -66,6 +66,7 @@ def delta(
     progress: bool | None = None,
     devices: Any = None,
     checkpoint: PathLike | None = None,
+    batch_size: int | None = None,
 ) -> DeltaResult:
     """How far knowing each input moves the output's whole distribution, from 0 to 1.
 
@@ -109,7 +110,7 @@ def delta(
     else:
         _check_single_loop(grouping, rows, bool(known))
         fixed["given"] = known
-    settings = Settings("delta", on_failure, progress, devices, checkpoint, **fixed)
+    settings = Settings("delta", on_failure, progress, devices, checkpoint, batch_size, **fixed)
     shown: dict[str, Any] = {"n": n, "method": method}
     notes: tuple[str, ...] = NOTES
     held = tuple(name in known for name in inputs.names)
@@ -132,6 +133,10 @@ def delta(
         values = _conditional(_points(study, rows), y[0], kept, held, outer, count, confidence)
     else:
         values = _single_loop(_points(study, rows), y[0], kept, confidence)
+    if method != "double_loop" and (blind := _without_neighbours(inputs, n)).any():
+        values = _without(values, blind)
+        which = listing([inputs.names[i] for i in np.flatnonzero(blind)])
+        notes += (f'The values of {which} have no order, and need method="double_loop".',)
     warnings = resolution_warnings(grouping.names, values.pop("unresolved"), "Raise n.")
     if not study.is_traced:
         warnings = (*study.warnings(*spread_of(y[0][:, kept])), *warnings)
@@ -146,6 +151,21 @@ def delta(
         warnings=warnings,
     )
     return announced(DeltaResult(info, values, n_failed=n_failed))
+
+
+def _without_neighbours(inputs: InputSpace, n: int) -> np.ndarray:
+    """The inputs whose values the single loop would pool, though they have nothing in common."""
+    blind = np.zeros(len(inputs), bool)
+    for name, leaf in inputs.unordered_names().items():
+        blind[inputs.names.index(name)] = not isinstance(leaf, Choice) or len(leaf.options) ** 4 > n
+    return blind
+
+
+def _without(values: dict[str, Array], blind: np.ndarray) -> dict[str, Array]:
+    factor = np.where(blind, np.nan, 1)[:, None]
+    return {
+        k: x * factor.astype(x.dtype) if k.startswith("delta") else x for k, x in values.items()
+    }
 
 
 def _points(study: Study, rows: int) -> Array:

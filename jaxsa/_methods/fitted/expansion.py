@@ -11,7 +11,7 @@ from jaxsa._checks import listing, unmasked
 from jaxsa._files import storable
 from jaxsa._inputs import InputSpace, in_given_order, name_of
 from jaxsa._outputs import Outputs
-from jaxsa_kernels.arrays import Array, contract, namespace
+from jaxsa_kernels.arrays import Array, contract, namespace, with_usual_promotion
 from jaxsa_kernels.distributions.rules import Polynomials
 from jaxsa_kernels.fitted import chaos
 
@@ -94,6 +94,7 @@ class Expansion:
     form: Form = dataclasses.field(metadata={"static": True})
     outputs: Outputs = dataclasses.field(metadata={"static": True})
 
+    @with_usual_promotion
     def __call__(self, tree: Any = None, /, **named: Any) -> Any:
         x = self.form.argument(tree, named)
         # As with a distribution, NumPy values are computed in NumPy, and so in float64.

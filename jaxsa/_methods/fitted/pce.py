@@ -11,7 +11,13 @@ from jaxsa._checks import fraction, key_words, whole_number
 from jaxsa._engines import Scattered, Settings, start_study, table_at, unit_at
 from jaxsa._files import PathLike
 from jaxsa._inputs import Groups, GroupSpec, InputSpace, spread_of
-from jaxsa._methods.catalogue import Cost, accepting_correlation, catalogued, independent
+from jaxsa._methods.catalogue import (
+    Cost,
+    accepting_correlation,
+    catalogued,
+    independent,
+    refuse_draws,
+)
 from jaxsa._methods.fitted.polynomial_fit import EXACT, Basis, Fitted
 from jaxsa._methods.fitted.results import PceResult
 from jaxsa._methods.study_size import sample_notes
@@ -30,7 +36,9 @@ _NOTE = "The intervals allow for the validation error, but not for what no run c
 
 
 @catalogued(
-    "total_order", costs=[Cost("first, second and total order, and a surrogate", lambda x: x.rows)]
+    "total_order",
+    draws=False,
+    costs=[Cost("first, second and total order, and a surrogate", lambda x: x.rows)],
 )
 def pce(
     model: Callable[..., Any] | Any,
@@ -46,6 +54,7 @@ def pce(
     progress: bool | None = None,
     devices: Any = None,
     checkpoint: PathLike | None = None,
+    batch_size: int | None = None,
 ) -> PceResult:
     """Sobol' indices of a sparse polynomial that is fitted to n runs of the model.
 
@@ -67,7 +76,8 @@ def pce(
         2.5
     """
     inputs = independent(inputs, "pce")
-    settings = Settings("pce", on_failure, progress, devices, checkpoint, seed=seed)
+    refuse_draws(inputs, "pce")
+    settings = Settings("pce", on_failure, progress, devices, checkpoint, batch_size, seed=seed)
     options = (n, degree, groups, seed, confidence, settings, settings.scrambles(scrambles))
     return announced(fit_model(model, inputs, *options))
 
@@ -112,7 +122,7 @@ def fit_model(
     return _result(fitted, grouping, info, n_failed, study.dtype)
 
 
-@catalogued("total_order")
+@catalogued("total_order", draws=False)
 def pce_from_data(
     x: Any,
     y: Any,
@@ -138,6 +148,7 @@ def pce_from_data(
         [0.2, 0.8]
     """
     inputs = independent(inputs, "pce")
+    refuse_draws(inputs, "pce")
     confidence = fraction("confidence", confidence, 0.95)
     data = in_order(Data.of(x, y, on_failure, least=LEAST_N, traceable=True), inputs.names)
     if len(data.x) > MAX_N:

@@ -22,7 +22,7 @@ from jaxsa._engines import (
 )
 from jaxsa._files import PathLike
 from jaxsa._inputs import MAX_ROWS
-from jaxsa._methods.catalogue import catalogued, independent
+from jaxsa._methods.catalogue import catalogued, independent, refuse_draws
 from jaxsa._methods.hierarchical.aggregation import REMEDY, Local, Upward
 from jaxsa._methods.hierarchical.chain import Chain, Runs
 from jaxsa._methods.hierarchical.dependence import covariance_of
@@ -43,7 +43,7 @@ _LEEWAY = 1.5
 """How far the real share of the skipped submodels may exceed that under the priors."""
 
 
-@catalogued("first_order", transformations=(), groups=None, needs_system=True)
+@catalogued("first_order", draws=False, transformations=(), groups=None, needs_system=True)
 def hierarchical(
     system: System,
     inputs: Any,
@@ -59,6 +59,7 @@ def hierarchical(
     progress: bool | None = None,
     devices: Any = None,
     checkpoint: PathLike | None = None,
+    batch_size: int | None = None,
 ) -> HierarchicalResult:
     """The global importance of every input of a system, from runs of each submodel by itself.
 
@@ -85,6 +86,7 @@ def hierarchical(
         [0.2, 0.8]
     """
     inputs = independent(inputs, "hierarchical")
+    refuse_draws(inputs, "hierarchical")
     if is_traced(inputs, seed, jax.device_put(0)):
         raise TypeError(
             "hierarchical decides what to run from earlier runs, which jit, vmap and grad do not "
@@ -96,7 +98,9 @@ def hierarchical(
     threshold = 0.0 if threshold == 0 else fraction("threshold", threshold, 0.01)
     confidence = fraction("confidence", confidence, 0.95)
     fixed = {"seed": seed, "method": method}
-    settings = Settings("hierarchical", on_failure, progress, devices, checkpoint, **fixed)
+    settings = Settings(
+        "hierarchical", on_failure, progress, devices, checkpoint, batch_size, **fixed
+    )
     scrambles = settings.scrambles(scrambles)
     submodels = Submodels(system, inputs, priors, settings)
     if method == "surrogate":

@@ -7,7 +7,7 @@ import numpy as np
 
 from jaxsa._checks import fraction
 from jaxsa._engines import Frame
-from jaxsa._methods.catalogue import accepting_correlation, catalogued, independent
+from jaxsa._methods.catalogue import accepting_correlation, catalogued, independent, refuse_draws
 from jaxsa._methods.index_function.from_model import LEAST_ROWS, Grid, rule_warnings
 from jaxsa._methods.index_function.narrowed_variance import by_curve, cells_of
 from jaxsa._methods.index_function.narrowing import RuleSpec, narrowable
@@ -20,7 +20,7 @@ from jaxsa_kernels.fitted.curves import Rows
 from jaxsa_kernels.intervals import BLOCKS
 
 
-@catalogued("average", transformations=(), groups=None)
+@catalogued("average", draws=False, transformations=(), groups=None)
 def index_function_from_data(
     x: Any,
     y: Any,
@@ -50,6 +50,7 @@ def index_function_from_data(
         [0.1, 0.4]
     """
     inputs = independent(inputs, "index_function")
+    refuse_draws(inputs, "index_function")
     if is_traced(inputs):
         raise TypeError(
             "This method compares x with the inputs' parameters, which jit, vmap and grad hide. "

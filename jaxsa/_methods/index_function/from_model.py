@@ -21,7 +21,7 @@ from jaxsa._engines import (
     unit_at,
 )
 from jaxsa._files import PathLike
-from jaxsa._methods.catalogue import Cost, Problem, catalogued, independent
+from jaxsa._methods.catalogue import Cost, Problem, catalogued, independent, refuse_draws
 from jaxsa._methods.index_function.narrowed_variance import (
     Swaps,
     Variances,
@@ -49,7 +49,7 @@ def _runs(problem: Problem) -> int:
     return saltelli_runs(problem._replace(groups=problem.inputs.grouping({})))
 
 
-@catalogued("average", costs=[Cost("what narrowing would gain", _runs)], groups=None)
+@catalogued("average", draws=False, costs=[Cost("what narrowing would gain", _runs)], groups=None)
 def index_function(
     model: Callable[..., Any] | Any,
     inputs: Any,
@@ -66,6 +66,7 @@ def index_function(
     progress: bool | None = None,
     devices: Any = None,
     checkpoint: PathLike | None = None,
+    batch_size: int | None = None,
 ) -> IndexFunctionResult:
     """The share of the output's variance that narrowing each input would remove.
 
@@ -96,10 +97,13 @@ def index_function(
             "them out, or use sobol."
         )
     inputs = independent(inputs, "index_function")
+    refuse_draws(inputs, "index_function")
     n = whole_number("n", n, LEAST_ROWS, MAX_VALUES)
     method = one_of("method", method, ("curve", "rejection"))
     grid, laws = Grid.of(fractions), narrowable(inputs, narrowing)
-    settings = Settings("index_function", on_failure, progress, devices, checkpoint, seed=seed)
+    settings = Settings(
+        "index_function", on_failure, progress, devices, checkpoint, batch_size, seed=seed
+    )
     scrambles = settings.scrambles(scrambles)
     scheme = SobolScheme.of(inputs, n, False, "saltelli", {}, confidence, scrambles)
     plan = scheme.sampled(inputs, seed)

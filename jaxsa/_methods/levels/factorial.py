@@ -22,7 +22,7 @@ from jaxsa._inputs import (
     describe_levels,
     space_of,
 )
-from jaxsa._methods.catalogue import Cost, Problem, catalogued, independent
+from jaxsa._methods.catalogue import Cost, Problem, catalogued, independent, refuse_draws
 from jaxsa._methods.designs import Design, make_design, study_of
 from jaxsa._methods.levels.doubts import no_effect
 from jaxsa._methods.levels.results import FactorialResult
@@ -107,6 +107,7 @@ def _fraction_cost(fraction: str, gives: str) -> Cost:
 
 @catalogued(
     "total_order",
+    draws=False,
     costs=[
         Cost("every order", _grid_runs),
         _fraction_cost("V", "first, second and total order"),
@@ -129,6 +130,7 @@ def factorial(
     progress: bool | None = None,
     devices: Any = None,
     checkpoint: PathLike | None = None,
+    batch_size: int | None = None,
 ) -> FactorialResult:
     """Sobol' indices of every order, and four moments, from a grid of a few levels for each input.
 
@@ -149,7 +151,9 @@ def factorial(
         (27, 0.5)
     """
     inputs, scheme = factorial_scheme(space_of(inputs), levels, rule, fraction, weighted, groups)
-    settings = Settings("factorial", on_failure, progress, devices, checkpoint, **scheme.options)
+    settings = Settings(
+        "factorial", on_failure, progress, devices, checkpoint, batch_size, **scheme.options
+    )
     study = study_of(scheme, model, inputs, settings)
     return announced(scheme.analyze(study))
 
@@ -237,6 +241,7 @@ def factorial_scheme(
     d, array, grouping = len(inputs), None, inputs.grouping(groups)
     fraction = None if fraction is None else one_of("fraction", fraction, ("V", "III"))
     inputs = independent(inputs, "factorial")
+    refuse_draws(inputs, "factorial")
     chosen = choose_levels(inputs, levels, rule, few=3 if fraction else FEW)
     counts = tuple(chosen.counts.tolist())
     if fraction and max(counts) > 3:

@@ -20,7 +20,7 @@ from jaxsa._inputs import (
     describe_levels,
     space_of,
 )
-from jaxsa._methods.catalogue import Cost, Problem, catalogued, independent
+from jaxsa._methods.catalogue import Cost, Problem, catalogued, independent, refuse_draws
 from jaxsa._methods.designs import Design, make_design, study_of
 from jaxsa._methods.levels.doubts import Check, no_effect, option_doubts, option_notes
 from jaxsa._methods.levels.results import MomentResult, UrqResult
@@ -57,6 +57,7 @@ def _runs(problem: Problem, *, with_pairs: bool = False) -> int:
 
 @catalogued(
     "total_order",
+    draws=False,
     costs=[
         Cost("first, second and total order", functools.partial(_runs, with_pairs=True)),
         Cost("a rough first and total order", _runs, "option 4", {"option": 4}),
@@ -79,6 +80,7 @@ def urq(
     progress: bool | None = None,
     devices: Any = None,
     checkpoint: PathLike | None = None,
+    batch_size: int | None = None,
 ) -> UrqResult:
     """Sobol' indices from runs that move one or two inputs away from their means.
 
@@ -101,13 +103,20 @@ def urq(
         (9, [0.5, 1.0])
     """
     inputs, scheme = urq_scheme(space_of(inputs), option, levels, rule, check, groups, seed)
-    settings = Settings("urq", on_failure, progress, devices, checkpoint, **scheme.options)
+    settings = Settings(
+        "urq", on_failure, progress, devices, checkpoint, batch_size, **scheme.options
+    )
     study = study_of(scheme, model, inputs, settings)
     return announced(scheme.analyze(study))
 
 
 @catalogued(
-    "variance", costs=[Cost("mean and variance", _runs)], groups=None, drops=False, samples=False
+    "variance",
+    draws=False,
+    costs=[Cost("mean and variance", _runs)],
+    groups=None,
+    drops=False,
+    samples=False,
 )
 def propagate(
     model: Callable[..., Any] | Any,
@@ -119,6 +128,7 @@ def propagate(
     progress: bool | None = None,
     devices: Any = None,
     checkpoint: PathLike | None = None,
+    batch_size: int | None = None,
 ) -> MomentResult:
     """The output's mean and variance by URQ, in 2d + 1 runs that move one input at a time.
 
@@ -134,7 +144,9 @@ def propagate(
         (5, 1.0, 3.0)
     """
     inputs, scheme = urq_scheme(space_of(inputs), 4, levels, rule, 0, None, 0)
-    settings = Settings("propagate", on_failure, progress, devices, checkpoint, **scheme.options)
+    settings = Settings(
+        "propagate", on_failure, progress, devices, checkpoint, batch_size, **scheme.options
+    )
     study = study_of(scheme, model, inputs, settings)
     found, _, n_failed = scheme.estimates(study)
     values = {name: found["4"][name] for name in ("mean", "variance")}
@@ -243,7 +255,9 @@ def urq_scheme(
         raise ValueError(f'option must be 1, 2, 3, 4, "auto" or "pairwise", not {option!r}.')
     grouping = inputs.grouping(groups)
     check = whole_number("check", check, 0, 2**16)
-    chosen = choose_levels(independent(inputs, "URQ"), levels, rule)
+    inputs = independent(inputs, "URQ")
+    refuse_draws(inputs, "URQ")
+    chosen = choose_levels(inputs, levels, rule)
     star = Star.of(chosen)
     checks: Array = np.zeros((len(inputs), 0))
     quantiles = None

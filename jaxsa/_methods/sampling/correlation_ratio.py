@@ -28,7 +28,7 @@ _REPLICATES = 16
 class Replicated(SingleRuns):
     """A row is one run, and one replicate follows another."""
 
-    design: hypercubes.Hypercubes
+    design: hypercubes.Padded
     transform: Any
     group_of_input: tuple[int, ...] = static()
     sequence = None
@@ -56,6 +56,7 @@ def correlation_ratio(
     progress: bool | None = None,
     devices: Any = None,
     checkpoint: PathLike | None = None,
+    batch_size: int | None = None,
 ) -> VarianceResult:
     """The share of the output's variance that each input causes alone, by McKay's method.
 
@@ -86,10 +87,12 @@ def correlation_ratio(
             f"runs, and the limit is {MAX_VALUES:,} in all. Lower n or replicates, or use sobol."
         )
     design = hypercubes.draw(key_words(seed), grouping.of_input, n, replicates)
-    plan = Replicated(design, inputs.transform(), grouping.of_input)
+    plan = Replicated(hypercubes.Padded.of(design), inputs.transform(), grouping.of_input)
     fixed = {"n": n, "replicates": replicates, "groups": grouping, "seed": seed}
-    settings = Settings("correlation_ratio", on_failure, progress, devices, checkpoint, **fixed)
-    study = start_study(model, inputs, plan, settings, rows=n_runs)
+    settings = Settings(
+        "correlation_ratio", on_failure, progress, devices, checkpoint, batch_size, **fixed
+    )
+    study = start_study(model, inputs, plan, settings)
     # With more runs than levels, some must share one.
     y, kept, n_failed = study.values(n_runs, least=n + 2)
     values = _ratios(y[0], kept, design.levels, bool(corrected), confidence)

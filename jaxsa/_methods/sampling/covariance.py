@@ -65,6 +65,7 @@ def covariance(
     progress: bool | None = None,
     devices: Any = None,
     checkpoint: PathLike | None = None,
+    batch_size: int | None = None,
 ) -> CovarianceResult:
     """Splits the covariance of each two outputs among the inputs and their interactions.
 
@@ -84,7 +85,9 @@ def covariance(
     scheme = SobolScheme.of(inputs, n, True, "saltelli", groups, confidence)
     inputs = independent(inputs, "covariance", scheme.groups.of_input)
     fixed = {"seed": seed, "groups": scheme.groups}
-    settings = Settings("covariance", on_failure, progress, devices, checkpoint, **fixed)
+    settings = Settings(
+        "covariance", on_failure, progress, devices, checkpoint, batch_size, **fixed
+    )
     scheme = dataclasses.replace(scheme, scrambles=settings.scrambles(scrambles))
     plan = Products(**vars(scheme.sampled(inputs, seed)))
     study = start_study(model, inputs, plan, settings)

@@ -116,6 +116,7 @@ def shapley(
     progress: bool | None = None,
     devices: Any = None,
     checkpoint: PathLike | None = None,
+    batch_size: int | None = None,
 ) -> ShapleyResult:
     """Each input's share of the variance, with interactions and correlations divided fairly.
 
@@ -138,7 +139,7 @@ def shapley(
     found = inputs.grouping(groups)
     _check_precision(inputs, np.float64 if isinstance(model, BlackBox) else jnp.result_type(float))
     fixed = {"seed": seed, "groups": found}
-    settings = Settings("shapley", on_failure, progress, devices, checkpoint, **fixed)
+    settings = Settings("shapley", on_failure, progress, devices, checkpoint, batch_size, **fixed)
     count = settings.scrambles(scrambles)
     plan = Coalitions(_sequence(found.of_input, seed, count), inputs.transform(), found.of_input)
     study = start_study(model, inputs, plan, settings)

@@ -157,6 +157,7 @@ def sobol(
     progress: bool | None = None,
     devices: Any = None,
     checkpoint: PathLike | None = None,
+    batch_size: int | None = None,
 ) -> SobolResult:
     """The share of the output's variance that each input causes, alone and with the others.
 
@@ -186,7 +187,9 @@ def sobol(
     scheme = SobolScheme.of(inputs, n, second_order, estimator, groups, confidence)
     inputs = independent(inputs, "sobol", scheme.groups.of_input)
     fixed = {"second_order": scheme.second_order, "estimator": estimator, "groups": scheme.groups}
-    settings = Settings("sobol", on_failure, progress, devices, checkpoint, seed=seed, **fixed)
+    settings = Settings(
+        "sobol", on_failure, progress, devices, checkpoint, batch_size, seed=seed, **fixed
+    )
     scheme = dataclasses.replace(scheme, scrambles=settings.scrambles(scrambles))
     study = start_study(model, inputs, scheme.sampled(inputs, seed), settings)
     if tolerance is None:

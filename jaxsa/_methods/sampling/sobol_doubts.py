@@ -89,7 +89,9 @@ def unseen_effects(study: Study, groups: Groups, totals: Totals) -> Iterator[str
             )
     # A model's test for failure is a comparison too, and would explain the one that is found.
     if idle.any() and study.graph is not None and not totals.n_failed:
-        compared = _by_group(groups, reaches_a_step(study.graph, or_a_limit=True))
+        # A discrete input is cast to an integer, which is no sign of anything.
+        steps = reaches_a_step(study.graph, or_a_limit=True) & (kurtoses == 0)
+        compared = _by_group(groups, steps)
         if (unseen := idle & compared).any():
             yield (
                 f"No run showed an effect of {_named(names, unseen[:, None])}, but the model "

@@ -78,18 +78,27 @@ def _layouts(x: np.ndarray) -> Iterator[tuple[int, np.ndarray]]:
     n, d = x.shape
     for groups in range(d, 0, -1):
         for step in (step for step in (groups + 2, 2 * groups + 2) if n % step == 0):
-            blocks = x.reshape(-1, step, d)
-            blocks = blocks[np.isfinite(blocks).all(axis=(1, 2))]
-            if len(blocks) < 2:
-                continue
-            a, b = blocks[:, :1], blocks[:, -1:]
-            varies = (a != b).any(axis=(0, 1))
-            members = (blocks[:, 1 : groups + 1] == b).all(axis=0) & varies
-            if not (members.any(axis=1).all() and (members.sum(axis=0) == varies).all()):
-                continue
-            mixed = [np.where(members, b, a), np.where(members, a, b)][: (step - 2) // groups]
-            if np.array_equal(blocks[:, 1:-1], np.concatenate(mixed, axis=1)):
+            if (members := _members(x.reshape(-1, step, d), groups)) is not None:
                 yield step, members
+
+
+def _members(blocks: np.ndarray, groups: int) -> np.ndarray | None:
+    """It reads a few blocks at a time, since the first ones refute nearly every wrong layout."""
+    step, d = blocks.shape[1:]
+    size, whole, crossed = max(2**16 // (step * d), 1), 0, step > groups + 2
+    varies, (members, of_a) = np.zeros(d, bool), np.ones((2, groups, d), bool)
+    for start in range(0, len(blocks), size):
+        some = blocks[start : start + size]
+        some = some[np.isfinite(some).all(axis=(1, 2))]
+        a, first, second, b = np.split(some, [1, groups + 1, step - 1], axis=1)
+        members &= (first == b).all(axis=0) & (not crossed or (second == a).all(axis=0))
+        of_a &= (first == a).all(axis=0) & (not crossed or (second == b).all(axis=0))
+        varies, whole = varies | (a != b).any(axis=(0, 1)), whole + len(some)
+        if not (members | of_a).all():
+            return None
+    members &= varies
+    fits = whole >= 2 and members.any(axis=1).all() and (members.sum(axis=0) == varies).all()
+    return members if fits else None
 
 
 def _terms(groups: int, y: Array, unit: Array, failed: Array = None) -> Terms:

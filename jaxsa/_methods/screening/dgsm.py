@@ -9,7 +9,7 @@ import jax
 import numpy as np
 
 from jaxsa._checks import fraction, key_words, listing, whole_number
-from jaxsa._compiler import Graph, capture, reaches_a_step, with_derivatives
+from jaxsa._compiler import Graph, reaches_a_step, with_derivatives
 from jaxsa._engines import Frame, Scattered, Settings, Terms, Totals, start_study
 from jaxsa._files import PathLike
 from jaxsa._inputs import MAX_ROWS, GroupSpec, InputSpace, OnVector, binder, output_warnings
@@ -19,7 +19,7 @@ from jaxsa._methods.screening.results import DgsmResult
 from jaxsa._methods.study_size import sample_notes
 from jaxsa._recorded import MORE_ROWS, is_thin, thin_warnings_of
 from jaxsa._results import Info, announced
-from jaxsa._simulators import BlackBox
+from jaxsa._simulators import BlackBox, traced_model
 from jaxsa_kernels import sequences
 from jaxsa_kernels.arrays import Array, is_traced, namespace
 from jaxsa_kernels.sampling import gradients
@@ -68,6 +68,7 @@ def dgsm(
     progress: bool | None = None,
     devices: Any = None,
     checkpoint: PathLike | None = None,
+    batch_size: int | None = None,
 ) -> DgsmResult:
     """The mean square of the derivative by each input, and an upper bound on its total index.
 
@@ -94,9 +95,9 @@ def dgsm(
     inputs = independent(inputs, "dgsm")
     n, confidence = whole_number("n", n, 2, MAX_ROWS), fraction("confidence", confidence, 0.95)
     names, group_of_input = inputs.grouping(groups)
-    settings = Settings("dgsm", on_failure, progress, devices, checkpoint, seed=seed)
+    settings = Settings("dgsm", on_failure, progress, devices, checkpoint, batch_size, seed=seed)
     bind, d = binder(model, inputs), len(inputs)
-    graph = capture(lambda x: bind(x)(), d, differentiable=False).graph
+    graph = traced_model(model, inputs).graph
     if d * graph.outputs.size > MAX_DERIVATIVES:
         raise ValueError(
             f"That is {d * graph.outputs.size:,} derivatives in each run, and the limit is "

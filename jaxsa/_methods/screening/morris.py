@@ -22,7 +22,7 @@ from jaxsa._engines import (
     static,
 )
 from jaxsa._files import PathLike, storable
-from jaxsa._inputs import MAX_ROWS, Groups, GroupSpec, InputSpace
+from jaxsa._inputs import MAX_ROWS, Choice, Groups, GroupSpec, InputSpace
 from jaxsa._inputs.distributions import Distribution, LogUniform, Uniform, is_discrete
 from jaxsa._methods.catalogue import Cost, catalogued, independent
 from jaxsa._methods.designs import Design, make_design
@@ -105,6 +105,7 @@ def morris_design(
 ) -> Design:
     """The n·(d + 1) runs of `jaxsa.morris`, one trajectory or radial star after another."""
     inputs = independent(inputs, "morris")
+    _check_order(inputs, method)
     scheme = MorrisScheme.of(inputs, n, levels, method, groups, seed, confidence)
     scheme = dataclasses.replace(scheme, scrambles=scramble_count(scrambles))
     return make_design(inputs, scheme, scheme.sampled(inputs))
@@ -130,6 +131,7 @@ def morris(
     progress: bool | None = None,
     devices: Any = None,
     checkpoint: PathLike | None = None,
+    batch_size: int | None = None,
 ) -> MorrisResult:
     """How much the output changes when one input at a time takes a large step.
 
@@ -151,9 +153,12 @@ def morris(
         [10.0, -2.0]
     """
     inputs = independent(inputs, "morris")
+    _check_order(inputs, method)
     scheme = MorrisScheme.of(inputs, n, levels, method, groups, seed, confidence)
     fixed = {"method": method, "levels": scheme.levels, "groups": scheme.groups}
-    settings = Settings("morris", on_failure, progress, devices, checkpoint, seed=seed, **fixed)
+    settings = Settings(
+        "morris", on_failure, progress, devices, checkpoint, batch_size, seed=seed, **fixed
+    )
     scheme = dataclasses.replace(scheme, scrambles=settings.scrambles(scrambles))
     return announced(scheme.analyze(start_study(model, inputs, scheme.sampled(inputs), settings)))
 
@@ -293,3 +298,14 @@ def _grid_warnings(inputs: InputSpace, levels: int) -> tuple[str, ...]:
         f"All {levels} levels of {names} are one value, because the others are rare, so no effect "
         'can show. Use more levels, or method="radial" with a large n.',
     )
+
+
+def _check_order(inputs: InputSpace, method: str) -> None:
+    """A grid would try only a few seeds or draws, and compare only some pairs of categories."""
+    leaves = inputs.unordered_names().items()
+    many = [name for name, x in leaves if not (isinstance(x, Choice) and len(x.options) <= 2)]
+    if many and method == "trajectory":
+        raise ValueError(
+            f"The values of {listing(many)} have no order, so a grid cannot stand for them. Pass "
+            'method="radial".'
+        )

@@ -40,13 +40,32 @@ def draw(key: Array, groups: Sequence[int], n: int, replicates: int) -> Hypercub
     return Hypercubes(strata, bits[d : 2 * d], _order(bits[2 * d :]).reshape(g, replicates, n))
 
 
-def unit_points(design: Hypercubes, groups: Sequence[int], runs: Array) -> Array:
-    """`(d, runs)`, strictly inside (0, 1). Runs are numbered through all replicates."""
-    levels = design.levels.reshape(len(design.levels), -1)
-    level = jnp.take(levels, runs, axis=1, mode="clip")[np.array(groups)]
+class Padded(NamedTuple):
+    """Hypercubes in arrays whose shapes are the same for many n, and so share compiled code."""
+
+    strata: Array
+    jitter: Array
+    levels: Array
+    """`(groups, runs)`. Runs are numbered through all replicates."""
+    n: Array
+
+    @classmethod
+    def of(cls, design: Hypercubes) -> "Padded":
+        def padded(x: Array, least: int) -> Array:
+            size = 1 << (max(x.shape[1], least // len(x)) - 1).bit_length()
+            return namespace(x).pad(x, [(0, 0), (0, size - x.shape[1])])
+
+        strata, jitter, levels = design
+        runs = padded(levels.reshape(len(levels), -1), 2**20)
+        return cls(padded(strata, 2**16), padded(jitter, 2**16), runs, np.int32(strata.shape[1]))
+
+
+def unit_points(design: Padded, groups: Sequence[int], runs: Array) -> Array:
+    """`(d, runs)`, strictly inside (0, 1)."""
+    level = jnp.take(design.levels, runs, axis=1, mode="clip")[np.array(groups)]
     stratum, bits = (jnp.take_along_axis(x, level, axis=1, mode="clip") for x in design[:2])
     dtype = jnp.result_type(float)
-    unit = (stratum + to_unit(bits, dtype)) / design.strata.shape[1]
+    unit = (stratum + to_unit(bits, dtype)) / design.n
     return jnp.minimum(unit, 1 - np.finfo(dtype).epsneg)
 
 

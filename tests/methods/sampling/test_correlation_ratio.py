@@ -135,3 +135,11 @@ def test_float32_is_good(float32):
 def test_bad_options_are_refused(options, message):
     with pytest.raises(ValueError, match=message):
         correlation_ratio(linear, UNIT, **options)
+
+
+def test_another_n_compiles_nothing(caplog):
+    inputs = 3 * [jaxsa.Uniform(0, 1)]
+    jaxsa.correlation_ratio(lambda x: x.sum(), inputs, n=300)
+    with jax.log_compiles():
+        jaxsa.correlation_ratio(lambda x: x.sum(), inputs, n=2000)
+    assert "Compiling" not in caplog.text

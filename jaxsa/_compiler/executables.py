@@ -1,0 +1,97 @@
+"""Compiled code, found by what it computes, and the threads that run it."""
+
+import collections
+import functools
+import os
+from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import Future, ThreadPoolExecutor
+from typing import Any, TypeVar
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax.sharding import NamedSharding, PartitionSpec
+
+from jaxsa._compiler.batching import needs_the_pool
+from jaxsa._compiler.graph import Graph
+from jaxsa._compiler.sizing import calls_the_user
+
+_CPU_OPTIONS: dict[str, Any] = {
+    # JAX 0.10 would remove the barriers before it fuses, and run three times as long.
+    "xla_disable_hlo_passes": "cse_barrier_expander",
+    "xla_cpu_prefer_vector_width": 512,
+    "xla_llvm_disable_expensive_passes": True,
+}
+_MANY_STEPS = 256
+"""XLA makes one kernel of a whole loop, on one core. With more steps that only slows compiling."""
+S = TypeVar("S")
+T = TypeVar("T")
+
+
+def compiled(
+    function: Callable[..., Any], arguments: Any, graph: Graph, on_cpu: bool, /, **options: Any
+) -> Any:
+    """`function(*arguments, **options)`, which runs `graph`, for arguments of these types."""
+    leaves, structure = jax.tree.flatten(arguments)
+    # These settings change what a trace gives, and `jax.jit` would look at them too.
+    settings = (jnp.result_type(float), jax.default_matmul_precision.value)
+    hints = _cpu_hints(graph) if on_cpu else {}
+    keys = tuple(options.items()), tuple(hints.items())
+    return _executable(function, structure, tuple(map(jax.typeof, leaves)), *keys, settings)
+
+
+def _cpu_hints(graph: Graph) -> dict[str, Any]:
+    hints = dict(_CPU_OPTIONS)
+    if len(graph.steps) > _MANY_STEPS:
+        hints["xla_disable_hlo_passes"] += ",small-while-loop-hoisting"
+    if not jax.config.read("jax_disable_most_optimizations"):
+        hints["xla_backend_optimization_level"] = 1  # It compiles sooner, and runs no slower.
+    return hints
+
+
+@functools.lru_cache(maxsize=64)
+def _executable(
+    function: Callable[..., Any], structure: Any, types: Any, options: Any, hints: Any, _: Any
+) -> Any:
+    mesh = dict(options).get("mesh")
+    where = None if mesh is None else NamedSharding(mesh, PartitionSpec())
+    shapes = [
+        jax.ShapeDtypeStruct(t.shape, t.dtype, weak_type=t.weak_type, sharding=where) for t in types
+    ]
+    lowered = jax.jit(functools.partial(function, **dict(options))).lower(
+        *structure.unflatten(shapes)
+    )
+    try:
+        return lowered.compile(dict(hints) or None)
+    except jax.errors.JaxRuntimeError:  # The options are hints, which another XLA may not know.
+        return lowered.compile()
+
+
+def threads_for(graph: Graph, on_cpu: bool) -> int:
+    """How many calls of a graph's code may be under way at once."""
+    if graph.has_effects or calls_the_user(graph) or (on_cpu and needs_the_pool(graph)):
+        return 1
+    if not on_cpu:
+        return 2
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+def in_threads(function: Callable[[S], T], tasks: Iterable[S], workers: int) -> Iterator[T]:
+    """The function of each task, in order. The caller's thread stays free for Ctrl-C."""
+    x64 = jnp.result_type(float) == np.float64
+
+    def work(task: S) -> T:
+        with jax.enable_x64(x64):  # The setting may be local to the caller's thread.
+            return function(task)
+
+    pool = ThreadPoolExecutor(workers, "jaxsa")
+    waiting: collections.deque[Future[T]] = collections.deque()
+    try:
+        for task in tasks:
+            waiting.append(pool.submit(work, task))
+            if len(waiting) > 2 * workers:
+                yield waiting.popleft().result()
+        while waiting:
+            yield waiting.popleft().result()
+    finally:
+        pool.shutdown(wait=False, cancel_futures=True)

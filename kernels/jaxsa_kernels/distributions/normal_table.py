@@ -1,0 +1,70 @@
+"""The normal quantile in float64 from a table, which on a CPU is quicker than any one formula.
+
+The bits of the smaller of p and q choose a piece, so the pieces narrow towards the tails.
+"""
+
+import functools
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import lax
+
+from jaxsa_kernels.arrays import Array, namespace
+from jaxsa_kernels.distributions import quantiles
+from jaxsa_kernels.elementary import mended, polynomial
+
+_OCTAVES, _BITS, _ORDER = 33, 8, 4
+"""It ends at a probability of 6e-11, beyond any Sobol' point, and has 2^8 pieces an octave."""
+_SPARE = 52 - _BITS
+_FIRST = (1022 - _OCTAVES) << _BITS
+
+
+def normal(mean: Array, std: Array, p: Array, q: Array) -> Array:
+    """As `quantiles.normal`, which is good to 12 digits."""
+    if namespace(p) is np or p.dtype != np.float64:
+        return quantiles.normal(mean, std, p, q)
+    return mean + std * lax.platform_dependent(p, q, cpu=_standard, default=_by_formula)
+
+
+def log_normal(log_mean: Array, log_std: Array, p: Array, q: Array) -> Array:
+    return namespace(log_mean, log_std, p).exp(normal(log_mean, log_std, p, q))
+
+
+def _by_formula(p: Array, q: Array) -> Array:
+    return quantiles.normal(0.0, 1.0, p, q)
+
+
+def _by_table(p: Array, q: Array) -> Array:
+    """NaN beyond its end."""
+    bits = lax.bitcast_convert_type(jnp.where(p < q, p, q), jnp.int64)
+    piece = ((bits >> _SPARE) - _FIRST).astype(np.int32)
+    gap, piece = jnp.where(piece < 0, np.nan, p - q), jnp.clip(piece, 0, _OCTAVES << _BITS)
+    # The remaining bits, as a number from −½ to ½.
+    local = lax.bitcast_convert_type(((bits & (1 << _SPARE) - 1) << _BITS) | (1023 << 52), p.dtype)
+    # This much vectorises, and the reading of the table does not.
+    piece, local, gap = lax.optimization_barrier((piece, local - 1.5, gap))
+    options: dict[str, Any] = {"mode": "promise_in_bounds", "wrap_negative_indices": False}
+    return gap * polynomial([jnp.asarray(x).at[piece].get(**options) for x in _table()], local)
+
+
+_standard = jax.custom_jvp(mended(_by_table, _by_formula))
+
+
+@_standard.defjvp
+def _derivative(primals: tuple[Array, Array], tangents: tuple[Array, Array]) -> tuple[Array, Array]:
+    z = _standard(*primals)
+    return z, (tangents[0] - tangents[1]) * np.sqrt(np.pi / 2) * jnp.exp(z * z / 2)
+
+
+@functools.cache
+def _table() -> np.ndarray:
+    """The coefficients `(order, pieces)` of z / (p − q). The last piece begins at ½."""
+    edges = ((_FIRST + np.arange((_OCTAVES << _BITS) + 2)) << _SPARE).view(np.float64)
+    nodes = np.cos(np.pi * (np.arange(_ORDER) + 0.5) / _ORDER) / 2
+    p = edges[:-1, None] + np.diff(edges)[:, None] * (nodes + 0.5)
+    ratios = quantiles.normal(0.0, 1.0, p, 1 - p) / (2 * p - 1)
+    found = (ratios - ratios[:, :1]) @ np.linalg.inv(np.vander(nodes, increasing=True)).T
+    found[:, 0] += ratios[:, 0]
+    return found.T.copy()
