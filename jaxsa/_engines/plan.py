@@ -8,13 +8,16 @@ import jax.numpy as jnp
 import numpy as np
 
 from jaxsa_kernels import sequences
-from jaxsa_kernels.arrays import Array, with_usual_promotion
+from jaxsa_kernels.arrays import Array, namespace, with_usual_promotion
 
 LOST = " lost"
 
 
 class Plan(Protocol):
-    """A design of rows, each a few runs that are analysed together. It must be a pytree."""
+    """A design of rows, each a few runs that are analysed together. It must be a pytree.
+
+    One with a `transform` may say that its `table` also `takes_numpy`, and then gives NumPy.
+    """
 
     @property
     def runs_per_row(self) -> int: ...
@@ -95,6 +98,7 @@ class Scattered(SingleRuns):
     sequence: sequences.Sequence
     transform: Any
     d: int = static()
+    takes_numpy = True
 
     def table(self, rows: Array, unit: Array) -> Array:
         return self.transform(unit[None])
@@ -120,9 +124,15 @@ def table_at(plan: Plan, rows: np.ndarray) -> np.ndarray:
     return np.concatenate(pieces, axis=-1)
 
 
-def points_at(plan: Plan, rows: np.ndarray) -> np.ndarray:
-    """The inputs `(runs, d)` of every run of these rows, one row after another."""
-    table = table_at(plan, rows)
+def points_at(plan: Plan, rows: np.ndarray, *, at_once: bool = False) -> np.ndarray:
+    """The inputs `(runs, d)` of every run of these rows, one row after another.
+
+    `at_once` compiles nothing if the plan allows, and may differ in the last digits.
+    """
+    if at_once and _takes_numpy(plan):
+        table = plan.table(rows, unit_at(plan, rows))
+    else:
+        table = table_at(plan, rows)
     d = table.shape[1]
     choice = plan.choice(np.arange(plan.runs_per_row))
     return np.moveaxis(table, -1, 0)[:, choice, np.arange(d)].reshape(-1, d)
@@ -136,6 +146,12 @@ def points_of(plan: Plan, runs: np.ndarray) -> np.ndarray:
 
 def input_count(plan: Plan) -> int:
     return plan.choice(np.zeros(1, int)).shape[1]
+
+
+def _takes_numpy(plan: Any) -> bool:
+    """A copula needs JAX, and NumPy is slow on many separate inputs."""
+    is_able = getattr(plan, "takes_numpy", False) and plan.transform.copula is None
+    return is_able and namespace(plan) is np and input_count(plan) <= 128
 
 
 def _piece_size(plan: Plan) -> int:

@@ -2,6 +2,7 @@
 
 import dataclasses
 import math
+import operator
 from collections.abc import Sequence
 from typing import Any, Self
 
@@ -63,7 +64,9 @@ class Transform:
         return self.marginals(mixed)
 
     def marginals(self, unit: Array) -> Array:
-        """Each input's quantile of its own coordinate."""
+        """Each input's quantile of its own coordinate. NumPy in gives NumPy out."""
+        if namespace(self, unit) is np:
+            return self._on_host(unit)
         over_rows = jax.vmap(lambda quantile, u: quantile(u), (None, -1), -1)
         apply = jax.vmap(jax.vmap(over_rows), (None, 0))
         samples, _, rows = unit.shape
@@ -76,6 +79,19 @@ class Transform:
         parts = [part.reshape(samples, -1, rows) for part in parts]
         values = jnp.concatenate(computed_once(parts) if len(parts) > 1 else parts, axis=1)
         return _take(values, np.argsort(np.concatenate(self.columns)))
+
+    def _on_host(self, unit: np.ndarray) -> np.ndarray:
+        values = np.empty_like(unit)
+        for family, columns, shape in zip(self.quantiles, self.columns, self.shapes, strict=True):
+            for k, own in enumerate(np.reshape(columns, (-1, math.prod(shape)))):
+                quantile, u = (
+                    jax.tree.map(operator.itemgetter(k), family),
+                    unit[:, own].swapaxes(1, 2),
+                )
+                with np.errstate(all="ignore"):
+                    found = np.asarray(quantile(u.reshape(*u.shape[:2], *shape)))
+                values[:, own] = found.reshape(u.shape).swapaxes(1, 2)
+        return values
 
 
 def _take(table: Array, columns: Sequence[int] | np.ndarray) -> Array:

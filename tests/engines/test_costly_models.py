@@ -57,6 +57,12 @@ def test_every_run_is_a_point_of_the_design(where):
     close(found, design.analyze(x[0] + 2 * x[1] * x[2]).total_order, 1e-12)
 
 
+def test_the_hosts_points_are_those_of_the_design():
+    inputs = [jaxsa.Normal(np.array([1.0, 2.0]), 3), jaxsa.Beta(2, 3)]
+    jaxsa.sobol(watched(batches := []), inputs, n=16)
+    close(np.vstack(batches), jaxsa.design.sobol(inputs, n=16).points, 1e-10)
+
+
 def test_an_accelerator_computes_few_more_rows_than_asked():
     graph = capture(jnp.sum, 3, differentiable=False).graph
     assert choose_layout(graph, 5, "gpu", None, 4).for_rows(1024, 4).chunk == 128

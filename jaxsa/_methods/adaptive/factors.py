@@ -132,7 +132,7 @@ def _bends(x: np.ndarray, weights: np.ndarray, heavy: np.ndarray) -> Iterator[li
 
     # Polynomials of a normal input fit a sine or a hinge badly, since they soar in its tails.
     has_tails = ~heavy & (upper > lower) & (most - least > 3.8 * spread)
-    squeezed = _ARCTAN, middle, 1.8 * spread
+    squeezed: list[Array] = [_ARCTAN, middle, 1.8 * spread]
     yield [np.where(has_tails, new, old) for new, old in zip(squeezed, plain, strict=True)]
 
 
