@@ -4,7 +4,6 @@ The bits of the smaller of p and q choose a piece, so the pieces narrow towards 
 """
 
 import functools
-from typing import Any
 
 import jax
 import jax.numpy as jnp
@@ -45,8 +44,9 @@ def _by_table(p: Array, q: Array) -> Array:
     local = lax.bitcast_convert_type(((bits & (1 << _SPARE) - 1) << _BITS) | (1023 << 52), p.dtype)
     # This much vectorises, and the reading of the table does not.
     piece, local, gap = lax.optimization_barrier((piece, local - 1.5, gap))
-    options: dict[str, Any] = {"mode": "promise_in_bounds", "wrap_negative_indices": False}
-    return gap * polynomial([jnp.asarray(x).at[piece].get(**options) for x in _table()], local)
+    axes, places = lax.GatherDimensionNumbers((), (0,), (0,)), piece[..., None]
+    found = [lax.gather(x, places, axes, (1,), mode="promise_in_bounds") for x in _table()]
+    return gap * polynomial(found, local)
 
 
 _standard = jax.custom_jvp(mended(_by_table, _by_formula))
@@ -59,12 +59,12 @@ def _derivative(primals: tuple[Array, Array], tangents: tuple[Array, Array]) -> 
 
 
 @functools.cache
-def _table() -> np.ndarray:
-    """The coefficients `(order, pieces)` of z / (p − q). The last piece begins at ½."""
+def _table() -> list[np.ndarray]:
+    """Each coefficient of z / (p − q), for all pieces. The last piece begins at ½."""
     edges = ((_FIRST + np.arange((_OCTAVES << _BITS) + 2)) << _SPARE).view(np.float64)
     nodes = np.cos(np.pi * (np.arange(_ORDER) + 0.5) / _ORDER) / 2
     p = edges[:-1, None] + np.diff(edges)[:, None] * (nodes + 0.5)
     ratios = quantiles.normal(0.0, 1.0, p, 1 - p) / (2 * p - 1)
     found = (ratios - ratios[:, :1]) @ np.linalg.inv(np.vander(nodes, increasing=True)).T
     found[:, 0] += ratios[:, 0]
-    return found.T.copy()
+    return [column.copy() for column in found.T]
