@@ -31,7 +31,8 @@ class Transform:
         families: dict[Any, tuple[list[Any], list[int]]] = {}
         start = 0
         for distribution in distributions:
-            quantile, shape = prepared_quantile(distribution), distribution.batch_shape
+            quantile = prepared_quantile(distribution, for_points=True)
+            shape = distribution.batch_shape
             if 0 in shape:
                 continue
             leaves, structure = jax.tree.flatten(quantile)

@@ -36,7 +36,7 @@ def polynomial(coefficients: Sequence[Any], x: Any) -> Any:
     return polynomial(pairs, x * x)
 
 
-def mended(fast: Callable[..., Array], exact: Callable[..., Array]) -> Callable[..., Array]:
+def _mended(fast: Callable[..., Array], exact: Callable[..., Array]) -> Callable[..., Array]:
     """`fast`, but `exact` where that gives NaN. Only an array with such an element pays."""
 
     @jax.custom_batching.custom_vmap
@@ -110,10 +110,10 @@ def _power(x: Array, y: Array) -> Array:
     return jnp.where((x >= _TINY) & (x <= _HUGE) & is_usual, value, np.nan)
 
 
-sin = jax.custom_jvp(jax.jit(mended(functools.partial(_shifted_sine, shift=0.0), lax.sin)))
-cos = jax.custom_jvp(jax.jit(mended(functools.partial(_shifted_sine, shift=0.5), lax.cos)))
-log = jax.custom_jvp(jax.jit(mended(_log, lax.log)))
-power = jax.custom_jvp(jax.jit(mended(_power, lax.pow)))
+sin = jax.custom_jvp(jax.jit(_mended(functools.partial(_shifted_sine, shift=0.0), lax.sin)))
+cos = jax.custom_jvp(jax.jit(_mended(functools.partial(_shifted_sine, shift=0.5), lax.cos)))
+log = jax.custom_jvp(jax.jit(_mended(_log, lax.log)))
+power = jax.custom_jvp(jax.jit(_mended(_power, lax.pow)))
 """Of two arrays of one shape."""
 
 sin.defjvps(lambda tangent, _, x: tangent * cos(x))

@@ -52,7 +52,7 @@ def test_special_values_are_xlas():
 
 
 def test_the_table_of_normal_quantiles_is_accurate():
-    p = np.concatenate([np.round(uniform(0, 1) * 2**32) + 0.5, 2 ** uniform(-30, 31)]) / 2**32
+    p = np.concatenate([np.round(uniform(0, 1) * 2**32) + 0.5, 2 ** uniform(-22, 31)]) / 2**32
     p = p[(p < 0.25) | (1 - (1 - p) == p)]
     found = jax.jit(normal_table.normal)(0.0, 1.0, p, 1 - p)
     np.testing.assert_allclose(found, special.ndtri(p), rtol=2e-12)

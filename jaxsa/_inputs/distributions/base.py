@@ -132,6 +132,10 @@ class Distribution:
         table = self._table() if self._is_tabulated and namespace(self) is np else None
         return self._inverse() if table is None else Partial(tables.adaptive, table)
 
+    def _point_sampler(self) -> Partial:
+        """The same for sampled points, which come no closer than 2^-54 to zero or one."""
+        return self._sampler()
+
     def _table(self) -> tables.Adaptive | None:
         leaves, structure = jax.tree.flatten(self)
         return _cached_table(structure, tuple((leaf.shape, leaf.tobytes()) for leaf in leaves))

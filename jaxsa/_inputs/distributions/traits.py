@@ -74,16 +74,20 @@ def flat_measure(law: Distribution) -> list[Array]:
     return [namespace(part).broadcast_to(part, shape).reshape(shape[0], -1) for part in measure]
 
 
-def prepared_quantile(law: Distribution) -> Partial:
-    """`ppf` for u strictly inside (0, 1), prepared once to be run many times on a device."""
+def prepared_quantile(law: Distribution, *, for_points: bool = False) -> Partial:
+    """`ppf` for u strictly inside (0, 1), prepared once to be run many times on a device.
+
+    One `for_points` may be quicker, and need not reach further into the tails than they do.
+    """
 
     def prepare() -> Partial:
         plain = law._normalized()
         with np.errstate(all="ignore"):
-            function = Partial(_from_unit, plain._sampler(), plain._validity())
+            sampler = plain._point_sampler() if for_points else plain._sampler()
+            function = Partial(_from_unit, sampler, plain._validity())
         return jax.tree.map(lambda leaf: namespace(leaf).asarray(leaf), function)
 
-    return remembered(law, "quantile", prepare)
+    return remembered(law, ("quantile", for_points), prepare)
 
 
 def remembered(law: Distribution, key: Hashable, compute: Callable[[], T]) -> T:

@@ -12,16 +12,16 @@ from jax import lax
 
 from jaxsa_kernels.arrays import Array, namespace
 from jaxsa_kernels.distributions import quantiles
-from jaxsa_kernels.elementary import mended, polynomial
+from jaxsa_kernels.elementary import polynomial
 
-_OCTAVES, _BITS, _ORDER = 33, 8, 4
-"""It ends at a probability of 6e-11, beyond any Sobol' point, and has 2^8 pieces an octave."""
+_OCTAVES, _BITS, _ORDER = 54, 8, 4
+"""It ends at a probability of 3e-17, beyond any point of a copula, and has 2^8 pieces an octave."""
 _SPARE = 52 - _BITS
 _FIRST = (1022 - _OCTAVES) << _BITS
 
 
 def normal(mean: Array, std: Array, p: Array, q: Array) -> Array:
-    """As `quantiles.normal`, which is good to 12 digits."""
+    """As `quantiles.normal`, which is good to 12 digits, but only for sampled points."""
     if namespace(p) is np or p.dtype != np.float64:
         return quantiles.normal(mean, std, p, q)
     return mean + std * lax.platform_dependent(p, q, cpu=_standard, default=_by_formula)
@@ -35,21 +35,17 @@ def _by_formula(p: Array, q: Array) -> Array:
     return quantiles.normal(0.0, 1.0, p, q)
 
 
-def _by_table(p: Array, q: Array) -> Array:
-    """NaN beyond its end."""
+@jax.custom_jvp
+def _standard(p: Array, q: Array) -> Array:
     bits = lax.bitcast_convert_type(jnp.where(p < q, p, q), jnp.int64)
-    piece = ((bits >> _SPARE) - _FIRST).astype(np.int32)
-    gap, piece = jnp.where(piece < 0, np.nan, p - q), jnp.clip(piece, 0, _OCTAVES << _BITS)
+    piece = jnp.clip(((bits >> _SPARE) - _FIRST).astype(np.int32), 0, _OCTAVES << _BITS)
     # The remaining bits, as a number from −½ to ½.
     local = lax.bitcast_convert_type(((bits & (1 << _SPARE) - 1) << _BITS) | (1023 << 52), p.dtype)
     # This much vectorises, and the reading of the table does not.
-    piece, local, gap = lax.optimization_barrier((piece, local - 1.5, gap))
+    piece, local, gap = lax.optimization_barrier((piece, local - 1.5, p - q))
     axes, places = lax.GatherDimensionNumbers((), (0,), (0,)), piece[..., None]
     found = [lax.gather(x, places, axes, (1,), mode="promise_in_bounds") for x in _table()]
     return gap * polynomial(found, local)
-
-
-_standard = jax.custom_jvp(mended(_by_table, _by_formula))
 
 
 @_standard.defjvp

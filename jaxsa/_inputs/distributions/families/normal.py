@@ -29,7 +29,7 @@ class Normal(Distribution):
     def _inverse(self) -> Partial:
         return Partial(quantiles.normal, self.mean, self.std)
 
-    def _sampler(self) -> Partial:
+    def _point_sampler(self) -> Partial:
         return Partial(normal_table.normal, self.mean, self.std)
 
     def _tails(self, x: Array) -> tuple[Array, Array]:
@@ -82,7 +82,7 @@ class LogNormal(Distribution):
     def _inverse(self) -> Partial:
         return Partial(quantiles.log_normal, self.log_mean, self.log_std)
 
-    def _sampler(self) -> Partial:
+    def _point_sampler(self) -> Partial:
         return Partial(normal_table.log_normal, self.log_mean, self.log_std)
 
     def _interior(self) -> Array:
