@@ -7,6 +7,7 @@ import math
 from typing import NamedTuple
 
 from jaxsa._compiler.graph import Graph
+from jaxsa._compiler.long_sums import is_separable
 from jaxsa._compiler.sizing import calls_back, size_of
 
 MOST_CHUNKS = 2**10
@@ -16,6 +17,8 @@ _MOST_IN_STEP = 256
 _COSTLY = 2**14
 """Operations in a run, beside which the host's work on its points and outputs is small."""
 _MOST_IN_BATCH, _BATCH_OPERATIONS = 2**12, 2**28
+_MOST_SEPARATE = 2048
+"""Inputs whose sums are shared. While compiling, their number squared is held."""
 _MOST_SHARED = 2**14
 """Sharing keeps an entry for each input of each run, as a constant of the compiled code."""
 
@@ -82,8 +85,13 @@ def choose_layout(
     rows: int | None = None,
     scrambles: int = 1,
     batch_size: int | None = None,
+    *,
+    moves_one_input: bool = False,
 ) -> Layout:
-    """For rows of so many `runs`. A fixed number of `rows` is given, to pad a small plan less."""
+    """For rows of so many `runs`. A fixed number of `rows` is given, to pad a small plan less.
+
+    With `moves_one_input`, each run differs from one of two others in at most one input.
+    """
     on_cpu = platform == "cpu"
     budget = CPU_BUDGET if on_cpu else ACCELERATOR_BUDGET
     d, outputs, (operations_in_run, widest, has_while) = (
@@ -96,6 +104,8 @@ def choose_layout(
     shared = runs * d <= _MOST_SHARED and 8 * runs * widest <= budget.most_numbers
     # Most wide values are fused away or shared between runs. The outputs never are.
     width = max(runs * outputs, runs * widest // 8 if shared else 0, widest)
+    if on_cpu and moves_one_input and d <= _MOST_SEPARATE and is_separable(graph):
+        shared, width, cost = True, runs * outputs, 4 * outputs + 8 * cost // d
     chunk = min(budget.rows, budget.numbers // width, budget.operations // (32 * runs * cost))
     operations = budget.operations
     if on_cpu and has_while:

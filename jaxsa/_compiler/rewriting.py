@@ -16,6 +16,7 @@ from jax import lax
 from jaxsa._compiler import scalars
 from jaxsa._compiler.constants import is_evaluated
 from jaxsa._compiler.graph import Body, Graph, Program, Step, per_graph, walk
+from jaxsa._compiler.long_sums import LONG, is_separable
 from jaxsa._compiler.primitives import ELEMENTWISE, REARRANGEMENTS, REDUCTIONS, apply
 from jaxsa._compiler.scalars import Scalars, whole
 from jaxsa._compiler.sizing import SMALL_MATRIX, calls_back
@@ -24,7 +25,7 @@ from jaxsa_kernels.arrays import Array
 
 _SHORT, _MOST_PRODUCTS, _MOST_STEPS = 12, 64, 1200
 """Elements of an array, and terms of a matrix product, that become scalars; and of them all."""
-_LONGEST_SUM, _LIGHT_BODY = 128, 64
+_LIGHT_BODY = 64
 _CALLS = ("closed_call", "custom_jvp_call", "custom_vjp_call", "checkpoint", "remat2")
 _LOOPS = ("scan", "while", "cond")
 
@@ -122,7 +123,7 @@ class _Rewriter:
         alike = {graph.types[slot].dtype for slot in slots} in ({np.dtype("f4")}, {np.dtype("f8")})
         count = self._count(step)
         length = count // max(graph.size(step.results[0]), 1)
-        return alike and 0 < count <= SMALL_MATRIX and length <= _LONGEST_SUM
+        return alike and (is_separable(graph) or (0 < count <= SMALL_MATRIX and length <= LONG))
 
     def _count(self, step: Step) -> int:
         """Of the scalar steps that it would become."""

@@ -16,6 +16,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import lax
 
+from jaxsa._compiler import long_sums
 from jaxsa._compiler.batching import over_runs
 from jaxsa._compiler.graph import Program, Step
 from jaxsa._compiler.primitives import ELEMENTWISE, REARRANGEMENTS, REDUCTIONS, apply
@@ -23,7 +24,6 @@ from jaxsa._compiler.rewriting import rewritten
 from jaxsa_kernels.arrays import Array
 from jaxsa_kernels.special import computed_once
 
-_UNROLLED = 128
 _FOLDED = 5
 
 
@@ -146,9 +146,17 @@ def _share(step: Step, operands: list[Any], shape: tuple[int, ...], on_cpu: bool
         return [_Shared.of(table, np.stack(c)) for table, c in zip(tables, moved, strict=True)]
 
     axes = step.parameters.get("axes", ())
-    if name in REDUCTIONS and len(axes) == 1 and 0 < first.table.shape[axes[0] + 1] <= _UNROLLED:
+    if (
+        name in REDUCTIONS
+        and len(axes) == 1
+        and 0 < first.table.shape[axes[0] + 1] <= long_sums.LONG
+    ):
         # XLA's own reduction does not vectorise across the rows, and would need every run's copy.
         return [_fold(REDUCTIONS[name], first.unstack(axes[0]))]
+
+    is_whole = name in REDUCTIONS and len(axes) == 1
+    if is_whole and (found := long_sums.reduced(name, first.table, first.choice)):
+        return [_Shared(computed_once(found[0]), found[1])]
 
     in_step = all(
         len(x.table) == len(first.table) and np.array_equal(x.choice, first.choice) for x in shared

@@ -52,8 +52,10 @@ class Compiled:
         self.messages: dict[str, str] = {}
         self._program, self._plan, self._scrambles = program, plan, scrambles_of(plan)
         self._mesh, self._careful, self._float = mesh, careful, jnp.result_type(float)
+        sizes = rows, self._scrambles, batch_size
+        singly = getattr(plan, "moves_one_input", False)
         self._layout = choose_layout(
-            program.graph, plan.runs_per_row, platform_of(mesh), rows, self._scrambles, batch_size
+            program.graph, plan.runs_per_row, platform_of(mesh), *sizes, moves_one_input=singly
         )
         if step is not None:
             self._layout = self._layout.in_steps_of(step)

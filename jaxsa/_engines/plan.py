@@ -16,7 +16,8 @@ LOST = " lost"
 class Plan(Protocol):
     """A design of rows, each a few runs that are analysed together. It must be a pytree.
 
-    One with a `transform` may say that its `table` also `takes_numpy`, and then gives NumPy.
+    One with a `transform` may say that its `table` also `takes_numpy`, and then gives NumPy. One
+    whose every run takes all inputs but one from the same of two entries `moves_one_input`.
     """
 
     @property

@@ -1,5 +1,7 @@
 """Rewritten and shared, a program computes what plain vmap does."""
 
+import warnings
+
 import jax
 import jax.numpy as jnp
 import numpy as np
@@ -10,6 +12,7 @@ from jax import lax
 
 import jaxsa
 from jaxsa._compiler import capture, evaluate_rows, evaluate_shared, walk
+from jaxsa._compiler.long_sums import is_separable
 from jaxsa._compiler.rewriting import rewritten
 
 D = 6
@@ -117,3 +120,21 @@ def test_a_custom_derivative_is_kept():
 
     assert jax.grad(index)(1.0, stopped) == 0
     assert jax.grad(index)(1.0, lambda x: x) == pytest.approx(-4 / 9, abs=0.02)
+
+
+@pytest.mark.parametrize("second_order", [False, True])
+def test_sums_over_hundreds_of_inputs_are_shared(second_order):
+    weights, inputs = np.r_[RANDOM.normal(size=149), 0] / 10, jaxsa.Uniform(np.zeros(150), 1)
+
+    def model(x):
+        return jnp.sin(weights @ x) * (1 + weights * x).prod() + (weights * x).max() * x[3]
+
+    assert is_separable(capture(model, 150, differentiable=False).graph)
+    assert not is_separable(capture(lambda x: model(x - x.mean()), 150, differentiable=False).graph)
+    with warnings.catch_warnings(action="ignore"):  # So few rows give doubtful intervals.
+        result = jaxsa.sobol(model, inputs, n=20, second_order=second_order)
+        design = jaxsa.design.sobol(inputs, n=20, second_order=second_order)
+        expected = design.analyze(jax.vmap(model)(design.points))
+    for field in ["first_order", "total_order"] + ["second_order"] * second_order:
+        np.testing.assert_allclose(getattr(result, field), getattr(expected, field), atol=1e-12)
+    assert result.total_order[-1] == 0

@@ -58,6 +58,10 @@ class Saltelli:
         return max(self.group_of_input) + 1
 
     @property
+    def moves_one_input(self) -> bool:
+        return self.groups == len(self.group_of_input)
+
+    @property
     def _distinct(self) -> list[int]:
         """For each run of the full row, the run that is made. With few groups, some coincide."""
         full = list(range(2 + self.groups * (1 + self.second_order)))
