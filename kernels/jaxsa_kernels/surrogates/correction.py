@@ -15,6 +15,9 @@ from jaxsa_kernels.arrays import ratio
 from jaxsa_kernels.intervals import jackknife_half_width
 from jaxsa_kernels.tails import one_row_share, shortfall
 
+_ROUNDING = 1e-9
+"""An exact fit is no better than the quantiles and the quadrature behind it."""
+
 
 class Parts(NamedTuple):
     """Which partial variances there are."""
@@ -133,7 +136,7 @@ def indices(evidence: Evidence, confidence: float) -> Indices:
     grain = rows * 2 * np.sqrt(size * gap * share * output_share)
     hidden = rows * gap * np.minimum(shortfall(share), 1)
     # Variance that no run checks may be missing or false, in any input.
-    doubt = grain + rows * unchecked * weight[0] * np.maximum(size, 1 - size)
+    doubt = _ROUNDING + grain + rows * unchecked * weight[0] * np.maximum(size, 1 - size)
 
     def below(estimates: np.ndarray, more: np.ndarray | float = 0) -> np.ndarray:
         return estimates[:, 0] - np.hypot(spread(estimates), doubt + size * hidden + more)
@@ -192,4 +195,5 @@ def moment_allowances(evidence: Evidence) -> tuple[np.ndarray, np.ndarray]:
     variance = abs(evidence.explained[0, 0] + left)
     grain = 2 * np.sqrt(variance * left * share * evidence.output_share)
     hidden = left * np.minimum(shortfall(share), 1) + evidence.unchecked
-    return np.sqrt(left * share / evidence.unseen), grain + hidden
+    of_mean = np.sqrt(left * share / evidence.unseen) + _ROUNDING * np.sqrt(variance)
+    return of_mean, grain + hidden + _ROUNDING * variance
