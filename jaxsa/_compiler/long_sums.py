@@ -44,7 +44,7 @@ def reduced(name: str, table: Array, choice: np.ndarray) -> tuple[Array, np.ndar
 
     A run has element i from `table[choice[run, i], i]`.
     """
-    if table.shape[0] != 2 or table.ndim != 3 or choice.ndim != 2:
+    if table.shape[0] != 2 or table.ndim != 3 or choice.ndim != 2 or not choice.size:
         return None
     d, rows = table.shape[1:]
     base = (2 * choice.sum(axis=1) > d).astype(int)
