@@ -65,10 +65,7 @@ def _shifted_sine(x: Array, shift: float) -> Array:
     square = rest * rest
     sine = lax.clamp(-1.0, rest + rest * square * polynomial(_SINE_SERIES, square), 1.0)
     sine = lax.select(lax.floor(half_turns * 0.5) == half_turns * 0.5, sine, -sine)
-    if not shift:
-        # A zero keeps its sign. Versions of XLA differ on a subnormal, which only its bits reveal.
-        is_zero = lax.bitcast_convert_type(x, jnp.int64) << 1 == 0
-        sine = lax.select(abs(x) < _TINY, jnp.where(is_zero, x, np.nan), sine)
+    sine = sine if shift else lax.select(abs(x) < 1e-9, x, sine)  # It keeps the sign of a zero.
     return jnp.where(abs(x) < _WIDEST_ANGLE, sine, np.nan)
 
 

@@ -47,7 +47,8 @@ def test_special_values_are_xlas():
         (getattr(elementary, f)(odd), getattr(jax.lax, f)(odd)) for f in ("sin", "cos", "log")
     ]
     for ours, xlas in pairs:
-        np.testing.assert_allclose(ours, xlas, rtol=1e-15)
+        # The sine of a subnormal is that number, which some versions of XLA flush to zero.
+        np.testing.assert_allclose(ours, xlas, rtol=1e-15, atol=2e-310)
         assert (np.signbit(ours) == np.signbit(xlas))[~np.isnan(xlas)].all()
 
 
