@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from jaxsa._compiler.graph import Body, Program, Step, Visit
-from jaxsa._compiler.primitives import REARRANGEMENTS
+from jaxsa._compiler.primitives import CALLS, REARRANGEMENTS
 from jaxsa_kernels.arrays import is_traced
 
 _LARGEST = 2**16  # Larger arrays stay unknown, since this is done on every call.
@@ -39,7 +39,6 @@ _ON_INTEGERS: dict[str, Callable[..., Any]] = {
     "sub": np.subtract,
 }
 _EVALUATED = {*_ON_INTEGERS, *REARRANGEMENTS, "convert_element_type", "copy", "iota"}
-_CALLS = {"checkpoint", "closed_call", "custom_jvp_call", "custom_vjp_call", "remat2"}
 
 
 class Constants:
@@ -115,7 +114,7 @@ class Constants:
                 if which in self and self[which] != number:
                     self._skip([body])
                 self._pass(zip(body.arguments, operands, strict=False))
-        elif step.name in _CALLS and len(step.bodies[0].arguments) == len(step.operands):
+        elif step.name in CALLS and len(step.bodies[0].arguments) == len(step.operands):
             self._pass(zip(step.bodies[0].arguments, step.operands, strict=True))
 
     def _enter_loop(self, step: Step, at_end: bool) -> None:

@@ -20,6 +20,9 @@ ELEMENTWISE = frozenset(
     """.split()  # noqa: SIM905
 )
 
+CALLS = frozenset({"checkpoint", "closed_call", "custom_jvp_call", "custom_vjp_call", "remat2"})
+"""Primitives that only wrap a function."""
+
 REDUCTIONS: dict[str, Callable[[Array, Array], Array]] = {
     "reduce_sum": lax.add,
     "reduce_prod": lax.mul,

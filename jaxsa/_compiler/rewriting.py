@@ -17,7 +17,7 @@ from jaxsa._compiler import scalars
 from jaxsa._compiler.constants import is_evaluated
 from jaxsa._compiler.graph import Body, Graph, Program, Step, per_graph, walk
 from jaxsa._compiler.long_sums import LONG, is_separable
-from jaxsa._compiler.primitives import ELEMENTWISE, REARRANGEMENTS, REDUCTIONS, apply
+from jaxsa._compiler.primitives import CALLS, ELEMENTWISE, REARRANGEMENTS, REDUCTIONS, apply
 from jaxsa._compiler.scalars import Scalars, whole
 from jaxsa._compiler.sizing import SMALL_MATRIX, calls_back
 from jaxsa._compiler.tracing import program_of
@@ -26,7 +26,6 @@ from jaxsa_kernels.arrays import Array
 _SHORT, _MOST_PRODUCTS, _MOST_STEPS = 12, 64, 1200
 """Elements of an array, and terms of a matrix product, that become scalars; and of them all."""
 _LIGHT_BODY = 64
-_CALLS = ("closed_call", "custom_jvp_call", "custom_vjp_call", "checkpoint", "remat2")
 _LOOPS = ("scan", "while", "cond")
 
 
@@ -137,7 +136,7 @@ class _Rewriter:
         """Whether its bodies are rewritten too."""
         if any(body.constants for body in step.bodies):
             return False
-        if step.name in _CALLS:
+        if step.name in CALLS:
             fits = len(step.bodies) == 1 and len(step.bodies[0].arguments) == len(step.operands)
             return fits and not self._graph.is_differentiable
         if step.parameters.get("branches_platforms"):
@@ -145,7 +144,7 @@ class _Rewriter:
         return step.name in _LOOPS and step.parameters.get("length") != 0
 
     def _enter(self, step: Step, operands: list[Any], nested: bool) -> Sequence[Any]:
-        if step.name in _CALLS:
+        if step.name in CALLS:
             return self._body(step.bodies[0], operands, nested)
         return {"scan": self._scan, "while": self._while, "cond": self._cond}[step.name](
             step, operands

@@ -14,8 +14,6 @@ from jaxsa._outputs import Outputs
 from jaxsa._recorded import failures
 from jaxsa._simulators import Batches
 
-_MOST_MESSAGES = 1000
-
 
 class BatchedRuns:
     """A `Source`. With a `remedy`, the first run that raises is an error."""
@@ -43,7 +41,7 @@ class BatchedRuns:
             if error and self._remedy:
                 point = x[run - first]
                 raise failures.failure_error(self._names, point, 1, run + 1, self._remedy, error)
-            if error and len(self.messages) < _MOST_MESSAGES:
+            if error and len(self.messages) < failures.MOST_MESSAGES:
                 self.messages[str(run)] = error
             parts.append(y)
             self._report(run := run + len(y))

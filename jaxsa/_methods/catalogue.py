@@ -121,12 +121,12 @@ def accepting_correlation(source: Source) -> str:
     return text + "."
 
 
-def refuse_draws(inputs: InputSpace, method: str, advice: str = "") -> None:
+def refuse_draws(inputs: InputSpace, method: str) -> None:
     """For a method that takes the model to change little between neighbouring values."""
     if names := [k for k, x in inputs.unordered_names().items() if not isinstance(x, Choice)]:
         raise ValueError(
             f"{method} cannot take {listing(names)}: the values of a Noise or of Draws have no "
-            f"order. {advice or paths('model', draws=True) + ' take them.'}"
+            f"order. {paths('model', draws=True)} take them."
         )
 
 

@@ -8,6 +8,8 @@ from jaxsa._checks import listing
 
 _FALSE_ALARMS = 1e-3
 
+MOST_MESSAGES = 1000
+"""Of the exceptions that runs raised, so many are kept."""
 DROP = 'Mend the model, narrow the inputs, or pass on_failure="drop" to leave such runs out.'
 TOO_FEW = "Too few are left to analyse. Mend the model, or narrow the inputs."
 NO_DROP = "This method needs every run, so mend the model or narrow the inputs."

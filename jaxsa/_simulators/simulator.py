@@ -12,7 +12,6 @@ from jaxsa._simulators.preparation import Calls
 
 _MOST_UNSAVED = 1024
 """Runs in one call of a vectorised model that has a checkpoint."""
-_MOST_MESSAGES = 1000
 
 
 class Store(Protocol):
@@ -104,7 +103,7 @@ class Simulator:
         (value, error), place = outcome, runs - self._first
         y: Any = np.nan
         if error is not None:
-            if len(self.messages) < _MOST_MESSAGES:
+            if len(self.messages) < failures.MOST_MESSAGES:
                 self.messages[str(runs[0])] = f"{type(error).__name__}: {error}"
             if self._error is None or runs[0] < self._error[0]:
                 self._error = runs[0], error
