@@ -190,6 +190,40 @@ def neuron(x):
     return jnp.tanh(jnp.dot(x - 1.5, RATES[0] - RATES[1]) + 0.3)
 
 
+def pipe_flow(x):
+    radius = x[0] * x[1] / (x[0] + 2 * x[1])
+    friction = 0.316 * (1e4 * x[2] * radius) ** -0.25
+    return radius ** (2 / 3) * x[3] ** 0.5 / x[4] + friction * x[5] ** 1.852 / x[6] ** 4.87
+
+
+def truss(x):
+    joints = x[:6].reshape(3, 2)
+    bars = joints - jnp.roll(joints, 1, axis=0)
+    return jnp.sum(jnp.hypot(bars[:, 0], bars[:, 1]) * x[6:]) * jnp.cos(x[0] - x[1])
+
+
+def reactor(x):
+    def step(amounts, _):
+        flows = 0.02 * x[:3] * amounts[:3] / (1 + x[3] * amounts[:3])
+        return amounts + jnp.pad(flows, (1, 0)) - jnp.pad(flows, (0, 1)), None
+
+    return lax.scan(step, jnp.array([x[4], 0, 0, 0]), length=200)[0][3]
+
+
+def divider(x):
+    upper, lower = 10 + 0.5 * x[0], 4.7 + 0.2 * x[1]
+    return (5 + 0.1 * x[2]) * lower / (upper + lower) + 0.01 * x[3] * (1 + 0.1 * x[4])
+
+
+def distance(x):
+    offset = x - WEIGHTS[1]
+    return jnp.einsum("i,ij,j", offset, MATRIX[1], offset) + jnp.mean(jnp.sin(3 * x))
+
+
+def risk(x):
+    return jnp.log1p(jnp.exp(jnp.average(x, weights=RATES[0]) - 1))
+
+
 UNTUNED = {
     "production": Kind("powers", production, 7, 2**18),
     "lens": Kind("short vectors", lens, 8, 2**18),
@@ -197,4 +231,10 @@ UNTUNED = {
     "shaft": Kind("normal inputs", shaft, 4, 2**19, normal=True),
     "portfolio": Kind("quadratic form", portfolio, 15, 2**16, normal=True),
     "neuron": Kind("weighted sum", neuron, 50, 2**15),
+    "pipe flow": Kind("powers", pipe_flow, 7, 2**18),
+    "truss": Kind("short vectors", truss, 9, 2**18),
+    "reactor": Kind("scan", reactor, 5, 2**14),
+    "divider": Kind("normal inputs", divider, 5, 2**19, normal=True),
+    "distance": Kind("quadratic form", distance, 15, 2**16, normal=True),
+    "risk": Kind("weighted sum", risk, 50, 2**15),
 }
