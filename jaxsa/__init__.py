@@ -30,13 +30,14 @@ from jaxsa._methods.index_function import index_function
 from jaxsa._methods.levels import factorial, propagate, urq
 from jaxsa._methods.sampling import correlation_ratio, covariance, shapley, sobol
 from jaxsa._methods.screening import dgsm, morris
-from jaxsa._simulators import BlackBox, System
+from jaxsa._simulators import BlackBox, Command, System
 from jaxsa._warnings import SensitivityWarning
 
 __all__ = [
     "Beta",
     "BlackBox",
     "Choice",
+    "Command",
     "Discrete",
     "Draws",
     "Empirical",

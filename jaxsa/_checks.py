@@ -57,6 +57,12 @@ def fraction(name: str, value: Any, example: float) -> float:
     return float(value)
 
 
+def positive(name: str, value: Any, example: float) -> float:
+    if not 0 < (value := _concrete_number(name, value)) < 1e9:
+        raise ValueError(f"{name} must be a positive number, such as {example}, not {value}.")
+    return float(value)
+
+
 def key_words(seed: Any) -> Array:
     """The uint32 words of a seed. An int gives those of `jax.random.key(seed)`."""
     words: Any

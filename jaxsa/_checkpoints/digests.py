@@ -20,7 +20,7 @@ import jax
 import numpy as np
 
 from jaxsa._checks import is_pandas
-from jaxsa._simulators import BlackBox, System, wiring_of
+from jaxsa._simulators import BlackBox, Command, System, launcher_of, wiring_of
 
 _DEEPEST = 8
 _SHOWN_WHOLE = (
@@ -108,6 +108,9 @@ def code_of(function: Any) -> Iterator[str]:
     if isinstance(function, System):  # Its own code only calls its submodels.
         wiring = wiring_of(function)
         for name, model in wiring.models.items():
+            if isinstance(model, Command):
+                yield from (name, *launcher_of(model).texts())
+                continue
             submodel = model.fn if isinstance(model, BlackBox) else model
             yield from (f"{name}{wiring.takes[name]}", *code_of(submodel))
         return

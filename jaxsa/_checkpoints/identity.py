@@ -20,9 +20,11 @@ from jaxsa._files import storable
 from jaxsa._inputs import InputSpace
 from jaxsa._inputs.distributions import Distribution, Moments, is_discrete
 from jaxsa._outputs import Outputs
+from jaxsa._simulators import Launcher
 
 _LEVELS = np.concatenate([[0, 1e-4], (np.arange(13) + 0.5) / 13, [1 - 1e-4, 1]])
 PROBED_ROWS = 4
+_COMMAND = "a command"
 
 
 @storable("model")
@@ -40,6 +42,8 @@ class Fingerprint:
 
     @classmethod
     def of_function(cls, function: Any) -> Self:
+        if isinstance(function, Launcher):
+            return cls(_COMMAND, "", digest(function.texts()))
         return cls("a black box", sys.implementation.cache_tag, digest(code_of(function)))
 
     @classmethod
@@ -61,6 +65,8 @@ class Fingerprint:
             if not _alike(self.y[..., :rows], new.y[..., :rows], slack, (0, 2)).all():
                 return "the model gives other outputs at its first points"
         if self.version == new.version and self.digest != new.digest:
+            if self.kind == _COMMAND:
+                return "the command, a template or the choice of outputs differs"
             return "the model's code or constants differ"
         return None
 
@@ -118,6 +124,15 @@ class Identity:
         if not (same_shape and _alike(self.points, new.points, 1e-6, (0, 2)).all()):
             return "the points of its design differ"
         return self.model.difference(new.model)
+
+
+def digest_of(value: Any) -> str:
+    """Of a program or a plan, for processes to compare."""
+    if isinstance(value, Program):
+        return Fingerprint.of_program(value).digest
+    fields = dataclasses.fields(value) if dataclasses.is_dataclass(value) else ()
+    static = [getattr(value, x.name) for x in fields if x.metadata.get("static")]
+    return digest(map(in_full, [*jax.tree.leaves(value), *static]))
 
 
 def _option(name: str, value: Any) -> str | np.ndarray:

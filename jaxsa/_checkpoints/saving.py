@@ -1,17 +1,16 @@
 """Saves a study's progress, and takes it up again."""
 
 import dataclasses
+import logging
 import os
 import threading
 import time
 from collections.abc import Callable
 from typing import Any
 
-import jax
-import numpy as np
-from jax.sharding import Mesh
-
 from jaxsa._checkpoints.identity import Identity
+from jaxsa._checkpoints.locking import check_path
+from jaxsa._compiler import Program, walk
 from jaxsa._files import archive
 
 _LEAST_PAUSE = 0.05
@@ -23,12 +22,12 @@ class Checkpoint:
     """One file, with a section for each study that a call makes."""
 
     def __init__(self, path: archive.PathLike, method: str) -> None:
-        if not isinstance(path, str | os.PathLike):
-            raise TypeError(f"checkpoint must be a path, such as 'study.npz', not {path!r}.")
+        check_path(path)
         # A simulator may change the working directory.
         self.path, self._method = os.path.join(os.getcwd(), path), method
         self.sections: dict[str, Any] = {}
         self._lock, self._due = threading.Lock(), 0.0
+        self._fault: OSError | None = None
         archive.check_writable(path)
         if os.path.exists(path):
             kind, content = archive.read(path)
@@ -52,11 +51,30 @@ class Checkpoint:
             began = time.monotonic()
             self.sections[key] = section()
             if writes:
-                content = {"method": self._method, "sections": self.sections}
-                archive.write(self.path, "checkpoint", content)
+                self._write()
             ended = time.monotonic()
             self._due = ended + max(_LEAST_PAUSE, _PAUSE_PER_SECOND * (ended - began))
-        return True
+        return self._fault is None
+
+    def _write(self) -> None:
+        """The runs are worth more than their copy, so a full disk stops nothing."""
+        had_failed, self._fault = self._fault is not None, None
+        try:
+            archive.write(
+                self.path, "checkpoint", {"method": self._method, "sections": self.sections}
+            )
+        except OSError as error:
+            self._fault = error
+            if not had_failed:  # At once, while there is time to make room.
+                logging.getLogger("jaxsa").warning(*self.warnings())
+
+    def warnings(self) -> list[str]:
+        if self._fault is None:
+            return []
+        return [
+            f"The checkpoint {self.path} could not be written ({self._fault.strerror}), so it "
+            "lacks the latest runs. The study goes on without it. Make room, and save the result."
+        ]
 
 
 @dataclasses.dataclass
@@ -66,7 +84,7 @@ class Section:
     checkpoint: Checkpoint
     key: str
     identity: Identity
-    mesh: Mesh | None
+    writes: bool = True
     _unsaved: Callable[[], dict[str, Any]] | None = None
 
     def saved(self) -> dict[str, Any]:
@@ -78,19 +96,18 @@ class Section:
             raise self.checkpoint.refusal(reason + f", in {self.key}" * bool(self.key))
         return found["state"]
 
-    def agree(self, rows: int) -> None:
-        """Processes that resumed from different rows would wait for each other for ever."""
-        from jax.experimental.multihost_utils import process_allgather
-
-        if np.ptp(process_allgather(np.int32(rows))):
-            raise self.checkpoint.refusal("the processes do not all see the same file")
+    def needs_probe(self, program: Program) -> bool:
+        """Whether only its outputs can show that a model with side effects is the same."""
+        if (found := self.checkpoint.sections.get(self.key)) is None:
+            return False
+        names = {visit.step.name for visit in walk(program.graph)}
+        is_comparable = found["identity"].model.version == self.identity.model.version
+        return bool(names & {"io_callback", "pure_callback"}) or not is_comparable
 
     def offer(self, state: Callable[[], dict[str, Any]] | None = None, now: bool = False) -> None:
         """Takes news of progress, and saves what is unsaved if the time has come."""
         latest = self._unsaved = state or self._unsaved
-        # Processes that share a study all hold the same state, so the first writes for them.
-        writes = self.mesh is None or self.mesh.devices.flat[0].process_index == jax.process_index()
         if latest and self.checkpoint.offer(
-            self.key, lambda: {"identity": self.identity, "state": latest()}, now, writes
+            self.key, lambda: {"identity": self.identity, "state": latest()}, now, self.writes
         ):
             self._unsaved = None

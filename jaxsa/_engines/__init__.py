@@ -20,7 +20,7 @@ from jaxsa._engines.plan import (
     unit_at,
 )
 from jaxsa._engines.progress import Progress
-from jaxsa._engines.settings import Settings, scramble_count
+from jaxsa._engines.settings import Settings, holding_its_checkpoint, scramble_count
 from jaxsa._engines.study import Study, recorded_study, start_study
 from jaxsa._engines.totals import (
     MAX_VALUES,
@@ -48,6 +48,7 @@ __all__ = [
     "block_size",
     "blocks_of",
     "default_mesh",
+    "holding_its_checkpoint",
     "input_count",
     "is_folded",
     "lost",

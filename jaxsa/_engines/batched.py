@@ -18,6 +18,8 @@ from jaxsa._simulators import Batches
 class BatchedRuns:
     """A `Source`. With a `remedy`, the first run that raises is an error."""
 
+    spared = 0
+
     def __init__(
         self,
         graph: Graph,

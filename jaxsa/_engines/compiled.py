@@ -36,6 +36,8 @@ def is_better_batched(program: Program, mesh: Mesh | None) -> bool:
 class Compiled:
     """On one device. `careful` expects failed runs; otherwise the first costs a compilation."""
 
+    spared = 0
+
     def __init__(
         self,
         program: Program,

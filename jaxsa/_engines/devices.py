@@ -1,5 +1,7 @@
 """Which devices a study runs on, and how a function is spread over them."""
 
+import functools
+import hashlib
 import numbers
 from collections.abc import Callable
 from typing import Any
@@ -8,7 +10,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import lax
-from jax.sharding import Mesh, PartitionSpec
+from jax.sharding import Mesh, NamedSharding, PartitionSpec
 
 from jaxsa_kernels.arrays import Array
 
@@ -49,6 +51,30 @@ def mesh_of(devices: Any) -> Mesh:
 
 def platform_of(mesh: Mesh | None) -> str:
     return jax.default_backend() if mesh is None else mesh.devices.flat[0].platform
+
+
+def agree(mesh: Mesh, text: str, complaint: str) -> None:
+    """Raises in every process of the mesh, unless all give the same text."""
+    own = np.frombuffer(hashlib.sha256(text.encode()).digest(), np.uint8)[None].astype(np.int32)
+    shape, split = (mesh.size, own.size), NamedSharding(mesh, SPLIT)
+    each = jax.make_array_from_callback(shape, split, lambda _: own)
+    found = np.asarray(_gatherer(mesh)(each).addressable_shards[0].data)
+    if len(odd := np.flatnonzero((found != found[0]).any(axis=1))):
+        first, other = (mesh.devices.flat[k].process_index for k in (0, odd[0]))
+        raise ValueError(
+            f"{complaint}, as {first} and {other} do. They share one study, so each must make the "
+            "same call on the same data. For a study in each, pass devices=jax.local_devices()."
+        )
+
+
+@functools.lru_cache(maxsize=8)
+def _gatherer(mesh: Mesh) -> Callable[[Array], Array]:
+    return jax.jit(lambda x: x, out_shardings=NamedSharding(mesh, EVERYWHERE))
+
+
+def is_first_process(mesh: Mesh | None) -> bool:
+    """Processes that share a study all hold the same state, so the first writes for them."""
+    return mesh is None or mesh.devices.flat[0].process_index == jax.process_index()
 
 
 def on_each(function: Callable[..., Any], mesh: Mesh, out_specs: Any) -> Callable[..., Any]:

@@ -36,6 +36,10 @@ class Source(Protocol):
     messages: dict[str, str]
     """Of the exceptions that runs raised, by run."""
 
+    @property
+    def spared(self) -> int:
+        """How many runs took the outputs of an earlier one."""
+
     def runs(self, first: int, end: int) -> np.ndarray:
         """The outputs `(runs, outputs)` of whole rows, in order, with NaN for a failed run."""
 
@@ -71,6 +75,10 @@ class Hosted:
     @property
     def messages(self) -> dict[str, str]:
         return self._source.messages
+
+    @property
+    def spared(self) -> int:
+        return self._source.spared
 
     def points(self, runs: np.ndarray) -> np.ndarray:
         if self._points is None:

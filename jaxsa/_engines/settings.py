@@ -1,16 +1,20 @@
 """The options that every method shares, which say how its runs are made."""
 
+import contextlib
 import copy
+import functools
 import threading
-from collections.abc import Mapping
-from typing import Any, Self
+from collections.abc import Callable, Mapping
+from typing import Any, Self, TypeVar, cast
 
-from jaxsa._checkpoints import Checkpoint
+from jaxsa._checkpoints import Checkpoint, locked
 from jaxsa._checks import one_of, whole_number
-from jaxsa._engines.devices import mesh_of
+from jaxsa._engines.devices import default_mesh, is_first_process, mesh_of
 from jaxsa._files import PathLike
 
 SCRAMBLES, MOST_SCRAMBLES = 4, 256
+_IDS_OF_A_PART = 10**7
+F = TypeVar("F", bound=Callable[..., Any])
 
 
 def scramble_count(asked: int | None) -> int:
@@ -33,6 +37,9 @@ class Settings:
     ) -> None:
         self.drops = one_of("on_failure", on_failure, ("raise", "drop")) == "drop"
         self.progress, self.key = progress, ""
+        self.first_id = 0
+        """What a command's `{run}` counts from."""
+        self._parts: dict[str, int] = {}
         self.stop: threading.Event | None = None
         """For a study in a thread of its own, which Ctrl-C does not reach."""
         self.options: Mapping[str, Any] = options
@@ -55,4 +62,20 @@ class Settings:
         """For one of several studies in a call. They share the checkpoint's file."""
         part = copy.copy(self)
         part.key, part.options = key, {**self.options, **options}
+        part.first_id = _IDS_OF_A_PART * self._parts.setdefault(key, len(self._parts))
         return part
+
+
+def holding_its_checkpoint(method: F) -> F:
+    """No other study can write a method's checkpoint until it returns."""
+
+    @functools.wraps(method)
+    def held(*arguments: Any, **options: Any) -> Any:
+        if (path := options.get("checkpoint")) is None:
+            return method(*arguments, **options)
+        devices = options.get("devices")
+        writes = is_first_process(default_mesh() if devices is None else mesh_of(devices))
+        with locked(path) if writes else contextlib.nullcontext():
+            return method(*arguments, **options)
+
+    return cast(F, held)

@@ -18,7 +18,7 @@ from jax.sharding import Mesh, NamedSharding
 from jaxsa._compiler import MOST_CHUNKS
 from jaxsa._engines.chunks import Job, by_scramble, collect_rows, sum_rows
 from jaxsa._engines.compiled import Compiled
-from jaxsa._engines.devices import AXIS, EVERYWHERE, SPLIT, on_each
+from jaxsa._engines.devices import AXIS, EVERYWHERE, SPLIT, agree, on_each
 from jaxsa._engines.plan import scrambles_of
 from jaxsa._engines.totals import Frame, Span, Tally, Terms, spans
 from jaxsa_kernels.arrays import Array
@@ -78,6 +78,18 @@ def collect_round(job: Job, tasks: Array, *, chunks: int, mesh: Mesh) -> Array:
 
 class Sharded(Compiled):
     _mesh: Mesh
+
+    def tallies(self, start: int, stop: int, block: int) -> Iterator[tuple[int, Tally]]:
+        self._agree(start, stop)
+        return super().tallies(start, stop, block)
+
+    def values(self, start: int, stop: int) -> Iterator[np.ndarray]:
+        self._agree(start, stop)
+        return super().values(start, stop)
+
+    def _agree(self, *rows: int) -> None:
+        if self._mesh.is_multi_process:
+            agree(self._mesh, str(rows), "The processes differ in their n")
 
     def _place(self, leaf: Any) -> Any:
         whole = NamedSharding(self._mesh, EVERYWHERE)

@@ -38,6 +38,10 @@ class Engine(Protocol):
     frame: Frame | None
 
     @property
+    def spared(self) -> int:
+        """How many runs took the outputs of an earlier one."""
+
+    @property
     def outputs(self) -> Outputs | None:
         """Unknown until a run has succeeded, unless the model was traced."""
 
@@ -97,6 +101,9 @@ class StepwiseStudy:
     @property
     def dtype(self) -> Any:
         return self.engine.dtype
+
+    def n_runs(self, rows: int) -> int:
+        return rows * self.plan.runs_per_row - self.engine.spared
 
     def totals(self, n: int) -> Totals:
         earlier = self._resume(n)
@@ -187,6 +194,7 @@ class StepwiseStudy:
             found += failures.dependence_warnings(self.names, *points, mixed=mixed)
             found += failures.exception_warnings(self.engine.messages)
         found += self._thin * tails
+        found += self.section.checkpoint.warnings() if self.section else []
         variance = variance if constant else np.where(variance > 0, variance, np.nan)
         return found + output_warnings(self.outputs, mean, variance, self.dtype)
 

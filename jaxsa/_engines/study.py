@@ -7,11 +7,11 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from jaxsa._checkpoints import PROBED_ROWS, Fingerprint, Identity, Section
+from jaxsa._checkpoints import PROBED_ROWS, Fingerprint, Identity, Section, digest_of
 from jaxsa._compiler import Graph, Program, best_batch
 from jaxsa._engines.batched import BatchedRuns
 from jaxsa._engines.compiled import Compiled, is_better_batched
-from jaxsa._engines.devices import default_mesh
+from jaxsa._engines.devices import agree, default_mesh, is_first_process
 from jaxsa._engines.hosted import Hosted
 from jaxsa._engines.plan import points_at, table_at
 from jaxsa._engines.progress import Progress
@@ -49,6 +49,9 @@ class Study(Protocol):
     @property
     def dtype(self) -> Any:
         """The least precise floating-point type that an output came in."""
+
+    def n_runs(self, rows: int) -> int:
+        """How many runs those rows took, once they are made. A black box repeats few points."""
 
     def totals(self, n: int) -> Totals:
         """The sums over the first `n` rows. Rows that an earlier call made are not made again."""
@@ -110,9 +113,14 @@ def start_study(
         probed = engine.values(0, min(rows or PROBED_ROWS, PROBED_ROWS))
         return Fingerprint.of_program(prepared, np.dstack([*probed]))
 
+    if mesh is not None and mesh.is_multi_process:
+        parts = {"model or its data": prepared, "inputs or seed": plan, "options": settings.drops}
+        for what, part in parts.items():
+            agree(mesh, digest_of(part), f"The processes differ in their {what}")
     section = _section(inputs, plan, settings, fingerprint, mesh)
     if section and mesh is not None and mesh.is_multi_process:
-        section.agree(section.saved().get("rows", 0))
+        rows_saved = str(section.saved().get("rows", 0))
+        agree(mesh, rows_saved, "The processes do not all see the same file as their checkpoint")
     doubts = input_warnings(inputs, jnp.result_type(float))
     return StepwiseStudy(
         plan,
@@ -169,14 +177,25 @@ def _hosted(
 
     def fingerprint() -> Fingerprint:
         if calls.program is None:
-            return Fingerprint.of_function(calls.box.fn)
+            return Fingerprint.of_function(calls.source)
         return Fingerprint.of_program(calls.program)
 
     def points(first: int, end: int) -> np.ndarray:
-        return points_at(plan, np.arange(first // plan.runs_per_row, end // plan.runs_per_row))
+        return points_at(plan, np.arange(first // plan.runs_per_row, -(-end // plan.runs_per_row)))
 
     section = _section(inputs, plan, settings, fingerprint, None)
-    engine = Hosted(Simulator(calls, inputs.names, points, progress.update, remedy, section), plan)
+    runs = Simulator(
+        calls, inputs.names, points, progress.update, remedy, section, settings.first_id
+    )
+    # What a callback computes shows in no trace.
+    if (
+        section
+        and calls.program
+        and section.needs_probe(calls.program)
+        and runs.contradicts_its_store()
+    ):
+        raise section.checkpoint.refusal("the model gives other outputs at its first points")
+    engine = Hosted(runs, plan)
     doubts = input_warnings(inputs, calls.dtype)
     return StepwiseStudy(
         plan, inputs.names, engine, progress, remedy, section, doubts, inputs=inputs, grows=grows
@@ -194,4 +213,4 @@ def _section(
         return None
     points = table_at(plan, np.arange(PROBED_ROWS))
     identity = Identity.of(inputs, points, settings.options, model())
-    return Section(settings.checkpoint, settings.key, identity, mesh)
+    return Section(settings.checkpoint, settings.key, identity, is_first_process(mesh))

@@ -47,6 +47,9 @@ class TracedStudy:
         self._program, self._valid, self._drops, self._mesh = program, valid, drops, settings.mesh
         self._batch_size = settings.batch_size
 
+    def n_runs(self, rows: int) -> int:
+        return rows * self.plan.runs_per_row
+
     def totals(self, n: int) -> Totals:
         rows = block_size(n) if scrambles_of(self.plan) == 1 else n
         return _sum_blocks(self._job(rows, n), self._valid, n, self._drops, self._mesh)

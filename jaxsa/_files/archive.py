@@ -82,8 +82,17 @@ def replacing(path: PathLike) -> Iterator[IO[bytes]]:
         if target.exists():
             draft.chmod(target.stat().st_mode)
         draft.replace(target)
+    except OSError as error:
+        error.filename = os.fspath(path)  # And not the draft's name, or none.
+        raise
     finally:
         draft.unlink(missing_ok=True)
+    with contextlib.suppress(OSError):  # Windows cannot open a folder.
+        folder = os.open(target.parent, os.O_RDONLY)
+        try:
+            os.fsync(folder)  # The new name is on the disk only after this.
+        finally:
+            os.close(folder)
 
 
 def write(path: PathLike, kind: str, content: Any) -> None:

@@ -61,6 +61,15 @@ def decode(path: PathLike, data: bytes) -> str:
     return re.sub(r"\r+\n|\r", "\n", text) if "\r" in text else text
 
 
+def log_text(path: Path, last: int = MAX_TEXT) -> str:
+    """The `last` bytes of what a program wrote. No byte in a log is a reason to refuse it."""
+    with path.open("rb") as file:
+        file.seek(max(path.stat().st_size - last, 0))
+        data = file.read()
+    encoding = next((name for mark, name in _MARKS.items() if data.startswith(mark)), "utf-8-sig")
+    return data.decode(encoding, "replace").replace("\r\n", "\n")
+
+
 def read_lines(path: PathLike, known: Collection[str]) -> list[str]:
     """Of a workbook, they are those of the sheet that has a `known` name in it."""
     data = read_bytes(path)

@@ -10,6 +10,7 @@ from collections.abc import Callable, Collection, Mapping, Sequence
 from typing import Any, Literal, NamedTuple, TypeVar
 
 from jaxsa._checks import listing
+from jaxsa._engines import holding_its_checkpoint
 from jaxsa._inputs import Choice, Groups, InputSpace, LevelSpec, space_of
 from jaxsa._methods.shared_options import with_shared_options
 from jaxsa_kernels.arrays import with_usual_promotion
@@ -57,7 +58,6 @@ class Method:
     transformations: Collection[str] = ("jit", "vmap", "grad")
     groups: Mapping[str, Any] | None = dataclasses.field(default_factory=dict)
     """The options with which it takes groups, or None if it takes none."""
-    black_box: bool = True
     needs_system: bool = False
     rows: Literal["any", "saltelli", "levels"] = "any"
     """The kind of existing runs that it analyses."""
@@ -90,7 +90,8 @@ def catalogued(field: str, **facts: Any) -> Callable[[F], F]:
 
     def enter(entry: F) -> F:
         entry.__doc__ = with_shared_options(entry)
-        name, entry = entry.__name__.removesuffix("_from_data"), with_usual_promotion(entry)
+        name = entry.__name__.removesuffix("_from_data")
+        entry = with_usual_promotion(holding_its_checkpoint(entry))
         _RECORDS.append(Method(name, entry, field, **facts))
         return entry
 

@@ -7,7 +7,7 @@ from collections.abc import Callable
 from typing import Any
 
 _TEXTS = {
-    "model": "A function of one run, a `System` or a `BlackBox`.",
+    "model": "A function of one run, a `System`, a `BlackBox` or a `Command`.",
     "inputs": "A list, dict or other pytree of distributions, or `Inputs`.",
     "x": "The inputs of each run: an `(n, d)` array, a data frame or a dict of columns.",
     "y": "The outputs, with the runs along the first axis: an array, a data frame or a dict.",

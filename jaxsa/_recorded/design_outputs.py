@@ -25,6 +25,8 @@ _PRINTED = 1e-5
 class Recorded:
     """Stands in for a model. `y` is an array, a dict of them, or a table with a column each."""
 
+    spared = 0
+
     def __init__(self, y: Any, names: Sequence[str], points: np.ndarray) -> None:
         if is_traced(y):
             raise TypeError(

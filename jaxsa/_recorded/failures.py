@@ -22,16 +22,18 @@ def describe_run(names: Sequence[str], x: np.ndarray) -> str:
 def failure_error(
     names: Sequence[str], x: np.ndarray, n_failed: int, n_runs: int, remedy: str, raised: str | None
 ) -> ValueError:
-    cause = "gave NaN or infinity" if raised is None else f"raised {raised.rstrip('.')}"
+    """Further lines of what was `raised`, such as the end of a log, follow indented."""
+    first, *rest = (raised or "").split("\n")
+    cause = "gave NaN or infinity" if raised is None else f"raised {first.rstrip('.')}"
     return ValueError(
         f"{n_failed:,} of {n_runs:,} runs failed. One had {describe_run(names, x)}, and {cause}. "
-        + remedy
+        + "\n  ".join([remedy, *rest])
     )
 
 
 def exception_warnings(messages: Mapping[str, str]) -> list[str]:
     """Keeps the words of the model's exceptions, which are given by run."""
-    texts = list(dict.fromkeys(messages[run] for run in sorted(messages, key=int)))
+    texts = list(dict.fromkeys(messages[x].split("\n")[0] for x in sorted(messages, key=int)))
     return [f"Runs were dropped because the model raised {listing(texts, 3)}."] if texts else []
 
 

@@ -1,4 +1,4 @@
-"""Models as users give them, and those that run in plain Python.
+"""Models as users give them, and those that run in plain Python or as programs.
 
 `prepare` turns any model into a program or into `Calls`. A `Simulator` makes those calls, here or
 through an executor.
@@ -6,7 +6,9 @@ through an executor.
 
 from jaxsa._simulators.batches import Batches
 from jaxsa._simulators.black_box import BlackBox
-from jaxsa._simulators.preparation import Calls, prepare, traced_model
+from jaxsa._simulators.calls import Calls
+from jaxsa._simulators.commands import Command, Launcher, command_calls, launcher_of
+from jaxsa._simulators.preparation import is_black_box, prepare, traced_model
 from jaxsa._simulators.simulator import Simulator
 from jaxsa._simulators.system import System, wiring_of
 
@@ -14,8 +16,13 @@ __all__ = [
     "Batches",
     "BlackBox",
     "Calls",
+    "Command",
+    "Launcher",
     "Simulator",
     "System",
+    "command_calls",
+    "is_black_box",
+    "launcher_of",
     "prepare",
     "traced_model",
     "wiring_of",

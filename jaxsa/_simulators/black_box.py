@@ -1,10 +1,13 @@
 """Models that are called from plain Python."""
 
 import dataclasses
+import functools
 from collections.abc import Callable
 from typing import Any
 
+from jaxsa._checks import positive
 from jaxsa._simulators.executors import check_executor
+from jaxsa._simulators.guard import within
 
 
 @dataclasses.dataclass(frozen=True)
@@ -18,6 +21,8 @@ class BlackBox:
         vectorized: Whether `fn` takes many runs at once. Each input and each output then has a
             new first axis of runs.
         executor: A `concurrent.futures` executor or a Dask client, to make many calls at once.
+        timeout: The seconds after which a call has failed. It is stopped in a process pool, or
+            with no executor. In a thread, as on Dask, it is left to end by itself.
 
     Example:
         >>> import math, jaxsa
@@ -31,6 +36,14 @@ class BlackBox:
     _: dataclasses.KW_ONLY
     vectorized: bool = False
     executor: Any = None
+    timeout: float | None = None
 
     def __post_init__(self) -> None:
         check_executor(self.executor)
+        if self.timeout is not None:
+            positive("timeout", self.timeout, 600)
+
+
+def limited(box: BlackBox, call: Callable[[], Any]) -> Callable[[], Any]:
+    """A call of its function, under its time limit."""
+    return call if box.timeout is None else functools.partial(within, box.timeout, call)

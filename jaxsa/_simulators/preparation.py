@@ -1,17 +1,22 @@
 """The one step from a model, as a user gives it, to a form that an engine runs."""
 
+import contextlib
 import functools
 import time
-from collections.abc import Callable, Hashable
-from typing import Any, NamedTuple
+from collections.abc import Hashable
+from typing import Any
 
 import jax.numpy as jnp
 import numpy as np
 
 from jaxsa._compiler import Program, calls_the_user, capture, state_of
 from jaxsa._inputs import InputSpace, binder
+from jaxsa._inputs.distributions import is_discrete
 from jaxsa._simulators.batches import Batches
-from jaxsa._simulators.black_box import BlackBox
+from jaxsa._simulators.black_box import BlackBox, limited
+from jaxsa._simulators.calls import Calls
+from jaxsa._simulators.chains import chain_calls
+from jaxsa._simulators.commands import Command, command_calls
 from jaxsa._simulators.system import System, wiring_of
 from jaxsa_kernels.arrays import is_traced
 
@@ -20,18 +25,10 @@ _WORTH_KEEPING, _MOST_KEPT = 0.003, 8
 _TRACES: dict[Hashable, Program] = {}
 
 
-class Calls(NamedTuple):
-    """A model that is called from Python, once for each run or batch of runs."""
-
-    box: BlackBox
-    bind: Callable[[np.ndarray], Callable[[], Any]]
-    """Gives the call of the model, from its flat inputs."""
-    dtype: Any = np.float64
-    """In which the model computes."""
-    program: Program | None = None
-    """If it is a JAX model."""
-    batch_size: int | None = None
-    """The most runs in one call of a vectorised model."""
+def is_black_box(model: Any) -> bool:
+    """With one black box in a system, the whole chain runs in plain Python."""
+    models = wiring_of(model).models.values() if isinstance(model, System) else [model]
+    return any(isinstance(model, BlackBox) for model in models)
 
 
 def prepare(
@@ -39,23 +36,44 @@ def prepare(
 ) -> Program | Calls:
     """`traced` says that the call is known to be under `jit`, `vmap` or `grad`."""
     if isinstance(model, System):
-        wiring = wiring_of(model)
-        wiring.given(inputs)
-        if any(isinstance(submodel, BlackBox) for submodel in wiring.models.values()):
-            model = BlackBox(model)  # With one black box, the whole chain runs in plain Python.
-    if isinstance(model, BlackBox):
+        wiring_of(model).given(inputs)
+    if is_black_box(model):
         if traced:
             raise TypeError(
                 "A BlackBox runs in plain Python, so it cannot be used under jit, vmap or grad. "
                 "Call the method outside them, or write the model in JAX."
             )
-        return Calls(model, binder(model.fn, inputs), batch_size=batch_size)
+        if isinstance(model, System):
+            return chain_calls(model, inputs)
+        if isinstance(model, Command):
+            return command_calls(model, inputs)
+        return _box_calls(model, inputs, batch_size)
     program = traced_model(model, inputs, differentiable=traced)
     if traced or is_traced(program) or not program.graph.has_effects:
         return program
     # A checkpoint keeps each run of a model that prints or counts, so that none is seen twice.
-    box = BlackBox(functools.partial(_run, Batches(program), program), vectorized=True)
-    return Calls(box, lambda x: functools.partial(box.fn, x), jnp.result_type(float), program, 1024)
+    batches = Batches(program)
+    return Calls(
+        lambda x, _: functools.partial(_run, batches, program, x),
+        vectorized=True,
+        batch_size=1024,
+        dtype=jnp.result_type(float),
+        program=program,
+        spares_repeats=False,
+    )
+
+
+def _box_calls(box: BlackBox, inputs: InputSpace, batch_size: int | None) -> Calls:
+    bind = binder(box.fn, inputs)
+    return Calls(
+        lambda x, _: limited(box, bind(x)),
+        lambda: contextlib.nullcontext(box.executor),
+        box.fn,
+        box.vectorized,
+        batch_size,
+        # Looking up a point can cost more than a vectorised run.
+        spares_repeats=not box.vectorized or any(map(is_discrete, inputs.distributions)),
+    )
 
 
 def traced_model(model: Any, inputs: InputSpace, *, differentiable: bool = False) -> Program:

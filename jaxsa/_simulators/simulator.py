@@ -7,11 +7,16 @@ import numpy as np
 
 from jaxsa._outputs import Outputs
 from jaxsa._recorded import Returns, failures
-from jaxsa._simulators.executors import Outcome, most_in_flight, run_all
-from jaxsa._simulators.preparation import Calls
+from jaxsa._simulators.calls import Calls, Run
+from jaxsa._simulators.executors import pieces_for, run_all
+from jaxsa._simulators.guard import Outcome
+from jaxsa._simulators.repeats import Repeats
 
 _MOST_UNSAVED = 1024
 """Runs in one call of a vectorised model that has a checkpoint."""
+_MOST_TRIALS = 10
+"""Runs that may fail one by one, before any has shown that the model works at all."""
+_PROBED = 4
 
 
 class Store(Protocol):
@@ -29,6 +34,7 @@ class Simulator:
         points: Gives the inputs `(runs, d)` of the runs from one id up to another.
         report: Is told how many runs are finished.
         remedy: With one, the first failed run is an error.
+        first_id: What a command's `{run}` counts from.
     """
 
     def __init__(
@@ -39,11 +45,11 @@ class Simulator:
         report: Callable[[int], None],
         remedy: str | None,
         section: Store | None,
+        first_id: int = 0,
     ) -> None:
-        self._box, self._bind, self._names, self._points = calls.box, calls.bind, names, points
+        self._calls, self._names, self._points, self._first_id = calls, names, points, first_id
         self._report, self._remedy, self._section = report, remedy, section
-        self._most_at_once = calls.batch_size
-        self._returns = Returns(calls.box.vectorized)
+        self._returns, self._repeats, self._end = Returns(calls.vectorized), Repeats(), 0
         saved = section.saved() if section else {}
         self.outputs: Outputs | None = saved.get("outputs")
         self.dtype: Any = np.dtype(saved.get("dtype", "float64"))
@@ -58,18 +64,45 @@ class Simulator:
             self._done = self._done & np.isfinite(self._y).all(axis=1)
             self.messages = {}
 
+    @property
+    def spared(self) -> int:
+        """How many runs took the outputs of an earlier one at the same point."""
+        return self._repeats.spared
+
+    def contradicts_its_store(self) -> bool:
+        """Makes the first few saved runs again. A model that is random can contradict nothing."""
+        runs = np.flatnonzero(self._done & np.isfinite(self._y).all(axis=1))[:_PROBED]
+        if not len(runs):
+            return False
+        call = self._calls.bind(self._points(0, runs[-1] + 1)[runs], Run(0))
+        slack = 1e-3 if self.dtype.itemsize < 8 else 1e-7
+        least = slack * np.nan_to_num(np.nanstd(self._y[self._done], axis=0))
+
+        def again() -> np.ndarray:
+            return self._flat(call(), len(runs))
+
+        is_alike = np.isclose(y := again(), self._y[runs], slack * 1e-3, least).all()
+        return not is_alike and np.array_equal(y, again())
+
     def runs(self, first: int, end: int) -> np.ndarray:
         """The outputs `(runs, outputs)`, with NaN for a run that failed."""
-        place = self._make_room(first, end)
-        x, due = self._points(first, end), np.flatnonzero(~self._done[place])
-        self._report(count := end - len(due))
-        self._count, size = count, self._batch_size(len(due))
-        batches = (due[k : k + size] for k in range(0, len(due), size))
-        calls = (
-            (first + batch, self._bind(x[batch] if self._box.vectorized else x[batch[0]].copy()))
-            for batch in batches
-        )
-        run_all(self._box.executor, calls, self._record, self._offer)
+        if first < self._end:
+            self._repeats = Repeats()
+        place, x, self._end = self._make_room(first, end), self._points(first, end), end
+        self._count = first + int(self._done[place].sum())
+        self._report(self._count)
+        spares = self._calls.spares_repeats
+        skipped = self._repeats.skipped(x) if spares else np.zeros(len(x), bool)
+        with self._calls.workers() as executor:
+
+            def make(runs: np.ndarray) -> bool:
+                return self._make(executor, x, first, runs[~self._done[place][runs]])
+
+            if self._begin(make, np.flatnonzero(~skipped)) and make(np.flatnonzero(~skipped)):
+                copied = self._repeats.fill(self._y[place], skipped)
+                self._count += int(np.count_nonzero(~self._done[place][copied]))
+                self._done[place][copied] = True
+                make(np.flatnonzero(skipped))
         y = self._y[place]
         failed = np.flatnonzero(self._done[place] & ~np.isfinite(y).all(axis=1))
         if len(failed) and (self._remedy or self.outputs is None):
@@ -84,6 +117,31 @@ class Simulator:
             ) from (self._error[1] if self._error and self._error[0] == run else None)
         return y
 
+    def _begin(self, make: Callable[[np.ndarray], bool], runs: np.ndarray) -> bool:
+        """Says whether to go on. Neighbours share inputs, so the trials are spread out."""
+        if not self._calls.starts_alone:
+            return True
+        for run in runs[:: max(len(runs) // _MOST_TRIALS, 1)][:_MOST_TRIALS]:
+            if self.outputs is not None or not make(run[None]):
+                break
+        return self.outputs is not None
+
+    def _make(self, executor: Any, x: np.ndarray, first: int, due: np.ndarray) -> bool:
+        """Says whether to go on."""
+        if not len(due):
+            return True
+        calls, size = self._calls, self._batch_size(executor, len(due))
+
+        def bound(batch: np.ndarray) -> tuple[np.ndarray, Callable[[], Any]]:
+            run = Run(int(self._first_id + first + batch[0]), self.outputs)
+            return first + batch, calls.bind(
+                x[batch] if calls.vectorized else x[batch[0]].copy(), run
+            )
+
+        batches = (bound(due[k : k + size]) for k in range(0, len(due), size))
+        run_all(executor, batches, self._record, self._offer)
+        return not self._remedy or bool(np.isfinite(self._y[first - self._first + due]).all())
+
     def _make_room(self, first: int, end: int) -> slice:
         if self._section is None:
             self._first, self._y, self._done = first, self._y[:0], self._done[:0]
@@ -92,11 +150,11 @@ class Simulator:
             self._done = np.pad(self._done, (0, more))
         return slice(first - self._first, end - self._first)
 
-    def _batch_size(self, count: int) -> int:
-        if not self._box.vectorized:
+    def _batch_size(self, executor: Any, count: int) -> int:
+        if not self._calls.vectorized:
             return 1
-        size = max(1, -(-count // most_in_flight(self._box.executor)))
-        return min(size, self._most_at_once or (_MOST_UNSAVED if self._section else size))
+        size = -(-count // pieces_for(executor))
+        return min(size, self._calls.batch_size or (_MOST_UNSAVED if self._section else size))
 
     def _record(self, runs: np.ndarray, outcome: Outcome) -> bool:
         """Keeps what one call gave, and says whether to go on."""
@@ -116,7 +174,8 @@ class Simulator:
         return not self._remedy or bool(np.isfinite(y).all())
 
     def _offer(self, news: bool = False) -> None:
-        if self._section:
+        # Until a run succeeds there is nothing to keep, and a mended model can use the same file.
+        if self._section and self.outputs is not None:
             self._section.offer(self._state if news else None)
 
     def _state(self) -> dict[str, Any]:

@@ -1,5 +1,6 @@
 """A model that is made of submodels, wired together by the names of their parameters."""
 
+import functools
 import graphlib
 import inspect
 from collections.abc import Callable, Collection, Mapping
@@ -10,13 +11,14 @@ import numpy as np
 
 from jaxsa._checks import listing, suggestion
 from jaxsa._inputs import NAMED, InputSpace
-from jaxsa._simulators.black_box import BlackBox
+from jaxsa._simulators.black_box import BlackBox, limited
+from jaxsa._simulators.commands import Command
 
 
 class System:
     """Submodels whose parameter names are inputs or other submodels. It is itself a model.
 
-    Each is a function or a `BlackBox`. The one that no other uses gives the system's output.
+    Each is a function, a `BlackBox` or a `Command`. The one that no other uses gives the output.
 
     Example:
         >>> import jaxsa
@@ -74,13 +76,19 @@ class Wiring:
 
     def run(self, name: str, values: dict[str, Any]) -> Any:
         """Makes one run of a submodel."""
+        return self.call(name, values)()
+
+    def call(self, name: str, values: dict[str, Any]) -> Callable[[], Any]:
+        """One run of a submodel. It pickles if the submodel does."""
         model, given = self.models[name], {p: values[p] for p in self.takes[name] if p in values}
         if not isinstance(model, BlackBox):
-            return model(**given)
+            return functools.partial(model, **given)
+        if isinstance(model, Command):  # It has a time limit of its own.
+            return functools.partial(model.fn, **jax.device_get(given))
         if not model.vectorized:
-            return model.fn(**jax.device_get(given))
+            return limited(model, functools.partial(model.fn, **jax.device_get(given)))
         batch = jax.tree.map(lambda x: x if isinstance(x, str) else np.asarray(x)[None], given)
-        return jax.tree.map(lambda y: y[0], model.fn(**batch))
+        return limited(model, functools.partial(_only_run, model.fn, batch))
 
     def given(self, inputs: InputSpace) -> dict[str, Any]:
         """The inputs by name, once they are known to fit."""
@@ -108,6 +116,10 @@ class Wiring:
 
 def wiring_of(system: System) -> Wiring:
     return system._wiring  # noqa: SLF001
+
+
+def _only_run(function: Callable[..., Any], batch: dict[str, Any]) -> Any:
+    return jax.tree.map(lambda y: y[0], function(**batch))
 
 
 def _parameters(name: str, model: Any) -> list[inspect.Parameter]:

@@ -8,14 +8,13 @@ larger sample begins with a smaller one, and any stretch of rows is shared evenl
 """
 
 import functools
-import importlib.util
 import operator
-from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from jaxsa_kernels.arrays import Array, each, namespace
+from jaxsa_kernels.direction_numbers import joe_kuo
 
 MAX_DIMENSIONS = 21201
 INDEX_BITS = 30
@@ -42,20 +41,10 @@ def empty(scrambles: int) -> Sequence:
     return Sequence(*(np.zeros((scrambles, 0, *rest), np.uint32) for rest in ([INDEX_BITS], [])))
 
 
-@functools.cache
-def _joe_kuo() -> tuple[np.ndarray, np.ndarray]:
-    """The polynomials and initial numbers of Joe and Kuo (2008), as SciPy installs them."""
-    scipy = importlib.util.find_spec("scipy")  # Importing scipy.stats would take half a second.
-    assert scipy is not None
-    assert scipy.origin is not None
-    with np.load(Path(scipy.origin).parent / "stats" / "_sobol_direction_numbers.npz") as table:
-        return table["poly"].astype(np.uint32), table["vinit"].astype(np.uint32)
-
-
 @functools.lru_cache(maxsize=16)
 def unscrambled(dimensions: int) -> Sequence:
     """The Sobol' sequence in Gray-code order, which is SciPy's."""
-    polynomials, initial = (table[:dimensions] for table in _joe_kuo())
+    polynomials, initial = joe_kuo(dimensions)
     degree = np.log2(polynomials).astype(np.uint32)
     m = np.ones((dimensions, INDEX_BITS), np.uint32)
     m[:, : initial.shape[1]] = initial

@@ -184,11 +184,7 @@ def test_failed_runs(record):
 @every(lambda record: record.source == "model")
 def test_a_black_box(record):
     box = jaxsa.BlackBox(linear, vectorized=True)
-    if record.black_box:
-        close(headline(record, call(record, box)), headline(record, call(record)), 1e-6)
-    else:
-        with pytest.raises(TypeError, match="BlackBox"):
-            call(record, box)
+    close(headline(record, call(record, box)), headline(record, call(record)), 1e-6)
 
 
 @every(lambda record: record.source == "model")

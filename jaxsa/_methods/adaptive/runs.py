@@ -13,7 +13,7 @@ from jaxsa._inputs import InputSpace, OnVector, binder
 from jaxsa._methods.adaptive.points import SobolPairs
 from jaxsa._methods.sampling import SobolScheme
 from jaxsa._outputs import Outputs
-from jaxsa._simulators import BlackBox, traced_model
+from jaxsa._simulators import is_black_box, traced_model
 from jaxsa_kernels import sequences
 
 _NO_DERIVATIVE = 1e30
@@ -62,6 +62,12 @@ class Runner:
     def n_runs(self) -> int:
         return self.n_plain + self.n_rows * self.plan.runs_per_row
 
+    @property
+    def spared(self) -> int:
+        """How many of them took the outputs of an earlier run at the same point."""
+        of_rows = self.row_study.n_runs(self.n_rows) if self.n_rows else 0
+        return self.n_runs - self.plain_study.n_runs(self.n_plain) - of_rows
+
     def plain(self, n: int) -> tuple[Values, np.ndarray | None]:
         """The first `n` plain runs, and any gradients `(d, outputs, runs)`."""
         self.progress.before = self.n_runs - self.n_plain
@@ -83,7 +89,7 @@ class Runner:
 
 
 def _with_gradients(model: Any, inputs: InputSpace) -> tuple[OnVector, Outputs]:
-    if isinstance(model, BlackBox):
+    if is_black_box(model):
         raise TypeError("gradients=True needs a JAX model. Leave it out for a BlackBox.")
     bind = binder(model, inputs)
     graph = traced_model(model, inputs).graph

@@ -212,7 +212,8 @@ class Search:
     def _info(self, *settings: tuple[str, Any], **texts: tuple[str, ...]) -> Info:
         names, outputs = self._scheme.groups.names, self._runner.outputs
         title = "Sobol' indices from a corrected surrogate"
-        return Info(title, names, outputs, self._n_runs, self._scheme.confidence, settings, **texts)
+        made = self._n_runs - self._runner.spared
+        return Info(title, names, outputs, made, self._scheme.confidence, settings, **texts)
 
     def _finished(self, estimate: Estimate, steps: dict[str, AdaptiveResult]) -> AdaptiveResult:
         runner, values, obstacle = self._runner, estimate.values, self._obstacle(estimate)

@@ -144,7 +144,7 @@ def delta(
         f"{TITLE} given {listing(known)}" if known else TITLE,
         grouping.names,
         study.outputs,
-        n_runs=rows * plan.runs_per_row,
+        n_runs=study.n_runs(rows),
         confidence=confidence,
         settings=tuple(shown.items()),
         notes=notes,

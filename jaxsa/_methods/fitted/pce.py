@@ -112,7 +112,7 @@ def fit_model(
         "Polynomial chaos",
         grouping.names,
         study.outputs,
-        n,
+        study.n_runs(n),
         confidence,
         settings=(("scrambles", scrambles),),
         # A fit does not need a power of two, so there is no note on n.

@@ -110,7 +110,7 @@ class Chain:
         local, points = submodels.points(name, self._x, {x: runs.y for x, runs in below.items()})
         study = start_study(submodels.wiring.models[name], local, Listed(points), settings, rows=n)
         y, kept, n_failed = study.values(n, least=n // 2)
-        submodels.runs[name] += n
+        submodels.runs[name] += study.n_runs(n)
         kept = np.all([kept, *(runs.kept for runs in below.values())], axis=0)
         if kept.sum() < n // 8:
             raise ValueError(

@@ -101,7 +101,7 @@ class Submodels:
         settings = self._settings(name, f"the pilot of {name}")
         study = start_study(self.wiring.models[name], local, plan, settings, rows=PILOT_RUNS)
         y, kept, _ = self.naming(name, lambda: study.values(PILOT_RUNS))
-        self.runs[name] += PILOT_RUNS
+        self.runs[name] += study.n_runs(PILOT_RUNS)
         self.priors.setdefault(name, uniform_over(study.outputs, y[0][:, kept], _MARGIN))
         self.pilots[name] = np.where(kept, y[0], np.median(y[0][:, kept], axis=1, keepdims=True))
         return self.pilots[name]

@@ -154,7 +154,7 @@ def index_function(
         "Index function",
         inputs.names,
         study.outputs,
-        n_runs=n * plan.runs_per_row,
+        n_runs=study.n_runs(n),
         confidence=scheme.confidence,
         settings=(
             ("n", n),

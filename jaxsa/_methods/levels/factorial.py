@@ -221,7 +221,7 @@ class FactorialScheme:
             "Factorial indices" if self.weighted else "Factorial indices, unweighted",
             self.groups.names,
             study.outputs,
-            n_runs=self.rows * study.plan.runs_per_row,
+            n_runs=study.n_runs(self.rows),
             settings=(("levels", self.levels), ("fraction", self.fraction)),
             notes=(_ASSUMED[self.fraction],) if self.fraction else (),
             warnings=tuple(doubts),

@@ -161,7 +161,7 @@ def propagate(
         "URQ moments",
         inputs.names,
         study.outputs,
-        n_runs=scheme.rows,
+        n_runs=study.n_runs(scheme.rows),
         settings=(("levels", scheme.levels),),
         warnings=(*scheme.warnings, *doubts),
     )

@@ -112,7 +112,7 @@ def correlation_ratio(
         "Correlation ratios" if corrected else "Correlation ratios, uncorrected",
         grouping.names,
         study.outputs,
-        n_runs=n_runs,
+        n_runs=study.n_runs(n_runs),
         confidence=confidence,
         settings=(("n", n), ("replicates", replicates)),
         notes=tuple(notes),

@@ -108,7 +108,7 @@ def covariance(
             values,
             replicates,
             totals.n_failed,
-            n_runs=scheme.rows * plan.runs_per_row,
+            n_runs=study.n_runs(scheme.rows),
             confidence=scheme.confidence,
             notes=sample_notes(scheme.rows, scheme.scrambles),
             warnings=tuple(doubts),

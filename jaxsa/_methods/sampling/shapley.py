@@ -17,7 +17,7 @@ from jaxsa._methods.sampling.results import ShapleyResult
 from jaxsa._methods.sampling.sobol import DEFAULT_N
 from jaxsa._methods.study_size import check_size, sample_notes
 from jaxsa._results import Info, announced
-from jaxsa._simulators import BlackBox
+from jaxsa._simulators import is_black_box
 from jaxsa_kernels import sequences
 from jaxsa_kernels.arrays import Array, is_traced, namespace
 from jaxsa_kernels.distributions import copulas
@@ -137,7 +137,7 @@ def shapley(
     inputs = space_of(inputs)
     n, confidence = whole_number("n", n, 2, MAX_ROWS), fraction("confidence", confidence, 0.95)
     found = inputs.grouping(groups)
-    _check_precision(inputs, np.float64 if isinstance(model, BlackBox) else jnp.result_type(float))
+    _check_precision(inputs, np.float64 if is_black_box(model) else jnp.result_type(float))
     fixed = {"seed": seed, "groups": found}
     settings = Settings("shapley", on_failure, progress, devices, checkpoint, batch_size, **fixed)
     count = settings.scrambles(scrambles)
@@ -152,7 +152,7 @@ def shapley(
         "Shapley effects",
         found.names,
         study.outputs,
-        n_runs=n * plan.runs_per_row,
+        n_runs=study.n_runs(n),
         confidence=confidence,
         settings=(("n", n), ("scrambles", count)),
         notes=sample_notes(n, count),

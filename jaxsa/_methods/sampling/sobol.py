@@ -271,7 +271,7 @@ class SobolScheme:
             "Sobol' indices",
             self.groups.names,
             study.outputs,
-            n_runs=n * study.plan.runs_per_row,
+            n_runs=study.n_runs(n),
             confidence=self.confidence,
             settings=(("n", n), ("estimator", self.estimator), ("scrambles", self.scrambles)),
             notes=sample_notes(n, self.scrambles),

@@ -1,7 +1,6 @@
 """Derivative-based measures, and the bounds that they put on the total indices."""
 
 import dataclasses
-import math
 from collections.abc import Callable, Iterator
 from typing import Any
 
@@ -13,13 +12,15 @@ from jaxsa._compiler import Graph, reaches_a_step, with_derivatives
 from jaxsa._engines import Frame, Scattered, Settings, Terms, Totals, start_study
 from jaxsa._files import PathLike
 from jaxsa._inputs import MAX_ROWS, GroupSpec, InputSpace, OnVector, binder, output_warnings
-from jaxsa._inputs.distributions import is_discrete, is_integer, poincare_constants
+from jaxsa._inputs.distributions import is_discrete, poincare_constants
 from jaxsa._methods.catalogue import Cost, catalogued, independent
+from jaxsa._methods.screening.differences import NOTE, by_differences, has_slope
 from jaxsa._methods.screening.results import DgsmResult
 from jaxsa._methods.study_size import sample_notes
+from jaxsa._outputs import Outputs
 from jaxsa._recorded import MORE_ROWS, is_thin, thin_warnings_of
 from jaxsa._results import Info, announced
-from jaxsa._simulators import BlackBox, traced_model
+from jaxsa._simulators import is_black_box, traced_model
 from jaxsa_kernels import sequences
 from jaxsa_kernels.arrays import Array, is_traced, namespace
 from jaxsa_kernels.sampling import gradients
@@ -53,10 +54,9 @@ class Gradients(Scattered):
 @catalogued(
     "upper_bound",
     costs=[Cost("bounds on the total order, from gradients", lambda x: x.rows)],
-    black_box=False,
 )
 def dgsm(
-    model: Callable[..., Any],
+    model: Callable[..., Any] | Any,
     inputs: Any,
     *,
     n: int = 2**12,
@@ -73,13 +73,14 @@ def dgsm(
     """The mean square of the derivative by each input, and an upper bound on its total index.
 
     Choose it to screen many inputs of a continuous JAX model: one with a small bound can be fixed.
-    It costs n gradients, however many inputs there are. The bounds are false for a model that
-    jumps, and NaN for an input that is discrete, or has a gap or a heavy tail, as a lognormal does.
+    It costs n gradients, however many inputs there are, or n·(d + 1) runs of a black box. The
+    bounds are false for a model that jumps, and NaN for an input that is discrete, or has a gap or
+    a heavy tail, as a lognormal does.
 
     Args:
-        model: A function of one run, which JAX can differentiate.
+        model: A function of one run, which JAX can differentiate, or a black box.
         inputs: A list, dict or other pytree of independent distributions, or `Inputs`.
-        n: The number of runs; a power of two is the most accurate.
+        n: The number of gradients; a power of two is the most accurate.
         on_failure: "raise", or "drop" to leave out every run with a NaN or infinite value or
             derivative.
 
@@ -90,38 +91,37 @@ def dgsm(
         >>> [round(float(bound), 2) for bound in result.upper_bound]
         [0.2, 0.8]
     """
-    if isinstance(model, BlackBox):
-        raise TypeError(f"dgsm cannot differentiate a BlackBox. {_WITHOUT_GRADIENTS}")
     inputs = independent(inputs, "dgsm")
     n, confidence = whole_number("n", n, 2, MAX_ROWS), fraction("confidence", confidence, 0.95)
     names, group_of_input = inputs.grouping(groups)
     settings = Settings("dgsm", on_failure, progress, devices, checkpoint, batch_size, seed=seed)
-    bind, d = binder(model, inputs), len(inputs)
-    graph = traced_model(model, inputs).graph
-    if d * graph.outputs.size > MAX_DERIVATIVES:
-        raise ValueError(
-            f"That is {d * graph.outputs.size:,} derivatives in each run, and the limit is "
-            f"{MAX_DERIVATIVES:,}. Return fewer outputs, or make some inputs constant."
-        )
-
-    count = settings.scrambles(scrambles)
+    count, d = settings.scrambles(scrambles), len(inputs)
     plan = Gradients(sequences.scrambled(d, key_words(seed), count), inputs.transform(), d)
-    extended = with_derivatives(lambda x: bind(x)(), graph)
-    remedy = None if settings.drops else _NO_DERIVATIVE
-    study = start_study(OnVector(extended), inputs, plan, settings, needs_all=remedy)
-    totals = study.totals(n)
-    each, each_without = totals.estimate(_measures, graph.outputs.size)
+    if is_black_box(model):
+        study, totals = by_differences(model, inputs, plan, settings, n)
+        graph, outputs, dtype = None, study.outputs, study.dtype
+    else:
+        bind, graph = binder(model, inputs), traced_model(model, inputs).graph
+        outputs, dtype = graph.outputs, graph.coarsest_dtype
+        _check_size(d * outputs.size)
+        extended = with_derivatives(lambda x: bind(x)(), graph)
+        remedy = None if settings.drops else _NO_DERIVATIVE
+        study = start_study(OnVector(extended), inputs, plan, settings, needs_all=remedy)
+        totals = study.totals(n)
+    each, each_without = totals.estimate(_measures, outputs.size)
 
     found = [poincare_constants(law) for law in inputs.distributions]
     constants, places = namespace(found).concatenate(found), np.array(group_of_input)
-    values, replicates = (_grouped(x, inputs, constants, places) for x in (each, each_without))
+    sloped = has_slope(inputs, by_differences=graph is None)
+    values, replicates = (_grouped(x, sloped, constants, places) for x in (each, each_without))
 
     if count > 1:
-        margins = _grouped(_margins(each, totals), inputs, constants, places)
+        margins = _grouped(_margins(each, totals), sloped, constants, places)
         margins = {f"{name}_over": x for name, x in margins.items() if name != "mean"}
         values |= beyond_the_spread(*jax.tree.map(_constant, (margins, replicates)))
 
-    unseen = (each["relative"] == 0) & (reaches_a_step(graph) & (constants > 0))[:, None]
+    may_jump = np.zeros(d, bool) if graph is None else reaches_a_step(graph)
+    unseen = (each["relative"] == 0) & (may_jump & (constants > 0))[:, None]
     too_small = gradients.too_small(values["upper_bound"], replicates["upper_bound"])
     warnings = list(_missing_constants(inputs, found))
     if study.is_traced:
@@ -130,22 +130,30 @@ def dgsm(
     else:
         # The study's outputs include the derivatives, which may well be constant.
         warnings += study.warnings(np.zeros(0), np.zeros(0), tails=False)
-        warnings += _thin(graph, inputs.names, totals, each["relative"] * constants[:, None])
+        warnings += _thin(outputs, inputs.names, totals, each["relative"] * constants[:, None])
         moments = values["mean"], values["variance"]
-        warnings += output_warnings(graph.outputs, *moments, graph.coarsest_dtype)
-        warnings += _jumps(inputs, graph, unseen, too_small)
-        warnings += _flat(inputs, graph, (each["relative"] == 0).all(axis=1))
+        warnings += output_warnings(outputs, *moments, dtype)
+        warnings += _jumps(inputs, outputs, unseen, too_small)
+        warnings += _flat(inputs, graph, (each["relative"] == 0).all(axis=1)) if graph else ()
     info = Info(
         "Derivative-based measures",
         names,
-        graph.outputs,
-        n_runs=n,
+        outputs,
+        n_runs=study.n_runs(n),
         confidence=confidence,
         settings=(("n", n), ("scrambles", count)),
-        notes=sample_notes(n, count),
+        notes=sample_notes(n, count) + (NOTE,) * (graph is None),
         warnings=tuple(warnings),
     )
     return announced(DgsmResult(info, values, replicates, n_failed=totals.n_failed))
+
+
+def _check_size(derivatives: int) -> None:
+    if derivatives > MAX_DERIVATIVES:
+        raise ValueError(
+            f"That is {derivatives:,} derivatives in each run, and the limit is "
+            f"{MAX_DERIVATIVES:,}. Return fewer outputs, or make some inputs constant."
+        )
 
 
 def _measures(means: Terms, frame: Frame, outputs: int) -> Terms:
@@ -166,13 +174,9 @@ def _constant(x: Array) -> Array:
     return jax.lax.stop_gradient(x) if is_traced(x) else x
 
 
-def _grouped(each: Terms, inputs: InputSpace, constants: Array, places: np.ndarray) -> Terms:
+def _grouped(each: Terms, sloped: Array, constants: Array, places: np.ndarray) -> Terms:
     """Both measures add up over a group (Sobol' and Kucherenko 2010)."""
-    # JAX gives zero as the derivative by an integer.
-    weights = [
-        np.nan if is_integer(law) and not inputs.is_vector else 1.0 for law in inputs.distributions
-    ]
-    real = np.repeat(weights, [math.prod(law.batch_shape) for law in inputs.distributions])
+    real = np.where(sloped, 1.0, np.nan)
     return {
         "mean_square_gradient": gradients.group_sums(each["mean_square_gradient"], real, places),
         "upper_bound": gradients.group_sums(each["relative"], constants, places),
@@ -202,10 +206,10 @@ def _missing_constants(inputs: InputSpace, constants: list[Array]) -> Iterator[s
     yield from (f"upper_bound is NaN for {listing(x)}: {why}" for why, x in reasons.items())
 
 
-def _thin(graph: Graph, names: tuple[str, ...], totals: Totals, bounds: Array) -> Iterator[str]:
+def _thin(outputs: Outputs, names: tuple[str, ...], totals: Totals, bounds: Array) -> Iterator[str]:
     carrying = carrying_rows(*totals.powers)
-    of_values, of_slopes = np.split(carrying.reshape(-1, graph.outputs.size), [1])
-    yield from thin_warnings_of(graph.outputs, of_values[0], runs := int(totals.kept.sum()))
+    of_values, of_slopes = np.split(carrying.reshape(-1, outputs.size), [1])
+    yield from thin_warnings_of(outputs, of_values[0], runs := int(totals.kept.sum()))
     # A bound that is tiny stays so, however far off it is.
     matters = is_thin(of_slopes, runs // 3) & ~(bounds < _NEGLIGIBLE)
     if (thin := np.flatnonzero(matters.any(axis=1))).size:
@@ -213,10 +217,10 @@ def _thin(graph: Graph, names: tuple[str, ...], totals: Totals, bounds: Array) -
         yield f"A few runs hold most of the squared derivative by {which}. {MORE_ROWS}"
 
 
-def _jumps(inputs: InputSpace, graph: Graph, unseen: Array, too_small: Array) -> Iterator[str]:
+def _jumps(inputs: InputSpace, outputs: Outputs, unseen: Array, too_small: Array) -> Iterator[str]:
     if too_small.any():
         yield (
-            f"The bounds for {graph.outputs.describe(too_small)} are false: they sum to less than "
+            f"The bounds for {outputs.describe(too_small)} are false: they sum to less than "
             "one, and total indices cannot. The model has a jump, which no gradient shows, or a "
             f"slope too narrow for this n. {_WITHOUT_GRADIENTS}"
         )

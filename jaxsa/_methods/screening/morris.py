@@ -232,7 +232,7 @@ class MorrisScheme:
             "Elementary effects",
             self.groups.names,
             study.outputs,
-            n_runs=self.rows * study.plan.runs_per_row,
+            n_runs=study.n_runs(self.rows),
             confidence=self.confidence,
             settings=(
                 ("n", self.rows),

@@ -1,0 +1,210 @@
+"""Makes one run of an external program, in a folder of its own."""
+
+import contextlib
+import functools
+import itertools
+import os
+import re
+import secrets
+import shlex
+import shutil
+import signal
+import tempfile
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
+from typing import Any
+
+import jax
+import numpy as np
+
+from jaxsa._checks import listing
+from jaxsa._files import log_text
+from jaxsa._outputs import Outputs, named_leaves
+from jaxsa._simulators.calls import Run
+from jaxsa._simulators.commands import placeholders, processes
+from jaxsa._simulators.commands.placeholders import RUN
+from jaxsa._simulators.commands.reader import STDERR, STDOUT
+from jaxsa._simulators.commands.recipe import Recipe
+from jaxsa._simulators.executors import is_dask
+from jaxsa._simulators.guard import Fatal
+
+_LOG_LINES, _LOG_WIDTH = 8, 200
+
+
+class Launcher:
+    """A recipe with its files read, so that an edit during the study cannot reach later runs."""
+
+    def __init__(self, recipe: Recipe, names: Iterable[str]) -> None:
+        self._recipe, self._pattern = recipe, placeholders.pattern_of(names)
+        self._files = recipe.files()
+        self._line = recipe.line(self._pattern, self._files)
+        self._study = secrets.token_hex(8)
+
+    def texts(self) -> list[str]:
+        """All that tells this model from another, for a checkpoint."""
+        files = [f"{name} {x.digest()}" for name, x in sorted(self._files.items())]
+        return [repr(self._line.as_typed), repr(self._recipe.reader.described()), *files]
+
+    def check(self, inputs: Iterable[str], example: Mapping[str, Any], *, is_here: bool) -> None:
+        """Refuses what would spoil every run."""
+        texts = [*self._line.as_typed, *(x.text or "" for x in self._files.values())]
+        used = {found[1] for text in texts for found in self._pattern.finditer(text)}
+        if RUN in example:
+            raise ValueError("{run} is the run's id, so no input can have that name. Rename it.")
+        if unused := [x for x in inputs if not any(placeholders.is_related(x, y) for y in used)]:
+            others = [f"{{{x}}}" for x in self._recipe.likely_names(whole=True) if x not in used]
+            raise ValueError(
+                f"The input {listing(unused)} appears nowhere in the command or its templates, so "
+                f"it could have no effect. Write {{{unused[0]}}} where its value belongs."
+                + f" These name no input: {listing(others)}."
+                * bool(others)
+            )
+        for text in texts:
+            placeholders.filled(self._pattern, text, {**example, RUN: 0})
+        program = self._line.words[0]
+        is_known = (
+            not self._pattern.search(program) and os.path.normpath(program) not in self._files
+        )
+        if is_here and is_known and not shutil.which(program):
+            raise _cannot_start(program, os.path.exists(program))
+
+    @contextlib.contextmanager
+    def workers(self, executor: Any) -> Iterator[Any]:
+        """Whatever ends the runs early, as Ctrl-C does, ends their programs too."""
+        with contextlib.ExitStack() as stack:
+            if executor is None:
+                executor = stack.enter_context(ThreadPoolExecutor(self._recipe.jobs, "jaxsa"))
+            try:
+                yield executor
+            except BaseException:
+                processes.stop(self._study)
+                if is_dask(executor):
+                    with contextlib.suppress(Exception):
+                        executor.run(processes.stop, self._study)
+                raise
+
+    def call(self, inputs: Any, run: Run) -> Callable[[], Any]:
+        return functools.partial(self._run, placeholders.named_values(inputs), run)
+
+    def _run(self, values: dict[str, Any], run: Run) -> Any:
+        """Each attempt has a new folder, so it cannot find a result that it did not write."""
+        fill = functools.partial(placeholders.filled, self._pattern, values=values | {RUN: run.id})
+        for left in reversed(range(self._recipe.retries + 1)):
+            with _ending_the_study():
+                folder = self._new_folder(run.id)
+            is_kept = self._recipe.folder is not None
+            try:
+                value, fault = self._attempt(folder, fill, run.outputs)
+                if fault is None:
+                    return value
+                if processes.is_stopped(self._study):
+                    break
+                is_kept = is_kept or not left
+            finally:
+                if not is_kept:
+                    shutil.rmtree(folder, ignore_errors=True)
+        raise RuntimeError(self._story(run.id, str(fault), folder, fill))
+
+    def _new_folder(self, run: int) -> Path:
+        if (parent := self._recipe.folder) is None:
+            return Path(tempfile.mkdtemp(prefix=f"jaxsa-run-{run}-"))
+        for attempt in itertools.count(1):
+            with contextlib.suppress(FileExistsError):
+                folder = parent / (f"run-{run:05d}" + f".{attempt}" * (attempt > 1))
+                folder.mkdir(parents=True)
+                return folder
+            parent.mkdir(exist_ok=True)  # It raises if a file has that name.
+        raise AssertionError
+
+    def _attempt(
+        self, folder: Path, fill: Callable[[str], str], expected: Outputs | None
+    ) -> tuple[Any, str | None]:
+        """The outputs, or what went wrong."""
+        line, reader = self._line, self._recipe.reader
+        with _ending_the_study(), contextlib.ExitStack() as stack:
+            for name, file in self._files.items():
+                file.write(folder / name, fill)
+            given = [folder / fill(name) for name in reader.files if name in self._files]
+            for path in given:  # So that a program which leaves it as it is can be told.
+                os.utime(path, (0, 0))
+            names = line.stdin or os.devnull, line.stdout or STDOUT, STDERR
+            streams = [
+                stack.enter_context(open(folder / fill(name), mode))
+                for name, mode in zip(names, ("rb", "wb", "wb"), strict=True)
+            ]
+            words = list(map(fill, line.words))
+            try:
+                ending = processes.run(words, folder, streams, self._recipe.timeout, self._study)
+            except (FileNotFoundError, PermissionError) as error:
+                raise _cannot_start(words[0], isinstance(error, PermissionError)) from None
+            line.check_shared()
+        if fault := self._fault(ending):
+            return None, fault
+        if stale := [path.name for path in given if path.exists() and not path.stat().st_mtime]:
+            return None, f"it did not write {stale[0]}"
+        try:
+            value = reader.read(lambda x: folder / fill(line.stdout or x if x == STDOUT else x))
+            found = Outputs.split(value)[0]
+        except (ValueError, TypeError, OSError) as error:
+            return None, str(error).replace(f"{folder}{os.sep}", "").rstrip(".")
+        if not all(np.isfinite(leaf).all() for leaf in jax.tree.leaves(value)):
+            return None, "an output is missing, NaN or infinite"
+        if expected is not None and found != expected:
+            value = _in_the_order_of(expected, value)
+            if Outputs.split(value)[0] != expected:
+                return None, f"it gave {_described(found)}, and others {_described(expected)}"
+        return value, None
+
+    def _fault(self, ending: processes.Ending) -> str | None:
+        if ending.is_late:
+            return f"it took over {self._recipe.timeout:g} s, and was stopped"
+        if ending.status < 0:
+            return f"it was ended by a signal ({signal.strsignal(-ending.status)})"
+        if ending.status:
+            return f"it ended with status {ending.status}"
+        if ending.left_helpers and self._recipe.reader.files != {STDOUT}:
+            return (
+                "it left processes behind that may not have finished writing. Let it wait for them"
+            )
+        return None
+
+    def _story(self, run: int, fault: str, folder: Path, fill: Callable[[str], str]) -> str:
+        lines = [f"run {run} failed: {fault}. Its files are in {folder}"]
+        for name in (fill(self._line.stdout or STDOUT), STDERR):
+            with contextlib.suppress(OSError):
+                if log := log_text(folder / name, 2**13).strip().splitlines()[-_LOG_LINES:]:
+                    shown = (re.sub(r"[\0-\x08\x0b-\x1f\x7f]", "", x)[:_LOG_WIDTH] for x in log)
+                    lines += [f"The end of {name}:", *(f"  {x}" for x in shown)]
+        again = f"cd {shlex.quote(str(folder))} && {self._line.for_a_shell(fill)}"
+        return "\n".join([*lines, "To repeat the run:", f"  {again}"])
+
+
+@contextlib.contextmanager
+def _ending_the_study() -> Iterator[None]:
+    """A full disk or a missing program is no fault of the point that was being run."""
+    try:
+        yield
+    except (OSError, ValueError) as error:
+        raise Fatal(error) from None
+
+
+def _cannot_start(program: str, exists: bool) -> OSError:
+    if exists:
+        return PermissionError(
+            f"{program} cannot be run. Make it executable, or put its interpreter before it."
+        )
+    return FileNotFoundError(f"There is no program {program}. Check its name, or give its path.")
+
+
+def _in_the_order_of(expected: Outputs, value: Any) -> Any:
+    """Some languages write the keys of a JSON object in any order."""
+    leaves = named_leaves(value) or {}
+    return (
+        {k: leaves[k] for k in expected.keys} if set(leaves) == set(expected.keys or [0]) else value
+    )
+
+
+def _described(outputs: Outputs) -> str:
+    shapes = zip(outputs.keys or ["y"], outputs.shapes, strict=True)
+    return listing([key + f" of shape {shape}" * bool(shape) for key, shape in shapes])
