@@ -1,5 +1,6 @@
 """Black boxes for worker processes, which import this file and so must not import JAX."""
 
+import contextlib
 import os
 import time
 from pathlib import Path
@@ -13,6 +14,26 @@ def uneven(x1, x2, x3):
 def fragile(x1, x2, x3):
     if int(1e6 * (x1 + x2 + x3)) % 50 == 0:
         raise RuntimeError("the mesh is tangled")
+    return x1 + 2 * x2
+
+
+class Awkward(Exception):
+    """It pickles, and cannot be unpickled."""
+
+    def __init__(self, cell, step):
+        super().__init__(f"cell {cell} broke in step {step}")
+
+
+def awkward(x1, x2, x3):
+    if x1 > 0.9:
+        raise Awkward(3, 7)
+    return x1 + 2 * x2
+
+
+def hangs(x1, x2, x3):
+    while x1 > 0.8:
+        with contextlib.suppress(Exception):
+            time.sleep(1)
     return x1 + 2 * x2
 
 

@@ -3,6 +3,8 @@
 import contextlib
 import functools
 import os
+import re
+import signal
 import sys
 import sysconfig
 import traceback
@@ -19,13 +21,14 @@ import jaxsa
 from jaxsa._cli.cost import cost
 from jaxsa._cli.data import data, show
 from jaxsa._cli.demo import demo
-from jaxsa._cli.designs import analyze, sample
+from jaxsa._cli.designs import analyze, sample, share
 from jaxsa._cli.run import run
 
 # The library's advice, in the words of the command line.
 _ADVICE = {
     'on_failure="drop"': "--on-failure drop",
     'method="double_loop"': "--set method=double_loop",
+    "with sheet=": "with --sheet",
     "groups={}": "--set groups={}",
     "wrap it as jaxsa.BlackBox(model)": "pass --black-box",
     "repeat its call with checkpoint=": "repeat its command",
@@ -53,11 +56,15 @@ def _briefly(command: Callable[..., None]) -> Callable[..., None]:
 
 
 def _describe(error: Exception) -> str:
-    text = str(error).split("\n")[0]
+    if isinstance(error, MemoryError):
+        return "There is not enough memory for that. Ask for fewer runs, or give a smaller file."
+    first, *rest = str(error).split("\n")
+    # A failed run's error goes on with the end of its log.
+    text = "\n".join([first, *rest]) if re.match(r"[\d,]+ of [\d,]+ runs failed", first) else first
     for python, shell in _ADVICE.items():
         text = text.replace(python, shell)
     if isinstance(error, OSError) and error.strerror:
-        text = f"{error.filename}: {error.strerror}."
+        text = f"{error.filename or 'The output'}: {error.strerror}."
     libraries = (*jaxsa.__path__, *sysconfig.get_paths().values(), "<")
     frames = traceback.extract_tb(error.__traceback__)
     if own := [frame for frame in frames if not frame.filename.startswith(libraries)]:
@@ -68,7 +75,7 @@ def _describe(error: Exception) -> str:
 
 
 app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False)
-for _command in (run, sample, analyze, data, show, cost, demo):
+for _command in (run, sample, share, analyze, data, show, cost, demo):
     app.command(no_args_is_help=_command is not demo)(_briefly(_command))
 
 
@@ -105,4 +112,6 @@ def main() -> None:
     for stream in (sys.stdout, sys.stderr):  # A Windows code page lacks the tables' rules.
         stream.reconfigure(errors="replace")  # type: ignore[union-attr]
     _keep_compiled_code()
+    # A batch queue ends a job so. It then saves its checkpoint, as on Ctrl-C.
+    signal.signal(signal.SIGTERM, signal.default_int_handler)
     app(prog_name="jaxsa")

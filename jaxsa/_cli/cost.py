@@ -15,6 +15,7 @@ from jaxsa._files import write_csv
 
 def cost(
     inputs: options.InputsFile,
+    sheet: options.Sheet = None,
     n: options.N = None,
     levels: Annotated[int, typer.Option(help="For urq and factorial.")] = 3,
     form: options.Format = options.Form.table,
@@ -23,7 +24,7 @@ def cost(
 
     Example: jaxsa cost --inputs inputs.csv -n 1024
     """
-    found = jaxsa.cost(jaxsa.Inputs.read(inputs), n=n, levels=levels)
+    found = jaxsa.cost(options.read_inputs(inputs, sheet), n=n, levels=levels)
     if form is options.Form.csv:
         write_csv(found, sys.stdout, index=True)
     elif form is options.Form.json:

@@ -8,8 +8,10 @@ import typer
 
 import jaxsa
 from jaxsa._cli import options
+from jaxsa._cli.columns import runs_in
 from jaxsa._cli.output import Destination
 from jaxsa._files import Table
+from jaxsa._inputs import space_of
 from jaxsa._methods import methods
 from jaxsa._recorded import ID
 
@@ -27,6 +29,7 @@ def data(
         Path | None,
         typer.Option(help="The inputs' distributions, for pce, index_function and total_order."),
     ] = None,
+    sheet: options.Sheet = None,
     on_failure: options.OnFailure = None,
     more: options.More = None,
     form: options.Format = options.Form.table,
@@ -34,7 +37,7 @@ def data(
     report: options.Report = None,
     out: options.Out = None,
 ) -> None:
-    """Analyse runs that already exist. Every column but the outputs and run is an input.
+    """Analyse runs that already exist. Every column that varies is an input, but outputs and ids.
 
     Example: jaxsa data table.csv --output stress --method delta
     """
@@ -45,18 +48,12 @@ def data(
     if inputs is not None:
         if parameter is None:
             raise ValueError(f"{method} needs no distributions. Leave out --inputs.")
-        given["inputs"] = jaxsa.Inputs.read(inputs)
+        given["inputs"] = options.read_inputs(inputs)
     elif parameter is not None and parameter.default is parameter.empty:
         raise ValueError(f"{method} needs the inputs' distributions. Pass --inputs FILE.")
-    found = Table.read(table, [ID, *output])
-    y = list(dict.fromkeys(found.require(name) for name in output))
-    left_out = [*y, found.find(ID), *(found.require(name) for name in ignore or ())]
-    x = {name: name for name in found.names() if name and name not in left_out}
-    if inputs is not None:
-        x = {found.require(name): name for name in given["inputs"].names}
-    numeric = y if analyse is jaxsa.from_data.anova else [*x, *y]
-    frame = found.frame(text=[name for name in found.names() if name not in numeric])
-    destination.deliver(analyse(frame[list(x)].rename(columns=x), frame[y], **given))
+    space = None if inputs is None else space_of(given["inputs"])
+    x, y = runs_in(Table.read(table, [ID, *output], sheet=sheet), output, ignore or (), space)
+    destination.deliver(analyse(x, y, **given))
 
 
 def show(

@@ -1,17 +1,21 @@
 """The options that several commands have, and how they reach a method."""
 
 import ast
+import contextlib
 import inspect
-from collections.abc import Callable, Mapping
+import sys
+import warnings
+from collections.abc import Callable, Iterator, Mapping
 from enum import StrEnum
 from pathlib import Path
 from typing import Annotated, Any, TypeVar
 
 import typer
 
+import jaxsa
 from jaxsa._checks import one_of, suggestion
 
-_METHOD, _OUTPUT = "Options of the method", "Output"
+_METHOD, _COMMAND, _OUTPUT = "Options of the method", "An external program", "Output"
 T = TypeVar("T")
 
 
@@ -26,8 +30,24 @@ def _option(panel: str, help: str, *names: str, **more: Any) -> Any:
 
 
 InputsFile = Annotated[
-    Path, typer.Option("--inputs", help="The inputs' distributions, in TOML, CSV or Excel.")
+    Path,
+    typer.Option("--inputs", help="The inputs' distributions, as a table, TOML, JSON or YAML."),
 ]
+Sheet = Annotated[str | None, typer.Option(help="The sheet to read, if a workbook has several.")]
+Command = Annotated[
+    str | None, _option(_COMMAND, "Its line, where {name} stands for an input.", metavar="TEXT")
+]
+Templates = Annotated[
+    list[Path] | None, _option(_COMMAND, "A file or folder to fill in. Repeatable.", "--template")
+]
+Outputs = Annotated[
+    list[str] | None,
+    _option(_COMMAND, "A file that it writes, or a pattern with a group. Repeatable."),
+]
+Folder = Annotated[Path | None, _option(_COMMAND, "Keep each run's files in this folder.")]
+Jobs = Annotated[int | None, _option(_COMMAND, "How many runs to make at once. By default 1.")]
+Timeout = Annotated[float | None, _option(_COMMAND, "The seconds after which a run has failed.")]
+Retries = Annotated[int | None, _option(_COMMAND, "How often to repeat a run that fails.")]
 N = Annotated[int | None, _option(_METHOD, "The base sample size.", "-n", "--n")]
 Tolerance = Annotated[
     float | None, _option(_METHOD, "With adaptive or sobol, stop at intervals this narrow.")
@@ -57,14 +77,33 @@ Report = Annotated[Path | None, _option(_OUTPUT, "Write one .html page with tabl
 Out = Annotated[Path | None, _option(_OUTPUT, "Save the result in this .npz, for jaxsa show.")]
 
 
+def read_inputs(path: Path, sheet: str | None = None) -> jaxsa.Inputs:
+    with printed_warnings():
+        return jaxsa.Inputs.read(path, sheet=sheet)
+
+
+@contextlib.contextmanager
+def printed_warnings() -> Iterator[None]:
+    """For those that no result will show."""
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always", jaxsa.SensitivityWarning)
+        yield
+    for warning in caught:
+        print(f"Warning: {warning.message}", file=sys.stderr)
+
+
+def only_given(**flags: Any) -> dict[str, Any]:
+    """Only those that were given, so that the library's own defaults hold."""
+    return {name: x for name, x in flags.items() if x is not None and x is not False}
+
+
 def chosen(name: str, known: Mapping[str, T]) -> T:
     """What --method names."""
     return known[one_of("--method", name.lower().replace("-", "_"), known)]
 
 
 def options_for(method: Callable[..., Any], more: list[str] | None, **flags: Any) -> dict[str, Any]:
-    """Only those that were given, so that the method's own defaults hold."""
-    given = {name: x for name, x in flags.items() if x is not None and x is not False}
+    given = only_given(**flags)
     for setting in more or ():
         name, equals, value = setting.partition("=")
         if not equals:
@@ -81,5 +120,5 @@ def options_for(method: Callable[..., Any], more: list[str] | None, **flags: Any
 def _literal(text: str) -> Any:
     try:
         return ast.literal_eval(text.title() if text.lower() in ("true", "false") else text)
-    except (ValueError, SyntaxError):
+    except (ValueError, SyntaxError, TypeError, MemoryError, RecursionError):
         return text

@@ -1,16 +1,20 @@
-"""`jaxsa run`: analyses a model that is written in Python."""
+"""`jaxsa run`: analyses a Python function or an external program."""
 
 import contextlib
+import dataclasses
 import importlib
 import importlib.util
+import multiprocessing
 import sys
+from collections.abc import Iterator
+from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
 from typing import Annotated, Any
 
 import typer
 
 import jaxsa
-from jaxsa._checks import suggestion
+from jaxsa._checks import suggestion, whole_number
 from jaxsa._cli import options
 from jaxsa._cli.output import Destination
 from jaxsa._methods import methods
@@ -19,8 +23,11 @@ METHODS = methods("model")
 
 
 def run(
-    model: Annotated[str, typer.Argument(help="FILE.py:FUNCTION, or MODULE:FUNCTION.")],
     inputs: options.InputsFile,
+    model: Annotated[
+        str | None, typer.Argument(help="FILE.py:FUNCTION, or MODULE:FUNCTION. Or use --command.")
+    ] = None,
+    sheet: options.Sheet = None,
     method: Annotated[str, typer.Option(help=f"One of {', '.join(METHODS)}.")] = "sobol",
     black_box: Annotated[
         bool, typer.Option("--black-box", help="Call the model as plain Python, not through JAX.")
@@ -28,6 +35,13 @@ def run(
     checkpoint: Annotated[
         Path | None, typer.Option(help="Save progress in this file, and resume from it.")
     ] = None,
+    command: options.Command = None,
+    templates: options.Templates = None,
+    outputs: options.Outputs = None,
+    folder: options.Folder = None,
+    jobs: options.Jobs = None,
+    timeout: options.Timeout = None,
+    retries: options.Retries = None,
     n: options.N = None,
     tolerance: options.Tolerance = None,
     budget: options.Budget = None,
@@ -40,22 +54,47 @@ def run(
     report: options.Report = None,
     out: options.Out = None,
 ) -> None:
-    """Analyse a Python function whose parameters are the inputs.
+    """Analyse a Python function whose parameters are the inputs, or an external program.
 
     Example: jaxsa run model.py:deflection --inputs inputs.toml --method adaptive --plot beam.png
+
+    Example: jaxsa run --command "./solver case.in" --template case.in --inputs inputs.csv --jobs 8
     """
     analyse = options.chosen(method, METHODS).entry
     flags = {"seed": seed, "second_order": second_order, "on_failure": on_failure}
     sizes = {"n": n, "tolerance": tolerance, "budget": budget}
     given = options.options_for(analyse, more, checkpoint=checkpoint, **sizes, **flags)
-    destination = Destination(form, plot, report, out, [inputs, checkpoint])
-    laws = jaxsa.Inputs.read(inputs)
-    with contextlib.redirect_stdout(sys.stderr):  # What the model prints is not the result.
-        function = _load(model)
-        if black_box and not isinstance(function, jaxsa.BlackBox):
-            function = jaxsa.BlackBox(function)
+    destination = Destination(form, plot, report, out, [inputs, checkpoint, *(templates or ())])
+    laws = options.read_inputs(inputs, sheet)
+    files = {"templates": templates, "outputs": outputs, "folder": folder}
+    how = options.only_given(jobs=jobs, timeout=timeout, retries=retries, **files)
+    # What the model prints is not the result.
+    with contextlib.redirect_stdout(sys.stderr), _model(model, command, black_box, how) as function:
         result = analyse(function, laws, **given)
     destination.deliver(result)
+
+
+@contextlib.contextmanager
+def _model(model: str | None, command: str | None, black_box: bool, how: Any) -> Iterator[Any]:
+    if (model is None) == (command is None):
+        raise ValueError('Name one model: either FILE.py:FUNCTION, or --command "./solver {x}".')
+    if command is not None:
+        yield jaxsa.Command(command, **how)
+        return
+    if extra := [name for name in how if not (black_box and name in ("jobs", "timeout"))]:
+        also = " or --black-box" * (extra[0] in ("jobs", "timeout"))
+        raise ValueError(f"--{extra[0].replace('templates', 'template')} needs --command{also}.")
+    function = _load(str(model))
+    if black_box and not isinstance(function, jaxsa.BlackBox):
+        function = jaxsa.BlackBox(function)
+    if how and isinstance(function, jaxsa.Command):
+        raise ValueError(f"{model} is a Command. Give it jobs and timeout there.")
+    with contextlib.ExitStack() as stack:
+        if whole_number("--jobs", jobs := how.pop("jobs", 1), 1, 4096) > 1:
+            context = multiprocessing.get_context("spawn")  # JAX does not survive a fork.
+            pool = ProcessPoolExecutor(jobs, context, _load, (str(model),))
+            how["executor"] = stack.enter_context(pool)
+        yield dataclasses.replace(function, **how) if how else function
 
 
 def _load(model: str) -> Any:

@@ -16,9 +16,19 @@ _NUMBER = re.compile(
     re.IGNORECASE | re.ASCII,
 )
 _BARE_EXPONENT = re.compile(r"(?<=\d)(?=[-+])")
-_PLAIN = str.maketrans("dDqQ,−", "eeee.-")
+_PLAIN = str.maketrans("dDqQ,", "eeee.")
+_ASCII = str.maketrans(
+    "０１２３４５６７８９．，＋－ｅＥ−–\xa0\u202f\u2009\u2007\u3000’", "0123456789.,+-eE--     '"
+)
+GROUPED = re.compile(r"[-+]?[1-9]\d{0,2}([.,' ])\d{3}(?:\1\d{3})*(?:(?!\1)([.,])\d*)?", re.ASCII)
+"""Its groups are the mark between thousands, and any decimal mark."""
 THOUSANDS = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}")
 """A number whose mark may as well separate thousands."""
+
+
+def in_ascii(text: str) -> str:
+    """With full-width digits, typeset minus signs and special spaces made plain."""
+    return text if text.isascii() else text.translate(_ASCII)
 
 
 def is_missing(cell: str) -> bool:
@@ -26,13 +36,18 @@ def is_missing(cell: str) -> bool:
 
 
 def is_number(cell: str) -> bool:
-    return _NUMBER.fullmatch(cell.replace("−", "-")) is not None
+    return _NUMBER.fullmatch(in_ascii(cell)) is not None
+
+
+def is_numeric(cell: str) -> bool:
+    """A number, perhaps with thousands separators."""
+    return is_number(cell) or GROUPED.fullmatch(in_ascii(cell)) is not None
 
 
 def number(cell: str) -> float | None:
     """With either decimal mark. NaN if it is missing, and None if it is text."""
     if is_number(cell):
-        plain = cell.translate(_PLAIN)
+        plain = in_ascii(cell).translate(_PLAIN)
         try:
             return float(plain)
         except ValueError:

@@ -1,53 +1,46 @@
-"""Reads a description of inputs, from TOML, a table, or a parameter file of SALib."""
+"""Reads a description of inputs from any kind of file, and from a table in particular."""
 
+import difflib
 import re
-import tomllib
-from collections.abc import Mapping
-from pathlib import Path
-from typing import Any, NamedTuple
+from collections.abc import Collection
+from typing import Any
 
-from jaxsa._checks import suggestion
-from jaxsa._files import cells
+from jaxsa._checks import listing
+from jaxsa._files import cells, salib
 from jaxsa._files.archive import PathLike
-from jaxsa._files.layout import has_content, uncommented
-from jaxsa._files.tables import Table
-from jaxsa._files.text import CELL, decode, near_twins, read_bytes, read_lines, split, unescaped
+from jaxsa._files.documents import entries_in, kind_of, read_document
+from jaxsa._files.entries import HEADINGS, LISTS, REMARKS, TEXTS, Entry, plain_key, whole_or_not
+from jaxsa._files.layout import doubtful_mark, has_content
+from jaxsa._files.tables import Table, without_unit
+from jaxsa._files.text import CELL, near_twins, read_lines, split, unescaped
+from jaxsa._files.workbooks import UNCALCULATED
+from jaxsa._warnings import warn
 
-REMARKS = (
-    "description",
-    "unit",
-    "units",
-    "comment",
-    "comments",
-    "note",
-    "notes",
-    "remarks",
-    "source",
+_SIGNS_OF_A_HEADER = [
+    spelling
+    for word, key in HEADINGS.items()
+    if key in ("name", "distribution", "low", "high") and len(word) > 2 and word[-1] != "s"
+    for spelling in (word, word.replace("_", " "))
+]
+_NOT_UNIFORM = re.compile(
+    r"log.*|(trunc.*)?norm(al)?|gauss(ian)?|triang.*|beta|gamma|weibull|int(eger)?"
 )
-"""Keys that are for people, and are passed over."""
-_WORDS = ("name", "distribution", "group")
-_LISTS = ("values", "weights", "samples")
-_OTHER_WORDS = {"min": "low", "minimum": "low", "max": "high", "maximum": "high", "sd": "std"}
 
 
-class Entry(NamedTuple):
-    """One input, as it was written."""
-
-    name: str
-    keys: dict[str, Any]
-    path: PathLike
-    lines: Mapping[str, int]
-    """Of each key, and under the empty string, of the entry."""
-
-    def error(self, message: str, key: str = "") -> ValueError:
-        line = self.lines.get(key, self.lines[""])
-        return ValueError(f"{self.path}, line {line}, input {self.name}: {message}")
-
-
-def read_entries(path: PathLike, parameters: list[str]) -> list[Entry]:
-    """`parameters` are the keys that any distribution takes."""
-    is_toml = Path(path).suffix.lower() == ".toml"
-    entries = _from_toml(path) if is_toml else _from_table(path, parameters)
+def read_specification(
+    path: PathLike, parameters: Collection[str], sheet: str | None = None
+) -> list[Entry] | dict[str, Any]:
+    """The inputs, or a problem of SALib. `parameters` are the keys that any distribution takes."""
+    if kind_of(path) and sheet is None:
+        content, lines = read_document(path)
+        if problem := salib.problem_in(content):
+            return problem
+        entries = entries_in(path, content, lines)
+    else:
+        lines = read_lines(path, _SIGNS_OF_A_HEADER, sheet)
+        if not any(map(_is_header, lines[:200])):
+            return salib.read_salib(path, sheet)
+        entries = _from_table(Table.read(path, _SIGNS_OF_A_HEADER, sheet=sheet), lines, parameters)
     seen = set()
     for entry in entries:
         if entry.name in seen:
@@ -60,129 +53,131 @@ def read_entries(path: PathLike, parameters: list[str]) -> list[Entry]:
     return entries
 
 
-def _key(text: str) -> str:
-    return re.sub(r"[\s-]+", "_", text.strip().casefold())
+def _is_header(line: str) -> bool:
+    words = [x for x in re.split(rf"[\s,;|\"{CELL}]+", line) if x]
+    keys = {HEADINGS.get(plain_key(word)) for word in words}
+    has_keys = "distribution" in keys or {"low", "high"} <= keys or {"name"} < keys - {None}
+    is_ranges = sum(map(cells.is_number, words)) > 1
+    return has_keys and not is_ranges and not re.match(r"\s*[#%!]", line)
 
 
-def _from_toml(path: PathLike) -> list[Entry]:
-    text = decode(path, read_bytes(path))
-    try:
-        tables = tomllib.loads(text)
-    except tomllib.TOMLDecodeError as error:
-        raise ValueError(
-            f"{path} is not valid TOML: {error}. Put text in quotes, and write a decimal point."
-        ) from None
-    lines, entries = text.split("\n"), []
-
-    def line_of(key: str, start: int) -> int:
-        pattern = re.compile(rf"""\s*\[?\s*["']?{re.escape(key)}["']?\s*[=\].]""")
-        return next(
-            (k + 1 for k in range(start, len(lines)) if pattern.match(lines[k])), start or 1
-        )
-
-    for name, table in tables.items():
-        start = line_of(name, 0)
-        table = table if isinstance(table, dict) else {"distribution": "constant", "value": table}
-        where = {"": start} | {_key(key): line_of(key, start) for key in table}
-        entries.append(Entry(name, {_key(key): x for key, x in table.items()}, path, where))
-        if len(entries[-1].keys) < len(table):
-            raise entries[-1].error("a key is given twice, in different letter case. Keep one.")
-    return entries
-
-
-def _from_table(path: PathLike, parameters: list[str]) -> list[Entry]:
-    table = Table.read(path, _WORDS)
-    if table.header is None:
-        table.fail(0, "there is no header. Add one with name, distribution and the parameters.")
-    if lacking := [word for word in ("name", "distribution") if not table.find(word)]:
-        table.fail(
-            None,
-            f"there is no column {lacking[0]!r}. The header needs name, distribution and the "
-            "parameters: for a range, name,distribution,low,high above a row like x,uniform,0,1.",
-        )
-    _refuse_hidden_rows(table)
-    if table.separator != ",":
-        table.check_marks()
-    keys, known = [_key(name) for name in table.names()], [*_WORDS, *parameters, *REMARKS]
-    for key in filter(None, keys):
-        if key not in known:
-            advice = suggestion(_OTHER_WORDS.get(key, key), known)
-            table.fail(None, f"the column {key!r} is unknown. {advice}")
-        if keys.count(key) > 1:
-            table.fail(None, f"two columns are named {key!r}. Keep one.")
+def _from_table(table: Table, lines: list[str], parameters: Collection[str]) -> list[Entry]:
+    columns = _columns(table, [*TEXTS, *parameters])
+    _refuse_hidden_rows(table, lines)
+    names, records = table.names(), table.records()
+    found = {
+        key: [record[names.index(name)] for record in records] for key, name in columns.items()
+    }
+    numeric = {columns[key]: key for key in columns if key not in (*TEXTS, *LISTS)}
+    found |= {numeric[name]: words for name, words in table.settled(list(numeric)).items()}
     entries = []
-    for row, record in enumerate(table.records()):
-        given = {key: cell for key, cell in zip(keys, record, strict=True) if cell}
-        if "" in given:
-            table.fail(row, f"{given['']!r} is in a column with no name. Name it, or remove it.")
+    for row, line in enumerate(table.lines):
+        given = {key: column[row] for key, column in found.items() if column[row]}
         if "name" not in given:
-            table.fail(row, "this input has no name. Give it one, or remove the row.")
-        entry = Entry(unescaped(given.pop("name")), {}, path, {"": table.lines[row]})
+            if given.keys() - REMARKS:
+                table.fail(row, "this input has no name. Give it one, or remove the row.")
+            continue
+        for key in (key for key in given if given[key] == UNCALCULATED and key not in REMARKS):
+            table.refuse_formula(row, columns[key])
+        entry = Entry(unescaped(given["name"]), {}, table.path, lambda _, line=line: line)  # type: ignore[misc]
+        family = given.get("distribution", "").lower()
         for key, cell in given.items():
-            if key in REMARKS:
-                continue
-            if re.fullmatch(cells.SPREADSHEET_ERROR, cell):
+            if key not in REMARKS and re.fullmatch(cells.SPREADSHEET_ERROR, cell):
                 raise entry.error(f"{key} = {cell!r} is a formula's error. Mend or empty the cell.")
-            if key != "distribution" and cells.is_missing(cell):
-                continue
-            entry.keys[key] = cell if key in _WORDS else _numbers(entry, key, cell)
+            # Beside a distribution, a value is only the usual one.
+            is_nominal = (
+                key == "value"
+                and family not in ("constant", "fixed")
+                and given.keys() - {*TEXTS, key}
+            )
+            if key == "distribution" or not (key == "name" or is_nominal or cells.is_missing(cell)):
+                entry.keys[key] = cell if key in TEXTS else _value(entry, key, cell, family)
         entries.append(entry)
     return entries
 
 
-def _refuse_hidden_rows(table: Table) -> None:
-    """An input named "% fill" or "# of bolts" would pass for a comment, and be lost."""
-    lines = read_lines(table.path, _WORDS)[table.header_line :]
-    for number, line in enumerate(lines, table.header_line + 1):
-        if not re.match(r'\s*("?#|%|!)(?![#%!])', line) or has_content(line):
-            continue
-        for row in (split(line, x) for x in (CELL, "\t", ";", ",", "|")):
-            if len(row) >= len(list(filter(None, table.names()))) and any(
-                map(cells.is_number, row)
-            ):
-                raise ValueError(
-                    f"{table.path}, line {number}: {row[0]!r} may start an input or a comment. "
-                    "Start a name with a letter, or put ## before a row to leave it out."
+def _columns(table: Table, known: list[str]) -> dict[str, str]:
+    """For each key that the table has, the name of its column."""
+    names = [name for name in table.names() if name]
+    plain = {name: plain_key(without_unit(name)) for name in names}
+    found: dict[str, str] = {}
+    for name in sorted(names, key=lambda name: plain[name] not in known):
+        key = HEADINGS.get(plain[name], plain[name])
+        if key in found and key not in REMARKS and (key != "name" or plain[name] == "name"):
+            table.fail(None, f"the columns {found[key]!r} and {name!r} mean the same. Keep one.")
+        if key in known:
+            found.setdefault(key, name)
+    others = [name for name in names if name not in found.values()]
+    if "name" not in found and names[0] in others:
+        found["name"] = others.pop(0)
+    for name in others:
+        lacking = [key for key in known if key not in (*found, *REMARKS)]
+        close = difflib.get_close_matches(plain[name], lacking, 1, 0.75)
+        is_jumbled = [key for key in lacking if sorted(key) == sorted(plain[name])]
+        if (
+            (near := is_jumbled or close)
+            and ("distribution" in found or near[0] in ("distribution", "low", "high"))
+            and plain[name] != "model"
+        ):
+            table.fail(None, f"the column {name!r} is unknown. Did you mean {near[0]!r}?")
+    if "name" not in found or not ("distribution" in found or {"low", "high"} <= found.keys()):
+        table.fail(
+            None,
+            "the header needs a name, and a distribution or two bounds: name,low,high above rows "
+            "like x,0,1, or name,distribution,mean,std above rows like x,normal,0,1.",
+        )
+    if "distribution" not in found:
+        others += [
+            found.pop(key)
+            for key in list(found)
+            if key not in (*TEXTS, "low", "high", "value", "options")
+        ]
+        _refuse_other_families(table, others)
+    if others := [name for name in others if HEADINGS.get(plain[name]) not in REMARKS]:
+        warn(f"{table.path}: passed over the column{'s' * (len(others) > 1)} {listing(others)}.")
+    return found
+
+
+def _refuse_other_families(table: Table, others: list[str]) -> None:
+    """Ranges are uniform, unless another column seems to say otherwise."""
+    for row, record in enumerate(table.records()):
+        for name, cell in zip(table.names(), record, strict=True):
+            is_spread = HEADINGS.get(key := plain_key(name), key) == "std" and cells.is_number(cell)
+            if name in others and (is_spread or _NOT_UNIFORM.fullmatch(cell.lower())):
+                table.fail(
+                    row,
+                    f"{name} = {cell!r} suggests that this input is not uniform. Add a column "
+                    f"named distribution, or remove the column {name!r}.",
                 )
 
 
-def _numbers(entry: Entry, key: str, cell: str) -> Any:
-    """Whole numbers stay so, since a discrete input of them reaches the model as an integer."""
-    words = re.split(r",?\s+|\s*[;|]\s*", cell.strip("[]() ")) if key in _LISTS else [cell]
-    if not all(map(cells.is_number, words)) or (key in _LISTS and len(words) == 1 and "," in cell):
-        advice = "Separate numbers by spaces." if key in _LISTS else "Write one, without units."
-        raise entry.error(f"{key} = {cell!r} is not a number. {advice}")
-    found = [int(x) if re.fullmatch(r"[-+]?\d{1,15}", x) else cells.number(x) for x in words]
-    return found if key in _LISTS else found[0]
-
-
-def read_salib(path: PathLike) -> dict[str, Any]:
-    """A problem, from rows of a name, two bounds, and then perhaps a group and a distribution."""
-    problem: dict[str, Any] = {"names": [], "bounds": [], "groups": [], "dists": []}
-    marks = set()
-    for number, line in enumerate(decode(path, read_bytes(path)).split("\n"), 1):
-        rows = [split(uncommented(line).rstrip(" \t,;"), x) for x in (";", "\t", ",", None)]
-        is_title = not problem["names"] and not re.search(r"\d", line)
-        if is_title or not has_content(line):
+def _refuse_hidden_rows(table: Table, lines: list[str]) -> None:
+    """`#k` or "% fill" may be an input, or one that was turned off. `%clay` is an input."""
+    for number, line in enumerate(lines[table.header_line :], table.header_line + 1):
+        if not re.match(r'\s*("?#|%|!)(?![#%!])', line) or has_content(line):
             continue
-        row = next(
-            (x for x in rows if 3 <= len(x) <= 5 and all(map(cells.is_number, x[1:3]))), None
-        )
-        marks |= set(re.findall("[.,]", "".join((row or [])[1:3])))
-        if row is None or len(marks) > 1 or _is_doubtful(line, row):
-            raise ValueError(
-                f"{path}, line {number}: {line.strip()!r} is not a name and two numbers, then "
-                "perhaps a group and a distribution. Use decimal points, and no other marks."
-            )
-        name, low, high, group, family = [*row, "", ""][:5]
-        problem["names"].append(name)
-        problem["bounds"].append([cells.number(low), cells.number(high)])
-        problem["groups"].append(name if group in ("", "NA") else group)
-        problem["dists"].append(family.lower() or "unif")
-    return problem
+        if number in table.lines and re.match(r"\s*%\S", line):
+            continue
+        for row in (split(line, x) for x in (CELL, "\t", ";", ",", "|")):
+            is_whole = len(row) >= len(list(filter(None, table.names())))
+            if number in table.lines or (is_whole and any(map(cells.is_number, row))):
+                label = re.split(f"[,;|\t{CELL}]", line.strip())[0]
+                raise doubtful_mark(table.path, number, label)
 
 
-def _is_doubtful(line: str, row: list[str]) -> bool:
-    """Whether commas may be thousands, or decimals that were taken for separators."""
-    cut = ("," in line and " " in row[0] and ";" not in line) or any(map(cells.is_number, row[4:]))
-    return cut or any("," in x and cells.THOUSANDS.fullmatch(x) for x in row[1:3])
+def _value(entry: Entry, key: str, cell: str, family: str) -> Any:
+    if key == "options" or (key == "values" and family in ("choice", "categorical")):
+        inner = cell.strip("[]{} ")
+        words = re.split(next((x for x in (r"[;|]", ",") if re.search(x, inner)), r"\s+"), inner)
+        labels = [word.strip().strip("\"'") for word in words]
+        if not all(labels):
+            raise entry.error(f"{key} = {cell!r} has an empty label. Separate labels by bars.")
+        return list(map(whole_or_not, labels)) if all(map(cells.is_number, labels)) else labels
+    words = re.split(r"\s*[;|]\s*|,?\s+", cell.strip("[]() ")) if key in LISTS else [cell]
+    if key == "value" and not re.match(r"[-+]?[\d.,]+( |$)", cell) and not cells.is_number(cell):
+        return unescaped(cell)
+    if not all(map(cells.is_number, words)) or (key in LISTS and len(words) == 1 and "," in cell):
+        advice = "Separate numbers by spaces." if key in LISTS else "Write one, without units."
+        raise entry.error(f"{key} = {cell!r} is not a number. {advice}")
+    found = list(map(whole_or_not, words))
+    return found if key in LISTS else found[0]

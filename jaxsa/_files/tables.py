@@ -1,22 +1,25 @@
-"""Reads a table from CSV, aligned text or a workbook, and writes one as CSV."""
+"""A table from CSV, aligned text or a workbook. Only the columns that are used can be at fault."""
 
-import collections
 import csv
 import dataclasses
+import functools
 import io
 import re
-from collections.abc import Collection
-from typing import IO, Any, NoReturn
+from collections.abc import Collection, Sequence
+from typing import Any, NoReturn
 
 import numpy as np
 
 from jaxsa._checks import suggestion
-from jaxsa._files import cells, layout
+from jaxsa._files import cells, layout, margins
 from jaxsa._files.archive import PathLike
 from jaxsa._files.layout import BLANK, COMMENT, has_content, uncommented
-from jaxsa._files.text import CELL, as_text, near_twins, read_lines, split, unescaped
+from jaxsa._files.marks import without_thousands
+from jaxsa._files.text import CELL, near_twins, read_lines, split, unescaped
+from jaxsa._files.workbooks import UNCALCULATED
 
 _SAMPLE = 200
+_UNIT_AT_THE_END = re.compile(r"\s*(\([^()]*\)|\[[^\[\]]*[^\d\[\]][^\[\]]*\])$")
 
 
 @dataclasses.dataclass
@@ -31,12 +34,23 @@ class Table:
     separator: str
     marks_commas: bool
     """Whether the file itself says that a comma is a decimal mark, as semicolons do."""
+    is_ended: bool = True
+    """Whether a line break follows the last row."""
+    notes: list[str] = dataclasses.field(default_factory=list)
+    """On the rows that were passed over."""
 
     @classmethod
-    def read(cls, path: PathLike, known: Collection[str] = (), count: int | None = None) -> "Table":
+    def read(
+        cls,
+        path: PathLike,
+        known: Collection[str] = (),
+        count: int | None = None,
+        sheet: str | None = None,
+    ) -> "Table":
         """`known` names mark the header. Empty rows count if that makes `count` rows."""
         known = {name.casefold() for name in known}
-        text = read_lines(path, known)
+        text = read_lines(path, known, sheet)
+        layout.join_open_quotes(path, text)
         used = [i for i, line in enumerate(text) if line[:1].isdigit() or has_content(line)]
         if not used:
             raise ValueError(f"{path} has no rows. Give a header, and a row for each entry.")
@@ -50,6 +64,8 @@ class Table:
             ):
                 header, first = words, first - 1
         body = [i for i in used if i > first and text[i] != text[first]] if header else used
+        if header:
+            body = sorted(body + layout.marked_rows(path, text, first, body, separator))
         if not body:
             raise ValueError(f"{path} has a header and no rows. Add them below it.")
         if count is not None and len(body) < count:
@@ -57,135 +73,205 @@ class Table:
             filled = set(body)
             padded = [i for i in span if i in filled or not text[i].strip(BLANK)]
             body = padded if len(padded) == count else body
-        rows, marks_commas = [text[i] for i in body], separator == ";"
+        rows, lines = [text[i] for i in body], [i + 1 for i in body]
+        is_ended = lines[-1] < len(text)
         table = cls(
-            path, header, first + 1, rows, [i + 1 for i in body], separator or "", marks_commas
+            path, header, first + 1, rows, lines, separator or "", separator == ";", is_ended
         )
         table._square(text[first])
+        table._trim()
         return table
 
     def fail(self, row: int | None, message: str) -> NoReturn:
         line = self.header_line if row is None else self.lines[row]
         raise ValueError(f"{self.path}, line {line}: {message}")
 
-    def names(self, default: str = "y") -> list[str]:
+    def names(self) -> list[str]:
         """Of the columns. One without a name gives the empty string."""
+        return self._names
+
+    @functools.cached_property
+    def _names(self) -> list[str]:
         if self.header is None:
             width = self.rows[0].count(self.separator) + 1
-            return [default] if width == 1 else [f"{default}{k + 1}" for k in range(width)]
-        names = [unescaped(" ".join(name.split())) for name in self.header]
-        for name, times in collections.Counter(names).items():
-            if name and times > 1:
-                self.fail(None, f"two columns are named {name!r}. Rename one of them.")
-        return names
+            return ["y"] if width == 1 else [f"y{k + 1}" for k in range(width)]
+        return [unescaped(" ".join(name.split())) for name in self.header]
 
-    def records(self) -> list[list[str]]:
-        return [[cell.strip() for cell in row.split(self.separator)] for row in self.rows]
+    def find(self, name: str) -> str | None:
+        """The column of this name, in any letter case, and perhaps with a unit in brackets."""
+        if name in self._places:
+            return name
+        for plain in (str.casefold, lambda x: without_unit(x).casefold()):
+            if alike := {x for x in self._places if plain(x) == " ".join(name.split()).casefold()}:
+                return alike.pop() if len(alike) == 1 else None
+        return None
 
-    def frame(self, text: Collection[str] | None = ()) -> Any:
-        """A data frame of numbers. The columns in `text`, or with None any, may hold text."""
+    def require(self, name: str) -> str:
+        if (found := self.find(name)) is None:
+            self.fail(None, f"there is no column {name!r}. {suggestion(name, self._places)}")
+        return found
+
+    @functools.cached_property
+    def _places(self) -> dict[str, int]:
+        return {name: k for k, name in enumerate(self._names) if name}
+
+    def records(self, rows: slice = slice(None)) -> list[list[str]]:
+        return [[cell.strip() for cell in row.split(self.separator)] for row in self.rows[rows]]
+
+    def glance(self, name: str) -> np.ndarray:
+        """A column as numbers if it plainly holds them, and else as text. It never fails."""
+        column = self._parsed[self._places[name]].to_numpy()
+        return column if column.dtype.kind in "biuf" else np.array(self._words(name), object)
+
+    def is_empty(self, name: str) -> bool:
+        column = self.glance(name)
+        return all(map(cells.is_missing, column) if column.dtype == object else column != column)
+
+    def is_text(self, name: str) -> bool:
+        """Numbers with a unit, or formulas, are no text: they are numbers that need mending."""
+        if (column := self.glance(name)).dtype != object:
+            return False
+        words = [x for x in column[:: len(column) // _SAMPLE + 1] if not _is_gap(x)]
+        quantity = re.compile(r"[$€£]?[-+]?\d*[.,]\d+ ?[^\W\d]*[%°/\w]{0,6}")
+        is_word = [
+            (cells.number(x) is None and not (cells.is_numeric(x) or x == UNCALCULATED))
+            or x.lower() == "none"
+            for x in words
+        ]
+        has_units = len(set(words)) > 16 and all(map(quantity.fullmatch, words))
+        has_words = any(cells.number(x) is None for x in words)
+        return has_words and 2 * sum(is_word) > len(words) and not has_units
+
+    def refuse_unnamed_numbers(self) -> None:
+        """Such a column may have been meant as an input or an output."""
+        for k in (k for k, name in enumerate(self._names) if not name):
+            column = self._parsed[k]
+            if column.dtype.kind in "iuf"[2 * (k == 0) :] and column.notna().mean() > 0.5:
+                self.fail(None, f"column {k + 1} has values and no name. Name it, or remove it.")
+
+    def frame(self, names: Sequence[str] | None = None, text: Collection[str] = ()) -> Any:
+        """A data frame of these columns, as numbers. Those in `text` may hold labels instead."""
         import pandas as pd
 
-        names, joined = self.names(), "\n".join(self.rows)
-        commas = self.separator != "," and "," in joined
-        if commas:
-            self.check_marks()
+        names = list(self._places) if names is None else names
+        if len(self._places) < sum(map(bool, self._names)):
+            for name in (name for name in names if self._names.count(name) > 1):
+                self.fail(None, f"two columns are named {name!r}. Rename one of them.")
+        found = {name: self.glance(name) for name in names}
+        labels = [name for name in names if name in text and self.is_text(name)]
+        if rest := [name for name in names if found[name].dtype == object and name not in labels]:
+            settled = self.settled([name for name in names if name not in labels])
+            found |= {name: self._numbers(name, settled[name]) for name in rest}
+        found |= {name: self._labels(name) for name in labels}
+        self.check_end(names)
+        # The index that pandas and R write.
+        has_index = not self._names[0] and self._parsed[0].dtype.kind in "iu"
+        return pd.DataFrame(found, self._parsed[0].to_numpy() if has_index else None)
+
+    def settled(self, names: Sequence[str]) -> dict[str, list[str]]:
+        """The cells of columns of numbers, without thousands separators."""
+        columns = {name: self._words(name) for name in names}
+        return without_thousands(columns, self.fail, self.lines, self.marks_commas)
+
+    def check_end(self, names: Collection[str]) -> None:
+        if self.is_ended or self._names[-1] not in names:
+            return
+        *above, last = (row[-1] for row in self.records(slice(-_SAMPLE, None)))
+        if margins.is_cut_short(last, above):
+            self.fail(
+                -1,
+                f"the file seems to be cut off: it ends in {last!r}, which has fewer digits than "
+                "the numbers above. Write it again or, if it is whole, end it with a line break.",
+            )
+
+    @functools.cached_property
+    def _parsed(self) -> Any:
+        import pandas as pd
+
         # Older versions lose the last digit unless asked not to.
         is_old = tuple(map(int, pd.__version__.split(".")[:2])) < (3, 1)
         exact = {"float_precision": "round_trip"} if is_old else {}
-        frame = pd.read_csv(
-            io.StringIO(joined + "\n"),
+        return pd.read_csv(
+            io.StringIO("\n".join(self.rows) + "\n"),
             sep=self.separator,
             header=None,
-            names=range(len(names)),
-            decimal="," if commas and self._has_decimal_commas else ".",
+            names=range(len(self._names)),
             quoting=csv.QUOTE_NONE,
             skipinitialspace=True,
             skip_blank_lines=False,
             low_memory=False,
+            keep_default_na=False,
+            na_values=["", "NA", "NaN", "nan"],
             **exact,
         )
-        for k, name in enumerate(names):
-            if frame[k].dtype.kind not in "biuf":
-                frame[k] = self._converted(frame[k], name, text is None or name in text)
-        for k in (k for k, name in enumerate(names) if not name):
-            if k == 0 and frame[k].dtype.kind in "iu":  # The index that pandas and R write.
-                frame = frame.set_index(k).rename_axis(None)
-            elif frame.pop(k).notna().any():
-                self.fail(None, f"column {k + 1} has values and no name. Name it, or remove it.")
-        return frame.set_axis([name for name in names if name], axis=1)
 
-    def find(self, name: str) -> str | None:
-        """The column of this name, in any letter case."""
-        alike = [x for x in self.names() if x.casefold() == name.casefold()]
-        return name if name in alike else alike[0] if len(alike) == 1 else None
+    def _words(self, name: str) -> list[str]:
+        return self._column(self._places[name])
 
-    def require(self, name: str) -> str:
-        advice = suggestion(name, [x for x in self.names() if x])
-        return self.find(name) or self.fail(None, f"there is no column {name!r}. {advice}")
+    def _column(self, k: int, rows: slice = slice(None)) -> list[str]:
+        return [row.split(self.separator, k + 1)[k].strip() for row in self.rows[rows]]
 
-    _has_decimal_commas = False
+    def _labels(self, name: str) -> np.ndarray:
+        words = [None if _is_gap(word) else unescaped(word) for word in self._words(name)]
+        if UNCALCULATED in words:
+            self.refuse_formula(words.index(UNCALCULATED), name)
+        if twins := near_twins(filter(None, dict.fromkeys(words))):
+            self.fail(None, f"in column {name!r}, {twins}")
+        return np.array(words, object)
 
-    def check_marks(self) -> None:
-        """Refuses a file in which a comma or a point may separate thousands."""
-        joined, border = "\n".join(self.rows), rf"[^\n{re.escape(self.separator)}]"
-        found = {}
-        for mark in ",.":
-            pattern = rf"(?<!{border})[ ]*([-+−]?\d*[{mark}]\d+(?:[eEdD][-+]?\d+)?)[ ]*(?!{border})"
-            found[mark] = re.finditer(pattern, joined) if mark in joined else iter(())
-        comma, point = next(found[","], None), next(found["."], None)
-        if comma is None:
-            return
-        row = joined.count("\n", 0, comma.start())
-        if point is not None:
-            line = self.lines[joined.count("\n", 0, point.start())]
-            self.fail(
-                row,
-                f"{comma[1]!r} has a comma, and {point[1]!r} in line {line} has a point. Use one "
-                "decimal mark, and no thousands separators.",
-            )
-        doubtful = cells.THOUSANDS.fullmatch
-        if not self.marks_commas and doubtful(comma[1]) and all(doubtful(x[1]) for x in found[","]):
-            self.fail(
-                row,
-                f"the comma in {comma[1]!r} may mark decimals or thousands. Save the numbers with "
-                "a decimal point, and no thousands separators.",
-            )
-        self._has_decimal_commas = True
-
-    def _converted(self, column: Any, name: str, may_be_text: bool) -> Any:
-        words = [str(cell).strip() for cell in column.tolist()]
-        first = words[:_SAMPLE]
-        if may_be_text and 2 * sum(cells.number(word) is None for word in first) > len(first):
-            if twins := near_twins(x for x in dict.fromkeys(words) if not cells.is_missing(x)):
-                self.fail(None, f"in column {name!r}, {twins}")
-            return [None if cells.is_missing(word) else word for word in words]
+    def _numbers(self, name: str, words: list[str]) -> np.ndarray:
         if None in (values := cells.numbers(words)):
+            if words[row := values.index(None)] == UNCALCULATED:
+                self.refuse_formula(row, name)
             self.fail(
-                row := values.index(None),
-                f"{words[row]!r} in column {name!r} is not a number. Write one without units or "
-                "thousands separators, or NA for a failed run, or remove the column.",
+                row,
+                f"{words[row]!r} in column {name!r} is not a number. Write one without units, or "
+                "NA for a failed run, or remove the column.",
             )
         return np.array(values)
+
+    def refuse_formula(self, row: int, name: str) -> NoReturn:
+        self.fail(
+            row,
+            f"column {name!r} has a formula with no stored value. Open the workbook in a "
+            "spreadsheet program and save it, or write the values.",
+        )
+
+    def _trim(self) -> None:
+        """Passes over a row of units, and closing rows of totals."""
+        first, *below = self.records(slice(20))
+        if self.header and below and margins.is_units(first, below):
+            self._pass_over(0, "units")
+        while len(self.rows) > 2:
+            *above, last = self.records(slice(-_SAMPLE, None))
+            if not margins.is_summary(last, above, lambda k: self._column(k, slice(-1))):
+                break
+            self._pass_over(-1, "a summary of the rows above")
+            self.is_ended = True
+
+    def _pass_over(self, row: int, what: str) -> None:
+        del self.rows[row]
+        self.notes.append(f"Passed over line {self.lines.pop(row)} of {self.path}, as {what}.")
 
     def _square(self, heading: str) -> None:
         """Gives every row as many cells as the first line has, or says which row cannot have."""
         separator = self.separator or None
         width = len(self.header or split(heading, separator))
         if separator is None or (separator != CELL and any('"' in row for row in self.rows)):
-            self._join_open_quotes()
             spans = [word.span() for word in re.finditer(r"\S+", heading.expandtabs())]
             for k, row in enumerate(self.rows):
                 is_plain = separator is None and '"' not in row and "#" not in row
                 found = row.split() if is_plain else split(uncommented(row), separator)
                 if separator is None and len(found) < width and self.header:
-                    found = _aligned(row, spans) or found
+                    found = layout.aligned(row, spans) or found
                 self.rows[k] = CELL.join(found)
             separator = self.separator = CELL
+        named = max((j + 1 for j, x in enumerate(self.header or ()) if x), default=width)
         for k, row in enumerate(self.rows):
             if row.count(separator) != width - 1 or "#" in row:
                 found = uncommented(row).split(separator) if row.strip(BLANK) else [""] * width
-                named = max((j + 1 for j, x in enumerate(self.header or ()) if x), default=width)
+                if len(found) < named and row.count(separator) == width - 1:
+                    continue  # The mark is part of a cell, as in "bolt # 3".
                 if len(found) < named or "".join(found[width:]).strip():
                     self.fail(
                         k,
@@ -195,36 +281,12 @@ class Table:
                     )
                 self.rows[k] = separator.join((found + [""] * width)[:width])
 
-    def _join_open_quotes(self) -> None:
-        """A quoted cell may run over several lines."""
-        opened = re.compile(r'(?:^|[,;\t|])"(?:[^"]|"")*$')
-        rows: list[str] = []
-        lines, is_open = [], False
-        for row, line in zip(self.rows, self.lines, strict=True):
-            if is_open:
-                row = rows.pop() + " " + row
-            else:
-                lines.append(line)
-            rows.append(row)
-            is_open = row.count('"') % 2 == 1 and opened.search(row) is not None
-        self.rows, self.lines = rows, lines
-        if is_open:
-            self.fail(len(rows) - 1, "a quotation mark is never closed. Close it, or remove it.")
+
+def without_unit(name: str) -> str:
+    """`w[0]` has none."""
+    return _UNIT_AT_THE_END.sub("", name)
 
 
-def _aligned(row: str, spans: list[tuple[int, int]]) -> list[str] | None:
-    """The cells of a row with gaps, if each word stands under exactly one name of the header."""
-    found = [""] * len(spans)
-    for word in re.finditer(r"\S+", uncommented(row).expandtabs()):
-        under = [k for k, (a, b) in enumerate(spans) if a < word.end() and word.start() < b]
-        if len(under) != 1 or found[under[0]]:
-            return None
-        found[under[0]] = word[0]
-    return found
-
-
-def write_csv(frame: Any, file: IO[str], *, index: bool) -> None:
-    """At full precision, and with names that a spreadsheet keeps as text."""
-    frame = frame.rename(columns=as_text)
-    frame = frame.rename(index=as_text) if index else frame
-    frame.to_csv(file, index=index, lineterminator="\n", quoting=csv.QUOTE_MINIMAL)
+def _is_gap(label: str) -> bool:
+    """Among labels, None is one of them."""
+    return cells.is_missing(label) and label.casefold() != "none"

@@ -2,18 +2,16 @@
 
 import codecs
 import csv
-import io
 import os
 import re
 import unicodedata
 from collections.abc import Collection, Iterable
 from pathlib import Path
 
-from jaxsa._checks import listing
 from jaxsa._files.archive import PathLike
+from jaxsa._files.workbooks import read_sheet
 
 MAX_TEXT = 2**30
-MAX_WORKBOOK = 2**26
 CELL = "\x1f"
 """Joins cells whose borders are known already."""
 
@@ -70,49 +68,31 @@ def log_text(path: Path, last: int = MAX_TEXT) -> str:
     return data.decode(encoding, "replace").replace("\r\n", "\n")
 
 
-def read_lines(path: PathLike, known: Collection[str]) -> list[str]:
-    """Of a workbook, they are those of the sheet that has a `known` name in it."""
+def read_lines(path: PathLike, known: Collection[str], sheet: str | None = None) -> list[str]:
+    """Of a workbook, they are those of `sheet`, or of the one that has a `known` name in it."""
     data = read_bytes(path)
     if data.startswith(b"\xd0\xcf\x11\xe0"):
         raise ValueError(f"{path} is an old or an encrypted workbook. Save it as .xlsx or CSV.")
     if data.startswith(b"PK\x03\x04"):
-        return _sheet(path, data, known)
-    return decode(path, data).split("\n")
+        return [*(CELL.join(row) + CELL for row in read_sheet(path, data, known, sheet)), ""]
+    if sheet is not None:
+        raise ValueError(f"{path} is no workbook, so it has no sheet {sheet!r}. Name none.")
+    return unfenced(decode(path, data)).split("\n")
 
 
-def _sheet(path: PathLike, data: bytes, known: Collection[str]) -> list[str]:
-    import pandas as pd
-
-    if len(data) > MAX_WORKBOOK:
-        raise ValueError(
-            f"{path} is over the {MAX_WORKBOOK:,} bytes of a workbook. Save it as CSV."
-        )
-    try:
-        sheets = pd.read_excel(
-            io.BytesIO(data), None, header=None, dtype=object, na_filter=False, engine="openpyxl"
-        )
-    except ImportError:
-        raise ImportError(f"Reading {path} needs openpyxl: pip install 'jaxsa[excel]'") from None
-    except Exception as error:  # Each part of a workbook fails in its own way.
-        raise ValueError(
-            f"{path} is no .xlsx workbook ({error}). Save it as one, or as CSV."
-        ) from error
-    found = {name: sheet.map(str).to_numpy() for name, sheet in sheets.items() if sheet.size}
-    fitting = [
-        name
-        for name, cells in found.items()
-        if len(found) == 1 or any(cell.strip().casefold() in known for cell in cells[:50].flat)
-    ]
-    if len(fitting) != 1:
-        which = listing(fitting or found) or "none"
-        raise ValueError(f"{path} must have one sheet with a table, not {which}. Save that alone.")
-    return [CELL.join(row).replace("\n", " ") + CELL for row in found[fitting[0]]]
+def unfenced(text: str) -> str:
+    """What a Markdown fence holds, if there is one. Every line keeps its number."""
+    fences = list(re.finditer(r"^[ \t]*```.*", text, re.MULTILINE)) if "```" in text else []
+    if not 1 <= len(fences) <= 2:
+        return text
+    start, end = fences[0].end(), fences[1].start() if fences[1:] else len(text)
+    return "\n" * text.count("\n", 0, start) + text[start:end]
 
 
 def split(line: str, separator: str | None) -> list[str]:
     """A line's cells, without quotes or spaces around them. None separates at spaces."""
     if '"' in line and separator != CELL:
-        line = line if separator else line.replace("\t", " ").strip()
+        line = line if separator else re.sub(r"\s", " ", line).strip()
         cells = next(csv.reader([line], delimiter=separator or " ", skipinitialspace=True))
     else:
         cells = line.split(separator)

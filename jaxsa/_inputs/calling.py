@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 from jaxsa._checks import listing, suggestion
 from jaxsa._inputs.space import InputSpace
-from jaxsa_kernels.arrays import Array
+from jaxsa_kernels.arrays import Array, namespace
 
 NAMED = (inspect.Parameter.POSITIONAL_OR_KEYWORD, inspect.Parameter.KEYWORD_ONLY)
 
@@ -31,7 +31,17 @@ def binder(model: Any, inputs: InputSpace) -> Callable[[Array], Callable[[], Any
         if len(inputs.tree()) == 1:
             return lambda x: functools.partial(_with_one_key, model, inputs.assemble(x))
         return lambda x: functools.partial(model, **inputs.assemble(x))
-    return lambda x: functools.partial(model, x if inputs.or_vector else inputs.assemble(x))
+    if not inputs.or_vector:
+        return lambda x: functools.partial(model, inputs.assemble(x))
+    if not inputs.constants():
+        return lambda x: functools.partial(model, x)
+    return lambda x: functools.partial(model, _with_constants(x, inputs.assemble(x)))
+
+
+def _with_constants(x: Array, tree: dict[str, Any]) -> Array:
+    """A model for SALib finds each parameter in its place, even if some are fixed."""
+    xp = namespace(x)
+    return xp.stack([value * xp.ones_like(x[..., 0]) for value in tree.values()], axis=-1)
 
 
 def _with_one_key(model: Callable[..., Any], tree: dict[str, Any]) -> Any:

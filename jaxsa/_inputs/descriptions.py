@@ -1,15 +1,17 @@
 """Inputs from a description: a file of their families and parameters, or a problem of SALib."""
 
+import difflib
+import functools
 import inspect
 import os
 import re
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Set
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from jaxsa._checks import listing, suggestion
-from jaxsa._files import REMARKS, Entry, PathLike, read_entries, read_salib
+from jaxsa._files import REMARKS, Entry, PathLike, read_salib, read_specification
 from jaxsa._inputs.distributions import (
     Beta,
     Discrete,
@@ -28,6 +30,7 @@ from jaxsa._inputs.distributions import (
     Uniform,
     Weibull,
 )
+from jaxsa._inputs.unordered import Choice
 
 
 class Described(NamedTuple):
@@ -35,6 +38,7 @@ class Described(NamedTuple):
     groups: dict[str, list[str]]
     correlation: dict[tuple[str, str], Any]
     or_vector: bool = False
+    remarks: tuple[tuple[str, str, str], ...] = ()
 
 
 def _constant(value: Any) -> Any:
@@ -47,14 +51,32 @@ _FAMILIES: dict[str, Callable[..., Any]] = {
         *(Uniform, LogUniform, Normal, LogNormal, Triangular, Beta, Gamma, Exponential),
         *(Weibull, Gumbel, Discrete, Integer, Empirical, Moments, Mixture),
     ]
-} | {"constant": _constant}
-_ENDS = ("low", "high")
+} | {"choice": Choice, "constant": _constant}
+_OTHER_NAMES = {
+    "unif": "uniform",
+    "logunif": "loguniform",
+    "norm": "normal",
+    "gaussian": "normal",
+    "categorical": "choice",
+    "fixed": "constant",
+}
+_ENDS, _UNCUT = ("low", "high"), ("constant", "moments", "choice")
+_SALIB_KEYS = ("num_vars", "names", "bounds", "dists", "groups")
 
 
-def from_file(path: PathLike) -> Described:
-    keys = {key: None for make in _FAMILIES.values() for key in inspect.signature(make).parameters}
-    found = Described({}, {}, {})
-    for entry in read_entries(path, list(keys)):
+@functools.cache
+def _parameters(family: str) -> Mapping[str, inspect.Parameter]:
+    return inspect.signature(_FAMILIES[family]).parameters
+
+
+def from_file(path: PathLike, sheet: str | None = None) -> Described:
+    keys = {key: None for family in _FAMILIES for key in _parameters(family)}
+    if isinstance(entries := read_specification(path, keys, sheet), dict):
+        return _from_problem(entries, path)
+    found, remarks = Described({}, {}, {}), []
+    for entry in entries:
+        if any(words := [str(entry.keys.get(key, "")) for key in ("unit", "description")]):
+            remarks.append((entry.name, words[0], words[1]))
         given = {key: value for key, value in entry.keys.items() if key not in REMARKS}
         if (group := given.pop("group", None)) is not None:
             found.groups.setdefault(str(group), []).append(entry.name)
@@ -62,28 +84,41 @@ def from_file(path: PathLike) -> Described:
             raise entry.error("write correlation = { other = 0.5 }.", "correlation")
         found.correlation.update({(entry.name, other): x for other, x in pairs.items()})
         found.tree[entry.name] = _distribution(entry, given)
-    return found
+    return found._replace(remarks=tuple(remarks))
+
+
+def _implied_family(keys: Set[str]) -> str | None:
+    implied = {"uniform": set(_ENDS), "choice": {"options"}, "constant": {"value"}}
+    return next((name for name, own in implied.items() if keys - {"weights"} == own), None)
 
 
 def _distribution(entry: Entry, given: dict[str, Any]) -> Any:
+    if "distribution" not in given and (implied := _implied_family(given.keys())):
+        given["distribution"] = implied
     if "distribution" not in given:
         near = [key for key in given if suggestion(key, ["distribution"]).startswith("Did")]
         if near:
             raise entry.error(f"{near[0]!r} is unknown. Did you mean 'distribution'?", near[0])
         raise entry.error(f"it has no distribution. Choose from {listing(_FAMILIES, 20)}.")
     written = given.pop("distribution")
-    if (family := re.sub(r"[\s_-]", "", str(written).lower())) not in _FAMILIES:
+    family = re.sub(r"[\s_-]", "", str(written).lower())
+    if (family := _OTHER_NAMES.get(family, family)) not in _FAMILIES:
         advice = suggestion(family, _FAMILIES)
         raise entry.error(f"the distribution {written!r} is unknown. {advice}", "distribution")
-    parameters = inspect.signature(_FAMILIES[family]).parameters
+    parameters = _parameters(family)
+    if family == "choice" and "values" in given:
+        given.setdefault("options", given.pop("values"))
     # A family without ends of its own is truncated to them.
-    cut = [end for end in _ENDS if end not in parameters and family not in ("constant", "moments")]
+    cut = [end for end in _ENDS if end not in parameters and family not in _UNCUT]
     for key in given:
         if key not in [*parameters, *cut]:
             advice = suggestion(key, [*parameters, *cut, "group"])
             raise entry.error(f"{family} takes no {key!r}. {advice}", key)
     if missing := [k for k, p in parameters.items() if p.default is p.empty and k not in given]:
         raise entry.error(f"{family} needs {listing(missing)} too.")
+    is_fixed = all(isinstance(given.get(end), int | float) for end in _ENDS)
+    if is_fixed and given["low"] == given["high"] == given.get("mode", given["low"]):
+        return given["low"]
     ends = {end: given.pop(end) for end in cut if end in given}
     if family == "mixture":
         parts = given["components"]
@@ -117,10 +152,21 @@ _SALIB: dict[str, tuple[tuple[int, ...], Callable[..., Any]]] = {
 
 def from_salib(problem: Mapping[str, Any] | PathLike) -> Described:
     if isinstance(problem, str | os.PathLike):
-        problem = read_salib(problem)
+        return _from_problem(read_salib(problem), problem)
+    return _from_problem(problem, None)
+
+
+def _from_problem(problem: Any, path: PathLike | None) -> Described:
+    """In a file, equal bounds make a constant."""
     if not isinstance(problem, Mapping) or not {"names", "bounds"} <= set(problem):
         raise TypeError("problem must be a dict with names and bounds, or a parameter file's path.")
-    names = list(map(str, problem["names"]))
+    lacking = [key for key in _SALIB_KEYS if key not in problem]
+    for key in (str(key) for key in problem if key not in _SALIB_KEYS):
+        near = [x for x in lacking if key.lower().startswith(x[:4])]
+        if near := near or difflib.get_close_matches(key.lower(), lacking, 1, 0.75):
+            raise ValueError(f"problem: the key {key!r} is unknown. Did you mean {near[0]!r}?")
+    if not (names := list(map(str, problem["names"]))):
+        raise ValueError(f"{path or 'problem'} describes no input. Give each a name and bounds.")
     if len(set(names)) < len(names) or problem.get("num_vars", len(names)) != len(names):
         raise ValueError(f"problem: names must be num_vars different ones, not {listing(names)}.")
     columns = []
@@ -137,7 +183,9 @@ def from_salib(problem: Mapping[str, Any] | PathLike) -> Described:
         try:
             if len(bounds) not in lengths:
                 raise ValueError(f"it takes {lengths[-1]} numbers as bounds, not {len(bounds)}.")
-            found.tree[name] = make(*bounds)
+            bounds = [float(x) if isinstance(x, str) else x for x in bounds]
+            is_fixed = path and family in ("unif", "logunif") and bounds[0] == bounds[1]
+            found.tree[name] = bounds[0] if is_fixed else make(*bounds)
         except (TypeError, ValueError) as error:
             raise ValueError(f"Input {name}, {family}: {error}") from None
         found.groups.setdefault(str(group), []).append(name)

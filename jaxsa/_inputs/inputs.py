@@ -35,8 +35,13 @@ class Inputs:
         self._space = space if correlation is None else space.with_correlation(correlation)
 
     @classmethod
-    def read(cls, path: PathLike) -> Self:
-        """From a TOML file with a table for each input, or a CSV or Excel sheet with a row each.
+    def read(cls, path: PathLike, *, sheet: str | None = None) -> Self:
+        """From a CSV or Excel table with a row for each input, or from TOML, JSON or YAML.
+
+        SALib's parameter files and problems are read too. See docs/files.md.
+
+        Args:
+            sheet: The one to read, if a workbook has several that may be meant.
 
         Example:
             >>> import jaxsa, pathlib
@@ -45,7 +50,7 @@ class Inputs:
             >>> jaxsa.Inputs.read("inputs.csv").names
             ('k', 'P')
         """
-        return cls(InputSpace.described(descriptions.from_file(path)))
+        return cls(InputSpace.described(descriptions.from_file(path, sheet)))
 
     @classmethod
     def from_salib(cls, problem: Mapping[str, Any] | PathLike) -> Self:

@@ -43,6 +43,8 @@ class InputSpace:
     structure: Any
     copula: Copula | None = None
     _groups: tuple[tuple[str, tuple[str, ...]], ...] = ()
+    remarks: tuple[tuple[str, str, str], ...] = ()
+    """A name, a unit and a description, for the inputs that have one in their file."""
     or_vector = False
     """Whether a model that takes no keywords gets one array, as a model for SALib expects."""
 
@@ -89,8 +91,8 @@ class InputSpace:
     @classmethod
     def described(cls, found: Described) -> Self:
         space = cls(found.tree)
-        space.or_vector = found.or_vector
-        uncertain = {name for name, law in found.tree.items() if isinstance(law, Distribution)}
+        space.or_vector, space.remarks = found.or_vector, found.remarks
+        uncertain = {name for name, law in found.tree.items() if isinstance(law, _UNCERTAIN)}
         groups = (
             (k, tuple(x for x in names if x in uncertain)) for k, names in found.groups.items()
         )
@@ -135,6 +137,16 @@ class InputSpace:
     def unordered_names(self) -> dict[str, Unordered]:
         sizes = np.cumsum([math.prod(law.batch_shape) for law in self.distributions])
         return {self.names[sizes[self.uncertain.index(i)] - 1]: x for i, x in self.unordered}
+
+    def integers(self) -> np.ndarray:
+        """Whether each input has only whole numbers, as a `Choice` has for its options."""
+        sizes = [math.prod(law.batch_shape) for law in self.distributions]
+        return np.repeat([is_integer(law) for law in self.distributions], sizes)
+
+    def labels(self) -> dict[str, tuple[Any, ...]]:
+        """The options of each `Choice` among plain texts or numbers."""
+        found = {name: getattr(x, "options", (None,)) for name, x in self.unordered_names().items()}
+        return {k: x for k, x in found.items() if all(isinstance(y, str | int | float) for y in x)}
 
     def constants(self) -> list[Any]:
         """All that a model receives, beside the values of the inputs."""
@@ -245,6 +257,7 @@ class InputSpace:
         return self
 
 
+_UNCERTAIN = Distribution | Unordered
 _DATA = Distribution | jax.Array | np.ndarray
 
 

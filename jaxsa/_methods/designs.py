@@ -1,7 +1,11 @@
 """What a method must supply to be run elsewhere, and the design that carries it there."""
 
+import contextlib
+import contextvars
 import dataclasses
-from typing import Any, Protocol
+import itertools
+from collections.abc import Iterator, Sequence
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
@@ -20,6 +24,8 @@ from jaxsa._recorded import Recorded
 from jaxsa._results import announced
 from jaxsa._warnings import warn
 from jaxsa_kernels.arrays import is_traced
+
+_LIMIT = contextvars.ContextVar("limit", default=MAX_TABLE)
 
 
 class Scheme(Protocol):
@@ -45,6 +51,34 @@ def study_of(scheme: Scheme, model: Any, inputs: InputSpace, settings: Settings)
     )
 
 
+@storable("legend")
+class Legend(NamedTuple):
+    """What a simulator receives for the numbers of a point."""
+
+    integers: tuple[str, ...]
+    labels: dict[str, tuple[Any, ...]]
+    """The options of each `Choice`."""
+    constants: dict[str, Any]
+
+    @classmethod
+    def of(cls, inputs: InputSpace) -> "Legend":
+        tree = inputs.tree()
+        plain = tree.items() if isinstance(tree, dict) else ()
+        constants = {str(name): x for name, x in plain if isinstance(x, str | int | float)}
+        integers = itertools.compress(inputs.names, inputs.integers())
+        return cls(tuple(integers), inputs.labels(), constants)
+
+    def columns(self, names: Sequence[str], points: np.ndarray) -> dict[str, Any]:
+        """For one point `(d,)`, or for many `(runs, d)`."""
+        found = dict(zip(names, points.T, strict=True))
+        # A method with levels may put a point between two integers.
+        whole = {name: found[name] for name in self.integers if np.all(found[name] % 1 == 0)}
+        found |= {name: column.astype(int) for name, column in whole.items()}
+        for name, options in self.labels.items():
+            found[name] = np.array(options, object)[found[name]]
+        return found | self.constants
+
+
 @storable("design")
 @dataclasses.dataclass(frozen=True, eq=False)
 class Design:
@@ -57,6 +91,7 @@ class Design:
     _scheme: Scheme
     _constants: tuple[str, ...] = ()
     """The names of those among the inputs. A table of runs may have a column for each."""
+    _legend: Legend | None = None
 
     def __post_init__(self) -> None:
         self.points.flags.writeable = False
@@ -70,14 +105,13 @@ class Design:
 
         Args:
             y: The outputs, with the runs along the first axis: an array, a dict of arrays, or a
-                data frame. With a `run` column they may be in any order. Columns that are named
-                as inputs are checked against the design.
-            on_failure: "raise", or "drop" to leave out runs that are NaN or infinite.
+                data frame. With a column of ids, such as `run`, they may be in any order. Columns
+                that are named as inputs are checked against the design.
+            on_failure: "raise", or "drop" to leave out runs that are missing, NaN or infinite.
         """
-        scheme, runs = self._scheme, Recorded(y, self.names, self.points)
-        study = recorded_study(
-            runs, scheme.plan, Settings("design", on_failure, False), scheme.needs_all
-        )
+        settings, labels = Settings("design", on_failure, False), legend_of(self).labels
+        scheme, runs = self._scheme, Recorded(y, self.names, self.points, labels, settings.drops)
+        study = recorded_study(runs, scheme.plan, settings, scheme.needs_all)
         return announced(scheme.analyze(study))
 
     def save(self, path: PathLike) -> None:
@@ -89,6 +123,16 @@ class Design:
         return f"<{method} design: {self.n_runs:,} runs of {len(self.names):,} inputs>"
 
 
+@contextlib.contextmanager
+def size_limit(numbers: int) -> Iterator[None]:
+    """A lower one for the designs that are made within, since they will be written as text."""
+    token = _LIMIT.set(numbers)
+    try:
+        yield
+    finally:
+        _LIMIT.reset(token)
+
+
 def make_design(inputs: InputSpace, scheme: Scheme, plan: Plan) -> Design:
     if is_traced(plan):
         raise TypeError(
@@ -96,19 +140,21 @@ def make_design(inputs: InputSpace, scheme: Scheme, plan: Plan) -> Design:
             "the model to the method itself."
         )
     runs = scheme.rows * plan.runs_per_row
-    if runs * input_count(plan) > MAX_TABLE:
+    if runs * input_count(plan) > _LIMIT.get():
         raise ValueError(
             f"A design of {runs:,} runs of {len(inputs):,} inputs is over the limit of "
-            f"{MAX_TABLE:,} numbers. Ask for fewer runs, or pass the model to the method "
+            f"{_LIMIT.get():,} numbers. Ask for fewer runs, or pass the model to the method "
             "itself, which holds no table of points."
         )
     for text in getattr(scheme, "warnings", ()):
         warn(text)  # Before the runs are paid for.
-    tree = inputs.tree()
-    plain = tree.items() if isinstance(tree, dict) else ()
-    constants = tuple(str(name) for name, x in plain if isinstance(x, str | int | float))
-    return Design(inputs.names, points_at(plan, np.arange(scheme.rows)), scheme, constants)
+    legend, points = Legend.of(inputs), points_at(plan, np.arange(scheme.rows))
+    return Design(inputs.names, points, scheme, tuple(legend.constants), legend)
 
 
-def constants_of(design: Design) -> tuple[str, ...]:
-    return design._constants  # noqa: SLF001
+def legend_of(design: Design) -> Legend:
+    """A design of version 0.1 has only the names of its constants, so their values are None."""
+    if (legend := design._legend) is not None:  # noqa: SLF001
+        return legend
+    whole = itertools.compress(design.names, (design.points % 1 == 0).all(axis=0))
+    return Legend(tuple(whole), {}, dict.fromkeys(design._constants))  # noqa: SLF001

@@ -10,9 +10,10 @@ from jaxsa._recorded.design_outputs import Recorded
 from jaxsa._recorded.existing_data import Data
 from jaxsa._recorded.failures import NO_DROP
 from jaxsa._recorded.families import Families
+from jaxsa._recorded.intake import positions
 from jaxsa._recorded.noise import noise_warnings
 from jaxsa._recorded.returns import Returns
-from jaxsa._recorded.row_order import ID
+from jaxsa._recorded.run_ids import ID, id_columns, is_id_name, refuse_unnamed_ids
 from jaxsa._recorded.sample_checks import in_order, sample_warnings
 from jaxsa._recorded.thin_samples import MORE_ROWS, is_thin, thin_warnings, thin_warnings_of
 
@@ -25,9 +26,13 @@ __all__ = [
     "Recorded",
     "Returns",
     "failures",
+    "id_columns",
     "in_order",
+    "is_id_name",
     "is_thin",
     "noise_warnings",
+    "positions",
+    "refuse_unnamed_ids",
     "sample_warnings",
     "thin_warnings",
     "thin_warnings_of",

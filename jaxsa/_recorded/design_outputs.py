@@ -1,21 +1,15 @@
 """Outputs of runs that were made elsewhere, matched to the points of their design."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
 
-from jaxsa._checks import is_pandas, unmasked
+from jaxsa._checks import is_pandas
 from jaxsa._outputs import Outputs, stacked
-from jaxsa._recorded.intake import named_columns, numbers, output_columns
-from jaxsa._recorded.row_order import (
-    ID,
-    common_index,
-    describe_runs,
-    own_ids,
-    refuse_moved,
-    rows_of,
-)
+from jaxsa._recorded.intake import named_columns, numbers, output_columns, positions
+from jaxsa._recorded.row_order import common_index, own_ids, refuse_moved
+from jaxsa._recorded.run_ids import ID, describe_runs, id_columns, refuse_unnamed_ids, rows_of
 from jaxsa_kernels.arrays import is_traced
 
 _PRINTED = 1e-5
@@ -27,7 +21,16 @@ class Recorded:
 
     spared = 0
 
-    def __init__(self, y: Any, names: Sequence[str], points: np.ndarray) -> None:
+    def __init__(
+        self,
+        y: Any,
+        names: Sequence[str],
+        points: np.ndarray,
+        labels: Mapping[str, Sequence[Any]] | None = None,
+        may_lack: bool = False,
+    ) -> None:
+        """`labels` are each `Choice`'s. If `may_lack`, a run with no row has failed."""
+        self._may_lack = may_lack
         if is_traced(y):
             raise TypeError(
                 "Runs made elsewhere cannot be analysed under jit, vmap or grad. Pass the model "
@@ -41,11 +44,16 @@ class Recorded:
         if (columns := named_columns("y", y)) is None:
             y = self._in_order("y", y, None)
         else:
-            ids = None
-            if ID in columns:
+            others = {name: column for name, column in columns.items() if name not in names}
+            rows, ids = None, id_columns(others, len(points))
+            if ids:
                 common_index({f"column {name!r}": column for name, column in columns.items()})
-                ids = np.asarray(unmasked(columns.pop(ID)))
-            y = {name: self._in_order(name, column, ids) for name, column in columns.items()}
+                rows = rows_of(ids[0], columns[ids[0]], len(points), may_lack)
+            elif len(others) > 1:
+                refuse_unnamed_ids(others)
+            for name in columns.keys() & (labels or {}):
+                columns[name] = positions(name, columns[name], (labels or {})[name])
+            y = {k: self._in_order(k, x, rows) for k, x in columns.items() if k not in ids}
             given = {name: y.pop(name) for name in names if name in y}
             if not y:
                 raise ValueError("y has only run ids and inputs. Add a column for each output.")
@@ -58,21 +66,24 @@ class Recorded:
     def runs(self, first: int, end: int) -> np.ndarray:
         return self._y[first:end]
 
-    def _in_order(self, name: str, column: Any, ids: np.ndarray | None) -> np.ndarray:
+    def _in_order(self, name: str, column: Any, rows: np.ndarray | None) -> np.ndarray:
         """A column's numbers, with a row for each run of the design."""
-        if (ids := own_ids(column) if ids is None else ids) is None:
+        if rows is None and (ids := own_ids(column)) is not None:
+            rows = rows_of(ids.name, ids, len(self.points), self._may_lack)
+        if rows is None:
             refuse_moved("y", column, f"name it with rename_axis({ID!r})")
-        rows = slice(None) if ids is None else rows_of(ids, len(self.points))
-        return self._checked(numbers(name, column))[rows]
-
-    def _checked(self, part: np.ndarray) -> np.ndarray:
-        found = len(part) if part.ndim else 1
-        if found != len(self.points):
+        values = numbers(name, column)
+        found = len(values) if values.ndim else 1
+        if found != (len(self.points) if rows is None else rows.max() + 1):
             raise ValueError(
                 f"y has {found:,} runs, and the design has {len(self.points):,}. Give one for "
                 "each of its points, along the first axis, with NaN for a run that failed."
             )
-        return part
+        if rows is None:
+            return values
+        if rows.min() < 0:
+            values = np.concatenate([values, np.nan * values[:1]])
+        return values[rows]
 
     def _compare(self, name: str, found: np.ndarray) -> None:
         expected = self.points[:, self.names.index(name)]

@@ -6,11 +6,9 @@ were moved. Then there are two readings, and the user is asked which is meant.
 
 from typing import Any
 
-import numpy as np
-
 from jaxsa._checks import is_pandas, listing
+from jaxsa._recorded.run_ids import id_columns, is_id_name
 
-ID = "run"
 Columns = dict[str, Any]
 
 
@@ -22,10 +20,10 @@ def index_of(column: Any) -> Any:
     return getattr(column, "indexes", {}).get(dimensions[0]) if dimensions else None
 
 
-def own_ids(column: Any) -> np.ndarray | None:
+def own_ids(column: Any) -> Any:
     """Those that a column carries in its index."""
     index = index_of(column)
-    return np.asarray(index) if index is not None and index.name == ID else None
+    return index if index is not None and is_id_name(str(index.name or "?")) else None
 
 
 def common_index(given: Columns) -> Any:
@@ -62,43 +60,25 @@ def refuse_moved(what: str, column: Any, by_index: str) -> None:
         )
 
 
-def rows_of(ids: np.ndarray, count: int) -> np.ndarray:
-    """For each of the runs from 0 to `count` − 1, its row."""
-    whole = ids.dtype.kind in "iuf" and ids.ndim == 1 and bool(np.all(ids == np.round(ids)))
-    if not whole:
-        raise ValueError(f"Column {ID!r} must hold each row's id, a whole number, and no gaps.")
-    known = (ids >= 0) & (ids < count)
-    seen = np.bincount(ids[known].astype(int), minlength=count)
-    faults = {
-        "missing": np.flatnonzero(seen == 0),
-        "repeated": np.flatnonzero(seen > 1),
-        "not in the design": np.unique(ids[~known]),
-    }
-    found = (f"{what}: {describe_runs(runs)}" for what, runs in faults.items() if len(runs))
-    if text := "; ".join(found):
-        raise ValueError(
-            f"The run ids do not match the design, whose runs are 0 to {count - 1}. "
-            f"{text[0].upper()}{text[1:]}. Give each run once, with NaN outputs if it failed."
-        )
-    return np.argsort(ids)
-
-
 def joined(x: Any, y: Any) -> tuple[Any, Any]:
     """Two pandas tables that both have ids, with y's rows in the order of x's. Others stay."""
     if not all(is_pandas(table, "DataFrame") or is_pandas(table, "Series") for table in (x, y)):
         return x, y
-    left, right = (t.set_index(ID) if ID in getattr(t, "columns", ()) else t for t in (x, y))
+    left, right = map(_by_id, (x, y))
     ids, other = left.index, right.index
-    if ids.name == other.name == ID and ids.is_unique and other.is_unique:
+    if own_ids(left) is not None and ids.name == other.name and ids.is_unique and other.is_unique:
         if len(lone := ids.symmetric_difference(other)):
             raise ValueError(
-                f"x and y do not have the same runs: only one of them has {ID} "
+                f"x and y do not have the same runs: only one of them has {ids.name} "
                 f"{listing(list(map(str, lone)))}. Give each run a row in both."
             )
         return left, right.loc[ids]
     return x, y
 
 
-def describe_runs(ids: np.ndarray) -> str:
-    shown = listing([f"{run:.0f}" for run in ids[:10]])
-    return f"run{'s' * (len(ids) > 1)} {shown}" + f" and {len(ids) - 10:,} more" * (len(ids) > 10)
+def _by_id(table: Any) -> Any:
+    named = {
+        k: table[k] for k in getattr(table, "columns", ()) if isinstance(k, str) and is_id_name(k)
+    }
+    found = id_columns(named)
+    return table.set_index(found[0]) if found else table

@@ -59,10 +59,13 @@ class Simulator:
         self._y, self._done = saved.get("y", np.zeros((0, 1))), saved.get("done", np.zeros(0, bool))
         self._first, self._count = 0, 0
         self._error: tuple[int, Exception] | None = None
-        # The fault may have been mended, and would else stop every resumption.
-        if remedy or self.outputs is None:
-            self._done = self._done & np.isfinite(self._y).all(axis=1)
-            self.messages = {}
+        if remedy or self.outputs is None:  # They would else stop every resumption.
+            self.forget_failures()
+
+    def forget_failures(self) -> None:
+        """Saved runs that failed will be made again, since the fault may have been mended."""
+        self._done = self._done & np.isfinite(self._y).all(axis=1)
+        self.messages = {}
 
     @property
     def spared(self) -> int:

@@ -1,6 +1,7 @@
 """Tables and input specifications, as people and programs save them."""
 
 import numpy as np
+import openpyxl
 import pandas as pd
 import pytest
 from cases import close
@@ -37,6 +38,15 @@ FORMS = {
     "a spreadsheet's error": CLEAN.replace("5,\n", "5,#DIV/0!\n").encode(),
     "a last empty column": CLEAN.replace("\n", ",\n").encode(),
     "NumPy's header": ("# " + CLEAN.replace("5,\n", "5,nan\n").replace(",", " ")).encode(),
+    "a row of units": CLEAN.replace("y\n", "y\n-,[m],kN/m²\n").encode(),
+    "a line break in the header": CLEAN.replace("Länge", '"Länge\n"').encode(),
+    "thousands": CLEAN.replace("1000.0", '"1,000.0"').encode(),
+    "thousands by points": SEMICOLONS.replace("1000", "1.000").encode(),
+    "thousands by spaces": SEMICOLONS.replace("1000", "1\u202f000").encode(),
+    "full-width digits": CLEAN.replace("1.5", "１．５").encode(),
+    "non-breaking spaces": CLEAN.replace(",", ",\xa0").encode(),
+    "a Markdown fence": f"Here it is, as asked:\n```csv\n{CLEAN}```\nAny more?".encode(),
+    "a closing total": (CLEAN + "Total,4.375,1000\n").encode(),
     "a repeated header": CLEAN.replace("2,3", "run,Länge,y\n2,3").encode(),
 }
 
@@ -85,7 +95,10 @@ def test_one_column_keeps_its_failed_runs(content, values, saved):
         ("run,y\n0,1\n1,2 kN\n", "line 3: '2 kN' in column 'y' is not a number"),
         ("run;y\n0;1,5\n1;1.234\n", "'1,5' has a comma, and '1.234' in line 3"),
         ("run\ty\n0\t1,234\n1\t12,500\n", "may mark decimals or thousands"),
-        ('run,y\n0,"1,234.5"\n', "not a number"),
+        ('run,y\n0,"1,234.5"\n1,"0,5"\n', "has a comma, and"),
+        ("run,y\n" + "".join(f"{k},0.{k}2345\n" for k in range(9)) + "9,0.9", "cut off"),
+        ("run,y\n" + "".join(f"{k},1.{k}5e-03\n" for k in range(9)) + "9,1.95e-0", "cut off"),
+        ("bar,y\nM12,1\n#M16,2\nM20,3\n", "'#M16' may start an input or a comment"),
         ("1,5\n2,5\n", "one number with a decimal comma, or two"),
         ("run,y,y\n0,1,2\n", "two columns are named 'y'"),
         ('run,y\n0,"1\n1,2\n', "never closed"),
@@ -130,6 +143,10 @@ high = 1.5
 group = "beam"
 unit = "m^4"
 """
+
+LAUGHS = "k0: &k0 [1, 2]\n" + "".join(
+    f"k{j + 1}: &k{j + 1} [{f'*k{j}, ' * 9}]\n" for j in range(12)
+)
 
 
 def is_the_beam(inputs):
@@ -190,13 +207,131 @@ def test_the_groups_of_a_file_are_the_default(saved):
         (SHEET.replace("beam", "Beam", 1), "a.csv", "'Beam' and 'beam' are nearly alike"),
         (SHEET.replace("E,", "P,"), "a.csv", "line 3.*an earlier input"),
         (SHEET.replace("Uniform,,", "Uniform,1,"), "a.csv", "line 4.*takes no 'mean'"),
-        (SHEET.replace("high", "Max"), "a.csv", "line 1.*Did you mean 'high'"),
-        ("Parameter,Min,Max\na,0,1\n", "a.csv", "no column 'name'.*name,distribution,low,high"),
+        ("Parameter,Min,Usual\na,0,1\n", "a.csv", "needs a name.*name,low,high"),
+        ("name,min,lower,max\na,0,1,2\n", "a.csv", "'min' and 'lower' mean the same"),
+        ("name,min,max,scale\na,1,9,log\n", "a.csv", "line 2.*'log' suggests.*not uniform"),
+        ("name,min,max,mean,sd\na,1,9,5,1\n", "a.csv", "line 2.*not uniform"),
+        ("name,distrbution,low,high\na,normal,1,9\n", "a.csv", "Did you mean 'distribution'"),
+        ('{"a": {"low": 0, "high": 1}, "a": 2}', "a.json", "'a' is given twice"),
+        ("a: {low: 0, high: 1}\nb:\n  low: 2\n  high: 1\n", "a.yaml", "line 2, input b"),
+        ("a: !!python/object/apply:os.getcwd []\n", "a.yaml", "holds no distribution"),
+        ("a = " + "[" * 5000 + "]" * 5000, "a.toml", "32 levels"),
+        ("a." * 5000 + "a = 1", "a.toml", "32 levels"),
+        ("[" * 5000 + "]" * 5000, "a.json", "32 levels"),
+        ("a: &a [*a]", "a.yaml", "32 levels"),
+        (LAUGHS, "a.yaml", "values, which are the limits"),
         (SHEET.replace("5e6,0", "5e6,#REF!"), "a.csv", "line 3.*'#REF!' is a formula's error"),
         (SHEET.replace("E,", "% fill,"), "a.csv", "line 3: '% fill' may start an input or a"),
         (SHEET.replace("L,", "# of bolts,"), "a.csv", "line 5: '# of bolts' may start an input"),
     ],
+    ids=lambda text: text[:20],
 )
 def test_a_fault_in_a_specification_has_its_line(content, name, message, saved):
     with pytest.raises(ValueError, match=message):
         jaxsa.Inputs.read(saved(content, name))
+
+
+RANGES = {
+    "p.txt": "a 0 1\nb 2 6\n",
+    "groups.txt": "# name, bounds\na,0,1,a,unif\nb,2,6,b,unif\n",
+    "lower.csv": "Parameter,Lower,Upper\na,0,1\nb,2,6\n",
+    "units.csv": 'Factor,"Lower\nbound (m)",Upper bound (m)\na,0,1\nb,2,6\nc,3,3\n',
+    "bounds.tsv": "name\tlower_bound\tupper_bound\na\t0\t1\nb\t2\t6\n",
+    "table.md": "| name | min | max |\n|---|--:|--:|\n| a | 0 | 1 |\n| b | 2 | 6 |\n",
+    "problem.json": '{"num_vars": 2, "names": ["a", "b"], "bounds": [[0, 1], [2, 6]]}',
+    "problem.yaml": "names: [a, b]\nbounds:\n  - [0, 1e0]\n  - [2, 6]\n",
+    "own.json": '{"a": {"distribution": "uniform", "low": 0, "high": 1}, "b": {"min": 2, "max": 6}}',
+    "own.yml": "inputs:\n- {name: a, low: 0, high: 1}\n- {name: b, low: 2, high: 06}\n",
+    "quoted.toml": '```toml\n[a]\nlow = "0"\nhigh\xa0= "1.0"\n[b]\nlow = 2\nhigh = 6\n```',
+}
+
+
+@pytest.mark.parametrize("name", RANGES)
+def test_ranges_are_uniform(name, saved):
+    inputs = jaxsa.Inputs.read(saved(RANGES[name], name))
+    assert inputs.names == ("a", "b")
+    close([law.ppf(0.25) for law in space_of(inputs).distributions], [0.25, 3], 0)
+
+
+def test_other_columns_are_passed_over_by_name(saved):
+    content = "variable;default;min;max;owner;unit\na;0.5;0;1,5;#REF!;m\n"
+    with pytest.warns(jaxsa.SensitivityWarning, match="passed over the columns default, owner"):
+        inputs = space_of(jaxsa.Inputs.read(saved(content)))
+    assert (inputs.distributions[0].high, inputs.remarks) == (1.5, (("a", "m", ""),))
+
+
+@pytest.mark.parametrize("separator", [",", " ", "\t"])
+def test_salib_names_stay_whole(separator, saved):
+    names = ("root depth", "%clay", "layer 1", "layer 2")
+    path = saved("".join(separator.join([name, "0", "0.5\n"]) for name in names), "p.txt")
+    assert jaxsa.Inputs.from_salib(path).names == jaxsa.Inputs.read(path).names == names
+
+
+def test_a_fixed_parameter_keeps_its_place_in_salibs_vector(saved):
+    inputs = jaxsa.Inputs.read(saved("a 0 1\nk 2 2\nb 0 1\n", "p.txt"))
+    close(jaxsa.urq(lambda x: x[0] + x[1] * x[2], inputs).total_order, [0.2, 0.8], 1e-12)
+
+
+def test_a_misspelt_key_of_a_problem_is_an_error():
+    with pytest.raises(ValueError, match="Did you mean 'dists'"):
+        jaxsa.Inputs.from_salib({"names": ["a"], "bounds": [[5, 6]], "distributions": ["norm"]})
+
+
+def test_another_librarys_distribution_is_no_constant():
+    base = type("DistributionImplementation", (), {"__module__": "openturns.model_copula"})
+    with pytest.raises(TypeError, match="Input 'b': OpenTURNS's Normal"):
+        jaxsa.Inputs({"a": jaxsa.Normal(0, 1), "b": type("Normal", (base,), {})()})
+
+
+def test_a_choice_has_its_labels(saved):
+    content = "name,distribution,options,weights\ncoat,choice,None|zinc plated,1 3\n"
+    inputs = space_of(jaxsa.Inputs.read(saved(content)))
+    assert inputs.labels() == {"coat": ("None", "zinc plated")}
+    close(inputs.host_sample(64).mean(), 0.75, 0)
+
+
+def test_labels_that_look_like_comments_or_gaps_are_kept(saved):
+    table = Table.read(saved("bar,coat,y\nM12,None,1\n#8,zinc,2\n# a remark\n%4,None,3\n"))
+    found = table.frame(text=["bar", "coat"]).to_numpy().tolist()
+    assert found == [["M12", "None", 1], ["#8", "zinc", 2], ["%4", "None", 3]]
+
+
+@pytest.mark.parametrize(
+    ("last", "is_a_run"), [("45,285", False), ("Mean,28.5", False), ("4.5,28.5", True)]
+)
+def test_a_closing_summary_is_no_run(last, is_a_run, saved):
+    content = "a,y\n" + "".join(f"{k},{k * k}\n" for k in range(10)) + last
+    assert len(Table.read(saved(content)).frame()) == 10 + is_a_run
+
+
+def test_a_column_that_is_left_out_causes_no_error(saved):
+    table = Table.read(saved('y;x;x;z\n1.5;a;0,5;Up\n2.5;1;"1,5";up\n'), ["y"])
+    assert table.frame(["y"])["y"].tolist() == [1.5, 2.5]
+
+
+def workbook(path, **sheets):
+    book = openpyxl.Workbook()
+    for name, rows in sheets.items():
+        sheet = book.create_sheet(name)
+        for row in rows:
+            sheet.append(row)
+    book.save(path)
+    return book
+
+
+@pytest.mark.parametrize(("cell", "message"), [("=C2-1", "no stored value"), ("#REF!", "error")])
+def test_a_formula_is_no_empty_cell(cell, message, tmp_path):
+    rows = [["name", "distribution", "mean", "std", "low"], ["a", "normal", 1, 2, cell]]
+    workbook(tmp_path / "p.xlsx", inputs=rows)
+    with pytest.raises(ValueError, match=f"line 2.*{message}"):
+        jaxsa.Inputs.read(tmp_path / "p.xlsx")
+
+
+def test_a_sheet_is_chosen_by_name_and_a_stray_cell_is_passed_over(tmp_path):
+    path, header = tmp_path / "p.xlsx", ["name", "min", "max"]
+    book = workbook(path, old=[header, ["a", 0, 1]], new=[header, ["b", 0, 1]])
+    book["new"]["XFD20000"] = "x"
+    book.save(path)
+    with pytest.raises(ValueError, match="the sheets 'old', 'new'"):
+        jaxsa.Inputs.read(path)
+    assert jaxsa.Inputs.read(path, sheet="New").names == ("b",)

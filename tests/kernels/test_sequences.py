@@ -80,3 +80,15 @@ def test_unit_points_lie_strictly_inside_and_symmetrically(dtype):
     low, high = sequences.to_unit(np.array([0, 2**32 - 1], np.uint32), dtype)
     assert low.dtype == dtype
     assert 0 < low == 1 - high
+
+
+def test_scipys_sampler_stands_in_for_its_private_file(monkeypatch):
+    def moved():
+        raise FileNotFoundError
+
+    expected = sequences.unscrambled(400).directions
+    monkeypatch.setattr("jaxsa_kernels.direction_numbers._from_file", moved)
+    for d in (1, 2, 400):
+        np.testing.assert_array_equal(
+            sequences.unscrambled.__wrapped__(d).directions, expected[:, :d]
+        )

@@ -8,6 +8,7 @@ import time
 from concurrent.futures import BrokenExecutor, Future, ProcessPoolExecutor, ThreadPoolExecutor
 
 import jax
+import numpy as np
 import pytest
 import workers
 from cases import UNIT, close, linear
@@ -106,17 +107,106 @@ def test_a_broken_pool_is_no_failed_run_and_loses_nothing(tmp_path):
     is_the_plain_result(jaxsa.sobol(jaxsa.BlackBox(model), UNIT, **options))
 
 
-def test_a_dask_cluster_survives_the_death_of_a_worker(tmp_path):
+@pytest.fixture(scope="module")
+def client():
+    import dask
     from distributed import Client, LocalCluster
 
+    places = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0"}
+    with (
+        dask.config.set({"distributed.scheduler.allowed-failures": 0}),
+        LocalCluster(n_workers=2, threads_per_worker=1, **places) as cluster,
+        Client(cluster, set_as_default=False) as found,
+    ):
+        yield found
+
+
+def test_the_death_of_a_dask_worker_is_no_failed_run(client, tmp_path):
     model = functools.partial(workers.dies_once, str(tmp_path / "died"))
-    cluster = LocalCluster(
-        n_workers=2, threads_per_worker=1, host="127.0.0.1", dashboard_address="127.0.0.1:0"
-    )
-    with cluster, Client(cluster) as client:
-        result = jaxsa.sobol(jaxsa.BlackBox(model, executor=client), UNIT, n=32)
+    result = jaxsa.sobol(jaxsa.BlackBox(model, executor=client), UNIT, n=32)
     assert (tmp_path / "died").exists()
     is_the_plain_result(result)
+
+
+def test_dask_keeps_the_runs_under_way_when_one_fails(client, tmp_path):
+    def model(x1, x2, x3):
+        (tmp_path / f"{x1} {x2} {x3}.run").touch()
+        if x1 > 0.8:
+            raise RuntimeError("the mesh is tangled")
+        time.sleep(0.1)
+        return x1
+
+    with pytest.raises(ValueError, match="tangled"):
+        jaxsa.urq(jaxsa.BlackBox(model, executor=client), UNIT, checkpoint=tmp_path / "s.npz")
+    assert finished_runs(tmp_path / "s.npz") == len(list(tmp_path.glob("*.run"))) > 1
+
+
+def test_a_pool_that_grows_is_used_while_runs_keep_ending():
+    class Growing(ThreadPoolExecutor):
+        def submit(self, call):
+            self._max_workers = 8 if made else 1
+            waiting.append(sum(not future.done() for future in made))
+            made.append(super().submit(call))
+            return made[-1]
+
+    made, waiting = [], []
+    with Growing(1) as pool:
+        box = jaxsa.BlackBox(lambda **x: time.sleep(0.02) or linear(**x), executor=pool)
+        jaxsa.sobol(box, UNIT, n=64)
+    assert max(waiting) > 8
+
+
+def test_a_process_pool_takes_any_exception_and_stops_a_late_run():
+    with spawned(1) as pool:
+        with pytest.raises(ValueError, match="Awkward: cell 3 broke in step 7"):
+            jaxsa.sobol(jaxsa.BlackBox(workers.awkward, executor=pool), UNIT, n=32)
+        with pytest.raises(ValueError, match=r"TimeoutError: the run took over 0\.1 s"):
+            jaxsa.urq(jaxsa.BlackBox(workers.hangs, executor=pool, timeout=0.1), UNIT)
+        with pytest.raises(Exception, match=r"(?i)pickle|local object") as caught:
+            jaxsa.sobol(jaxsa.BlackBox(lambda **x: 1, executor=pool), UNIT, on_failure="drop")
+    assert "runs failed" not in str(caught.value)
+
+
+def test_a_late_run_in_a_thread_is_left_behind():
+    released = threading.Event()
+    with ThreadPoolExecutor(1) as pool, pytest.raises(ValueError, match="took over"):
+        jaxsa.urq(jaxsa.BlackBox(lambda **x: released.wait(), executor=pool, timeout=0.05), UNIT)
+    released.set()
+
+
+def test_a_system_uses_its_submodels_executors():
+    meeting, threads = threading.Barrier(2, timeout=20), set()
+
+    def lower(x1, x2):
+        threads.add(threading.current_thread().name.partition("_")[0])
+        if len(threads) < 2:
+            meeting.wait()
+            threads.add("met")
+        return x1 + 2 * x2
+
+    with ThreadPoolExecutor(2, "own") as pool:
+        system = jaxsa.System(y=jaxsa.BlackBox(lower, executor=pool), z=lambda y, x3: y)
+        is_the_plain_result(jaxsa.sobol(system, UNIT, n=32))
+    assert threads == {"own", "met"}
+
+
+DICE = dict.fromkeys(UNIT, jaxsa.Integer(1, 3))
+
+
+@pytest.mark.parametrize("method", [jaxsa.sobol, jaxsa.adaptive, jaxsa.shapley, jaxsa.pce])
+def test_equal_points_are_run_once(method, tmp_path):
+    runs, options = [], {} if method is jaxsa.adaptive else {"n": 256}
+    model = jaxsa.BlackBox(lambda **x: runs.append(x) or linear(**x))
+    results = [method(model, DICE, checkpoint=tmp_path / "s.npz", **options) for _ in range(2)]
+    assert results[0].n_runs == results[1].n_runs == len(runs) < 50
+    close(results[0].total_order, method(linear, DICE, **options).total_order, 1e-9)
+
+
+def test_a_noisy_model_is_run_at_every_point():
+    random = np.random.default_rng(0)
+    model = jaxsa.BlackBox(lambda **x: linear(**x) + (x["x3"] == 1) * random.normal())
+    with pytest.warns(jaxsa.SensitivityWarning, match="two answers"):
+        assert jaxsa.sobol(model, DICE, n=64).n_runs == 320
 
 
 def test_what_is_no_executor_is_an_error():

@@ -26,10 +26,18 @@ from jaxsa._inputs.distributions.foreign import Foreign, ForeignDiscrete, Source
 from jaxsa._inputs.distributions.from_numpyro import equivalent, is_numpyro
 from jaxsa._inputs.distributions.parameters import show
 
+_LIBRARIES = {
+    "openturns": "OpenTURNS",
+    "UQpy": "UQpy",
+    "torch": "PyTorch",
+    "tensorflow_probability": "TensorFlow Probability",
+    "distrax": "Distrax",
+}
+
 
 def looks_like_distribution(leaf: Any) -> bool:
     """Whether `as_distribution` would convert or refuse the leaf, rather than return None."""
-    if method(leaf, "ppf") is not None:
+    if method(leaf, "ppf") is not None or _library_of(leaf):
         return True
     return _is_scipy(leaf) and any(hasattr(leaf, name) for name in ("rvs", "logpdf"))
 
@@ -47,6 +55,11 @@ def as_distribution(leaf: Any) -> Distribution | None:
         )
     if is_numpyro(leaf) and (other := equivalent(leaf)) is not leaf:
         return as_distribution(other)
+    if method(leaf, "ppf") is None and (library := _library_of(leaf)):
+        raise TypeError(
+            f"{library}'s {type(leaf).__name__} cannot be an input. Give the same distribution "
+            "from jaxsa or SciPy, such as jaxsa.Normal(0, 1), or any object with a ppf method."
+        )
     if method(leaf, "ppf") is None:
         raise TypeError(
             f"SciPy's {type(leaf).__name__} has no quantile function, as it is not univariate or "
@@ -66,6 +79,15 @@ def as_part(owner: str, name: str, part: Any) -> Distribution:
             "value, use Discrete([value])."
         )
     return distribution
+
+
+def _library_of(leaf: Any) -> str | None:
+    """If it is a distribution of a library that we cannot draw from."""
+    for kind in type(leaf).__mro__:
+        library = _LIBRARIES.get(str(kind.__module__).partition(".")[0])
+        if library and kind.__name__.startswith(("Distribution", "RandomVector")):
+            return library
+    return None
 
 
 def _is_scipy(leaf: Any) -> bool:

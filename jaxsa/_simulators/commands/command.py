@@ -3,7 +3,6 @@
 import functools
 import inspect
 import keyword
-import math
 import os
 from collections.abc import Callable, Iterable, Sequence
 from pathlib import Path
@@ -14,7 +13,6 @@ import numpy as np
 from jaxsa._checks import whole_number
 from jaxsa._files import PathLike
 from jaxsa._inputs import InputSpace
-from jaxsa._inputs.distributions import is_integer
 from jaxsa._simulators.black_box import BlackBox
 from jaxsa._simulators.calls import Calls, Run
 from jaxsa._simulators.commands.launcher import Launcher
@@ -117,7 +115,7 @@ def command_calls(
     command: Command, inputs: Any, values: Callable[[np.ndarray], Any] | None = None
 ) -> Calls:
     """`inputs` has the `names`, and `values` gives them and any constants from a flat point."""
-    values = values or functools.partial(_values, inputs, _integers(inputs))
+    values = values or functools.partial(_values, inputs, inputs.integers())
     example = named_values(values(np.zeros(len(inputs.names))))
     launcher = launcher_of(command, example)
     launcher.check(inputs.names, example, is_here=command.executor is None)
@@ -129,12 +127,7 @@ def command_calls(
     )
 
 
-def _integers(inputs: InputSpace) -> list[bool]:
-    laws = inputs.distributions
-    return [is_integer(law) for law in laws for _ in range(math.prod(law.batch_shape))]
-
-
-def _values(inputs: InputSpace, integers: list[bool], x: np.ndarray) -> Any:
+def _values(inputs: InputSpace, integers: np.ndarray, x: np.ndarray) -> Any:
     if not inputs.is_vector:
         return inputs.assemble(x)
     numbers = (int(value) if whole else value for value, whole in zip(x, integers, strict=True))

@@ -199,10 +199,8 @@ def _cannot_start(program: str, exists: bool) -> OSError:
 
 def _in_the_order_of(expected: Outputs, value: Any) -> Any:
     """Some languages write the keys of a JSON object in any order."""
-    leaves = named_leaves(value) or {}
-    return (
-        {k: leaves[k] for k in expected.keys} if set(leaves) == set(expected.keys or [0]) else value
-    )
+    leaves, keys = named_leaves(value), expected.keys
+    return {key: leaves[key] for key in keys} if leaves and keys and {*keys} == {*leaves} else value
 
 
 def _described(outputs: Outputs) -> str:

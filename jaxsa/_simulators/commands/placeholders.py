@@ -72,7 +72,9 @@ def _branches(value: Any, path: str) -> Iterator[tuple[str, Any]]:
 
 
 def _step(key: Any) -> str:
-    return f"[{key.idx}]" if hasattr(key, "idx") else "." + jax.tree_util.keystr([key], simple=True)
+    return (
+        f"[{key.idx}]" if hasattr(key, "idx") else "." + jax.tree_util.keystr((key,), simple=True)
+    )
 
 
 def is_related(first: str, second: str) -> bool:

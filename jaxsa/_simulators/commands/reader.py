@@ -205,10 +205,12 @@ def _without_text(value: Any) -> Any:
 
 def _columns(table: Table) -> Any:
     """A row of numbers, columns that are series, or rows of a name and a number."""
-    if table.separator != ",":
-        table.check_marks()
-    names, columns = table.names(), list(zip(*table.records(), strict=True))
-    numbers = [cells.numbers(list(column)) for column in columns]
+    names = list(filter(None, table.names()))
+    if len(set(names)) < len(names):
+        table.fail(None, "two columns have the same name")
+    table.check_end(names)
+    columns = list(table.settled(names).values())
+    numbers = list(map(cells.numbers, columns))
     is_text = [all(x is None for x in column) for column in numbers]
     if is_text == [True, False] and (len(columns[0]) > 1 or table.header is None):
         names, numbers, is_text = list(columns[0]), [[x] for x in numbers[1]], []
@@ -218,7 +220,7 @@ def _columns(table: Table) -> Any:
     for name, column in zip(names, numbers, strict=True):
         if None in column and (not is_text or any(x is not None for x in column)):
             table.fail(None, f"{name!r} has a value that is no number")
-        if name and None not in column:
+        if None not in column:
             found[name] = column[0] if len(column) == 1 else np.array(column)
     if not found:
         table.fail(None, "there are no numbers")

@@ -1,0 +1,71 @@
+"""SALib's parameter files: rows of a name, two bounds, and perhaps a group and a distribution."""
+
+import re
+from typing import Any
+
+from jaxsa._files import cells
+from jaxsa._files.archive import PathLike
+from jaxsa._files.documents import kind_of, read_document
+from jaxsa._files.layout import has_content, uncommented
+from jaxsa._files.text import CELL, read_lines, split
+
+
+def problem_in(content: Any) -> dict[str, Any] | None:
+    """The problem that a document holds, if it is one."""
+    if not isinstance(content, dict):
+        return None
+    if isinstance(content.get("names"), list) and isinstance(content.get("bounds"), list):
+        return content
+    return problem_in(content.get("problem"))
+
+
+def read_salib(path: PathLike, sheet: str | None = None) -> Any:
+    if kind_of(path):
+        return problem_in(read_document(path)[0])
+    problem: dict[str, Any] = {"names": [], "bounds": [], "groups": [], "dists": []}
+    marks = set()
+    for number, line in enumerate(read_lines(path, (), sheet), 1):
+        row = _row(line, problem["names"])
+        is_title = not problem["names"] and not re.search(r"\d", line)
+        # For SALib only # starts a comment, and a name may start as "%clay" does.
+        if is_title or not (has_content(line) or (row and re.match(r"\s*%", line))):
+            continue
+        marks |= set(re.findall("[.,]", "".join((row or [])[1:3])))
+        if row is None or len(marks) > 1 or _is_doubtful(row):
+            raise ValueError(
+                f"{path}, line {number}: {line.replace(CELL, ' ').strip()!r} is not a name and two "
+                "numbers, then perhaps a group and a distribution. Use decimal points, and no "
+                "other marks. A table of another form needs a header, such as name,low,high."
+            )
+        name, low, high, group, family = [*row, "", ""][:5]
+        problem["names"].append(name)
+        problem["bounds"].append([cells.number(low), cells.number(high)])
+        problem["groups"].append(name if group in ("", "NA") else group)
+        problem["dists"].append(family.lower() or "unif")
+    return problem
+
+
+def _row(line: str, earlier: list[str]) -> list[str] | None:
+    line = uncommented(line).strip(CELL).rstrip(" \t,;")
+    rows = [split(line, separator) for separator in (CELL, ";", "\t", ",")]
+    words = split(line, None)
+    # Between spaces, a name may have several words, of which the last may be a number.
+    spaced = [[" ".join(words[:k]), *words[k:]] for k in range(1, min(len(words), 20))]
+    spaced = list(filter(_fits, spaced))
+    rows += [row for row in spaced if row[0] not in earlier and _is_ordered(row)] + spaced
+    return next(filter(_fits, rows), None)
+
+
+def _fits(row: list[str]) -> bool:
+    return 3 <= len(row) <= 5 and all(map(cells.is_number, row[1:3]))
+
+
+def _is_ordered(row: list[str]) -> bool:
+    low, high = (cells.number(cell) or 0 for cell in row[1:3])
+    return len(row) == 5 or low <= high
+
+
+def _is_doubtful(row: list[str]) -> bool:
+    """Whether commas may be thousands, or decimals that were taken for separators."""
+    cut = any(map(cells.is_number, row[4:]))
+    return cut or any("," in x and cells.THOUSANDS.fullmatch(x) for x in row[1:3])

@@ -1,0 +1,42 @@
+"""Runs one share of a design with a command, as a job in a batch queue does."""
+
+from typing import Any
+
+import numpy as np
+
+from jaxsa._checkpoints import Checkpoint, Fingerprint, Identity, Section, locked
+from jaxsa._engines import Progress
+from jaxsa._files import PathLike
+from jaxsa._methods.designs import Design, legend_of
+from jaxsa._recorded import ID, failures
+from jaxsa._simulators import Command, Simulator, command_calls
+
+
+def run_share(
+    design: Design, command: Command, share: tuple[int, int], checkpoint: PathLike
+) -> tuple[dict[str, Any], list[str]]:
+    """The columns of share k of m, counted from 1, and what went wrong. A failed run is NaN."""
+    (k, m), legend = share, legend_of(design)
+    first, end = (design.n_runs * j // m for j in (k - 1, k))
+    points = design.points[first:end]
+    calls = command_calls(command, design, lambda x: legend.columns(design.names, x))
+    model, none = Fingerprint.of_function(calls.source), np.zeros((1, len(design.names)))
+    identity = Identity(design.names, none, None, repr(legend), {}, points.T[None], model)
+    with locked(checkpoint), Progress(None).towards(len(points)) as progress:
+        section = Section(Checkpoint(checkpoint, "a share"), "", identity)
+        runs = Simulator(
+            calls, design.names, lambda a, b: points[a:b], progress.update, None, section, first
+        )
+        runs.forget_failures()
+        try:
+            y = runs.runs(0, len(points))
+        finally:
+            section.offer(now=True)
+    assert runs.outputs is not None
+    given = {ID: np.arange(first, end)} | legend.columns(design.names, points)
+    outputs = dict(zip(runs.outputs.labels(), y.T, strict=True))
+    # A program may well echo its inputs.
+    columns = {x: given[x] for x in (ID, *design.names)} | {
+        k: outputs[k] for k in outputs if k not in given
+    }
+    return columns, failures.exception_warnings(runs.messages) + section.checkpoint.warnings()
