@@ -45,6 +45,9 @@ bench: $(VENV)/.installed-bench
 	$(BIN)/python bench/pce_speed.py $(BENCH_FLAGS)
 	$(BIN)/python bench/morris_shapley_speed.py $(BENCH_FLAGS)
 	$(BIN)/python bench/scaling.py $(BENCH_FLAGS)
+	$(BIN)/python bench/peers $(BENCH_FLAGS)
+	$(BIN)/python bench/commands.py $(BENCH_FLAGS)
+	$(BIN)/python bench/soak.py $(BENCH_FLAGS)
 
 # Compiles for an A100 and needs no GPU. Of CUDA it installs only the compiler, in a set that works.
 gpu-check: $(GPU_VENV)/.installed-compiler

@@ -15,7 +15,7 @@ if mode == "hang" or (mode == "slow" and float(a) > 0.8):
         with open(rest[0], "a") as log:
             print(os.getpid(), file=log)
     time.sleep(600)
-elif mode == "flaky" and os.path.getsize(rest[0]) < 60:
+elif mode == "flaky" and os.path.getsize(rest[0]) < 20:
     with open("out.json", "w") as file:
         file.write("1e9")
     sys.exit(3)

@@ -57,6 +57,8 @@ def find(path: PathLike, lines: list[str], known: set[str]) -> tuple[str | None,
             options[separator] = _fit(rows, known, spaced=separator is None)
     best = max(options, key=lambda separator: options[separator][0])
     (*_, width), header = options[best]
+    if width == 1 and header is not None and re.fullmatch(r"\w+(,\w+)+", lines[header]):
+        best, header = ",", options[","][1]  # A short row is no sign of decimal commas.
     if best == "," and width == 2 and header is None and all(map(cells.is_number, lines)):
         raise ValueError(
             f"{path}: {lines[0]!r} may be one number with a decimal comma, or two. Add a header "

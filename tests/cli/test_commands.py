@@ -3,6 +3,8 @@
 import io
 import json
 import re
+import shlex
+import sys
 from pathlib import Path
 
 import numpy as np
@@ -31,7 +33,7 @@ def folder(tmp_path, monkeypatch):
 
 
 def jaxsa_(words, code=0):
-    done = CliRunner().invoke(app, words.split())
+    done = CliRunner().invoke(app, shlex.split(words))
     assert done.exit_code == code, done.output
     return done.stderr if code else done.stdout
 
@@ -76,7 +78,7 @@ def test_analyze_joins_on_the_ids_or_takes_the_rows_in_order(outputs):
     shuffled = outputs.sample(frac=1, random_state=0).rename(columns={"run": " Run", "a": "A"})
     for table in outputs[["y", "z"]], shuffled:
         assert analysed(table) == f"{expected}\n"
-    assert analysed(outputs.assign(status="ok")) == f"{expected}\n"
+    assert analysed(outputs.assign(status="ok", notes=np.nan)) == f"{expected}\n"
     assert "Output y" not in analysed(outputs, "--output Z")
 
 
@@ -87,11 +89,11 @@ def test_analyze_joins_on_the_ids_or_takes_the_rows_in_order(outputs):
         (lambda t: pd.concat([t, t[:1]]), "Repeated: run 0"),
         (lambda t: t.assign(b=t.b.where(t.run != 5, 0.5)), "'b' differs from the design in run 5"),
         (lambda t: t.assign(y=t.y.where(t.run != 5)), "1 of 320 runs failed.*--on-failure drop"),
-        (lambda t: t.assign(notes=np.nan), "the column 'notes' has no numbers"),
         (
-            lambda t: t[["run", "y"]].rename(columns={"run": "id"})[::-1],
-            "'id' looks like the runs'",
+            lambda t: t[["run", "y"]].rename(columns={"run": "key"})[::-1],
+            "'key' looks like the runs'",
         ),
+        (lambda t: t[["run", "y"]].rename(columns={"run": "id"})[1:], "count from 0 or from 1"),
     ],
 )
 def test_analyze_names_the_runs_that_do_not_fit(outputs, spoil, message):
@@ -100,9 +102,14 @@ def test_analyze_names_the_runs_that_do_not_fit(outputs, spoil, message):
 
 def test_data_reads_any_table():
     x = pd.DataFrame(np.random.default_rng(0).random((500, 2)), columns=["a", "b"])
-    x.assign(Stress=x.a + 2 * x.b, label="x").to_csv("table.csv", sep=";", decimal=",")
-    assert "'x' in column 'label'" in jaxsa_("data table.csv --output stress", 1)
-    found = jaxsa_("data table.csv --output stress --ignore label --format json")
+    others = {
+        "eval_id": x.index + 1,
+        "label": "x",
+        "notes": np.nan,
+        "file": [f"{a}.h5" for a in x.a],
+    }
+    x.assign(Stress=x.a + 2 * x.b, **others).to_csv("table.csv", sep=";", decimal=",")
+    found = jaxsa_("data table.csv --output stress --format json")
     close(json.loads(found)["delta"]["Stress"], jaxsa.from_data.delta(x, x.a + 2 * x.b).delta, 0)
 
 
@@ -151,9 +158,76 @@ def test_names_stay_text_everywhere():
         ("run model.py:f --inputs inputs.csv --out model.py", "exists, and is not a result"),
         ("run model.py:f --inputs inputs.csv --plot no/p.png", "its folder does not exist"),
         ("sample --inputs inputs.csv --runs inputs.csv --force", "named twice"),
+        ("sample --inputs inputs.csv -n 16777216", "over the limit of 33,554,432"),
+        ("run --inputs inputs.csv", "Name one model"),
+        ("run model.py:f --inputs inputs.csv --jobs 2", "--jobs needs --command or --black-box"),
         ("show inputs.csv", "no jaxsa file"),
     ],
 )
 def test_an_error_is_one_line(words, message):
     Path("bad.py").write_text("def f(a, b, k, c):\n    return undefined\n")
     assert re.fullmatch(f"Error: .*{message}.*\n", jaxsa_(words, 1))
+
+
+@pytest.mark.parametrize("option", ["", "--output y"])
+@pytest.mark.parametrize(
+    ("name", "form"),
+    [
+        ("run_id", int),
+        ("Case No.", lambda k: k + 1),
+        ("folder", "run_{:04d}".format),
+        ("run", "#{}".format),
+    ],
+)
+def test_ids_are_joined_on_under_their_usual_names_and_forms(outputs, name, form, option):
+    table = pd.DataFrame({name: outputs.run.map(form), "y": outputs.y})
+    expected = jaxsa.load("design.npz").analyze(outputs[["y"]])
+    shuffled = table.sample(frac=1, random_state=0)
+    assert analysed(shuffled, option) == f"{expected}\n"
+    assert str(jaxsa.load("design.npz").analyze(shuffled)) == str(expected)
+
+
+def test_a_run_with_no_row_has_failed(outputs):
+    gap = analysed(outputs.drop(index=17), "--on-failure drop")
+    assert "1 failed" in gap
+    assert gap == analysed(outputs.assign(y=outputs.y.drop(17)), "--on-failure drop")
+
+
+@pytest.mark.parametrize("ending", ["csv", "xlsx"])
+def test_labels_and_text_reach_the_runs_as_text_and_come_back(ending):
+    Path("inputs.toml").write_text(
+        'note = "=1+1"\nm = { options = ["None", "@zinc"] }\na = { low = 0, high = 1 }\n'
+    )
+    jaxsa_(f"sample --inputs inputs.toml -n 256 --runs runs.{ending}")
+    if ending == "csv":
+        runs, mark = pd.read_csv("runs.csv", keep_default_na=False, converters={"a": float}), "'"
+    else:
+        runs, mark = pd.read_excel("runs.xlsx", keep_default_na=False), ""
+    assert (set(runs.note), set(runs.m)) == ({mark + "=1+1"}, {"None", mark + "@zinc"})
+    close(runs.a, jaxsa.load("design.npz").points[:, 1], 0)
+    found = analysed(runs.assign(y=runs.a + (runs.m == "None")), "--format json")
+    close(json.loads(found)["total_order"]["y"], [0.75, 0.25], 0.02)
+
+
+SOLVER = (
+    f"""--command '{sys.executable} -S -c "print({{a}} + {{c}} * {{b}} + 0 // (4 - {{k:d}}))"'"""
+)
+
+
+def test_run_takes_a_command_and_shows_the_log_of_a_failure():
+    found = jaxsa_(f"run {SOLVER} --inputs inputs.csv --method factorial --jobs 2 --format json")
+    close(json.loads(found)["total_order"], [0.2, 0.8, 0], 1e-12)
+    error = jaxsa_(f"run {SOLVER.replace('4 -', '3 -')} --inputs inputs.csv -n 8 --folder runs", 1)
+    assert re.search(r"(?s)ZeroDivisionError.*To repeat the run:\s+cd .*runs/run-0", error)
+
+
+def test_shares_are_run_apart_and_analysed_together():
+    jaxsa_("sample --inputs inputs.csv --method factorial")
+    for part in ("2/2", "1/2", "1/2"):
+        jaxsa_(f"share design.npz {part} {SOLVER} --folder runs")
+    assert len(list(Path("runs").iterdir())) == 27
+    found = jaxsa_("analyze design.npz design-2-of-2.csv design-1-of-2.csv --format json")
+    close(json.loads(found)["total_order"]["y"], [0.2, 0.8, 0], 1e-12)
+    assert "Missing: runs 13" in jaxsa_("analyze design.npz design-1-of-2.csv", 1)
+    assert "the command" in jaxsa_(f"share design.npz 1/2 {SOLVER.replace('4 -', '5 -')}", 1)
+    assert "no share" in jaxsa_(f"share design.npz 0/2 {SOLVER}", 1)

@@ -92,6 +92,14 @@ jax.experimental.multihost_utils.sync_global_devices("saved")
 sobol = jaxsa.sobol(case.model, case.inputs, n=20_000, checkpoint=checkpoint)
 grid = jaxsa.factorial(case.model, case.inputs, levels=20)
 jaxsa.urq(jaxsa.BlackBox(case.model), case.inputs, checkpoint=checkpoint + rank)
+own = int(rank)
+for change, what in [((own, 0, 0), "model"), ((0, own, 0), "seed"), ((0, 0, own), "their n")]:
+    data = jax.numpy.arange(3.0) + change[0]
+    try:
+        jaxsa.sobol(lambda x: x @ data, 3 * [jaxsa.Normal(0, 1)], seed=change[1], n=64 << change[2])
+        sys.exit("Two studies were blended.")
+    except ValueError as error:
+        assert what in str(error), error
 print(json.dumps([jax.device_count(), sobol.total_order.tolist(), grid.total_order.tolist()]))
 """
 

@@ -240,7 +240,7 @@ RANGES = {
     "table.md": "| name | min | max |\n|---|--:|--:|\n| a | 0 | 1 |\n| b | 2 | 6 |\n",
     "problem.json": '{"num_vars": 2, "names": ["a", "b"], "bounds": [[0, 1], [2, 6]]}',
     "problem.yaml": "names: [a, b]\nbounds:\n  - [0, 1e0]\n  - [2, 6]\n",
-    "own.json": '{"a": {"distribution": "uniform", "low": 0, "high": 1}, "b": {"min": 2, "max": 6}}',
+    "own.json": '{"a": {"distribution": "uniform", "low": 0, "high": 1}, "b": {"lo": 2, "hi": 6}}',
     "own.yml": "inputs:\n- {name: a, low: 0, high: 1}\n- {name: b, low: 2, high: 06}\n",
     "quoted.toml": '```toml\n[a]\nlow = "0"\nhigh\xa0= "1.0"\n[b]\nlow = 2\nhigh = 6\n```',
 }

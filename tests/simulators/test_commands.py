@@ -156,7 +156,7 @@ def test_a_stale_result_is_never_read():
 def test_a_retry_starts_afresh():
     result = jaxsa.urq(solver("flaky", retries=3, outputs="out.json"), INPUTS)
     close(result.total_order, [0.2, 0.8], 1e-12)
-    assert len(logged()) > 9
+    assert len(logged()) == 10
 
 
 @pytest.mark.parametrize(
@@ -226,7 +226,7 @@ def test_a_checkpoint_resumes_the_same_command_alone():
 
 def test_each_run_of_a_study_has_its_own_id():
     model = jaxsa.Command("echo {a} {run} {b}", folder="runs", jobs=2)
-    result = jaxsa.hierarchical(jaxsa.System(y=model, z=lambda y, a: y + a), INPUTS, n=16)
+    result = jaxsa.hierarchical(jaxsa.System(y=model, z=lambda y, a: y + a), INPUTS, n=256)
     names = [path.name for path in Path("runs").iterdir()]
     assert len(names) == dict(result.runs)["y"]
     assert all(re.fullmatch(r"run-\d+", name) for name in names)

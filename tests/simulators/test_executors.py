@@ -199,7 +199,8 @@ def test_equal_points_are_run_once(method, tmp_path):
     model = jaxsa.BlackBox(lambda **x: runs.append(x) or linear(**x))
     results = [method(model, DICE, checkpoint=tmp_path / "s.npz", **options) for _ in range(2)]
     assert results[0].n_runs == results[1].n_runs == len(runs) < 50
-    close(results[0].total_order, method(linear, DICE, **options).total_order, 1e-9)
+    field = "shapley" if method is jaxsa.shapley else "total_order"
+    close(getattr(results[0], field), getattr(method(linear, DICE, **options), field), 1e-9)
 
 
 def test_a_noisy_model_is_run_at_every_point():

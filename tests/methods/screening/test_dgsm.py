@@ -102,8 +102,6 @@ def test_what_cannot_be_analysed_is_refused():
 
     with pytest.raises(TypeError, match=r"cannot differentiate the model.*morris"):
         jaxsa.dgsm(called_back, list(UNIT.values()))
-    with pytest.raises(TypeError, match=r"BlackBox.*morris"):
-        jaxsa.dgsm(jaxsa.BlackBox(linear), UNIT)
     with pytest.raises(ValueError, match="x2 and x3 are correlated"):
         jaxsa.dgsm(linear, jaxsa.Inputs(UNIT, correlation={("x2", "x3"): 0.5}))
 
@@ -197,3 +195,20 @@ def test_constants_are_optimal_and_never_too_small(law, exact):
 def test_closed_forms_agree_with_the_eigenproblem(law):
     solved = poincare_constants(jaxsa.Truncated(law, None, None))
     close(solved / poincare_constants(law), 1.005, 0.001)
+
+
+def test_a_black_box_is_differentiated_within_its_inputs_ranges():
+    def model(a, b, k):
+        assert 1e8 <= a <= 1e8 + 1
+        return (a - 1e8) ** 2 + np.sin(1e9 * b) + 0.1 * k
+
+    inputs = {
+        "a": jaxsa.Uniform(1e8, 1e8 + 1),
+        "b": jaxsa.Normal(0, 1e-9),
+        "k": jaxsa.Integer(0, 1),
+    }
+    with pytest.warns(jaxsa.SensitivityWarning, match="NaN for k"):
+        result = jaxsa.dgsm(jaxsa.BlackBox(model), inputs, n=1024)
+    exact = [4 / 3, 1e18 * (1 + np.exp(-2)) / 2, np.nan]
+    np.testing.assert_allclose(result.mean_square_gradient, exact, 5e-3)
+    assert result.n_runs == 3 * 1024
