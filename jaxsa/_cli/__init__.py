@@ -18,6 +18,7 @@ import jax
 import typer
 
 import jaxsa
+import jaxsa_kernels
 from jaxsa._cli.cost import cost
 from jaxsa._cli.data import data, show
 from jaxsa._cli.demo import demo
@@ -65,7 +66,7 @@ def _describe(error: Exception) -> str:
         text = text.replace(python, shell)
     if isinstance(error, OSError) and error.strerror:
         text = f"{error.filename or 'The output'}: {error.strerror}."
-    libraries = (*jaxsa.__path__, *sysconfig.get_paths().values(), "<")
+    libraries = (*jaxsa.__path__, *jaxsa_kernels.__path__, *sysconfig.get_paths().values(), "<")
     frames = traceback.extract_tb(error.__traceback__)
     if own := [frame for frame in frames if not frame.filename.startswith(libraries)]:
         where = f"{os.path.basename(own[-1].filename)}, line {own[-1].lineno}"

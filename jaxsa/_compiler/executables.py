@@ -3,6 +3,7 @@
 import collections
 import functools
 import os
+import re
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
 from typing import Any, TypeVar
@@ -16,9 +17,12 @@ from jaxsa._compiler.batching import needs_the_pool
 from jaxsa._compiler.graph import Graph
 from jaxsa._compiler.sizing import calls_the_user
 
+_PASSES, _KEEPS_LOOPS = "xla_disable_hlo_passes", ",small-while-loop-hoisting"
+_KEEPS_BARRIERS = "cse_barrier_expander"
+_BARRIER_OF_SEVERAL = re.compile(r"optimization_barrier [^:\n]*,")
 _CPU_OPTIONS: dict[str, Any] = {
     # JAX 0.10 would remove the barriers before it fuses, and run three times as long.
-    "xla_disable_hlo_passes": "cse_barrier_expander",
+    _PASSES: _KEEPS_BARRIERS,
     "xla_cpu_prefer_vector_width": 512,
     "xla_llvm_disable_expensive_passes": True,
 }
@@ -29,13 +33,24 @@ T = TypeVar("T")
 
 
 def compiled(
-    function: Callable[..., Any], arguments: Any, graph: Graph, on_cpu: bool, /, **options: Any
+    function: Callable[..., Any],
+    arguments: Any,
+    graph: Graph,
+    on_cpu: bool,
+    few_runs: bool = False,
+    /,
+    **options: Any,
 ) -> Any:
-    """`function(*arguments, **options)`, which runs `graph`, for arguments of these types."""
+    """`function(*arguments, **options)`, which runs `graph`, for arguments of these types.
+
+    With `few_runs`, barriers gain nothing, and would keep a loop from becoming one kernel.
+    """
     leaves, structure = jax.tree.flatten(arguments)
     # These settings change what a trace gives, and `jax.jit` would look at them too.
     settings = (jnp.result_type(float), jax.default_matmul_precision.value)
     hints = _cpu_hints(graph) if on_cpu else {}
+    if few_runs and on_cpu:
+        hints[_PASSES] = hints[_PASSES].replace(_KEEPS_BARRIERS, "").strip(",")
     keys = tuple(options.items()), tuple(hints.items())
     return _executable(function, structure, tuple(map(jax.typeof, leaves)), *keys, settings)
 
@@ -43,7 +58,7 @@ def compiled(
 def _cpu_hints(graph: Graph) -> dict[str, Any]:
     hints = dict(_CPU_OPTIONS)
     if len(graph.steps) > _MANY_STEPS:
-        hints["xla_disable_hlo_passes"] += ",small-while-loop-hoisting"
+        hints[_PASSES] += _KEEPS_LOOPS
     if not jax.config.read("jax_disable_most_optimizations"):
         hints["xla_backend_optimization_level"] = 1  # It compiles sooner, and runs no slower.
     return hints
@@ -61,8 +76,12 @@ def _executable(
     lowered = jax.jit(functools.partial(function, **dict(options))).lower(
         *structure.unflatten(shapes)
     )
+    hints = dict(hints)
+    # JAX 0.10 aborts the process if it makes one kernel of a loop with such a barrier.
+    if hints.get(_PASSES) == _KEEPS_BARRIERS and _BARRIER_OF_SEVERAL.search(lowered.as_text()):
+        hints[_PASSES] += _KEEPS_LOOPS
     try:
-        return lowered.compile(dict(hints) or None)
+        return lowered.compile(hints or None)
     except jax.errors.JaxRuntimeError:  # The options are hints, which another XLA may not know.
         return lowered.compile()
 

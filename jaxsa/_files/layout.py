@@ -9,6 +9,7 @@ import numpy as np
 
 from jaxsa._files import cells
 from jaxsa._files.archive import PathLike
+from jaxsa._files.margins import shape
 from jaxsa._files.text import CELL, split, unescaped
 
 _SEPARATORS = ("\t", ";", ",", "|", None, CELL)
@@ -79,12 +80,20 @@ def _fit(rows: list[list[str]], known: set[str], spaced: bool) -> tuple[Any, int
         return 2 * numbers[k] > float(usual) and not hits[k] and _width(rows[k]) >= width
 
     def is_words(k: int) -> bool:
-        return not (numbers[k] or all(map(cells.is_missing, rows[k]))) and len(rows[k]) >= width
+        is_full = not (numbers[k] or all(map(cells.is_missing, rows[k]))) and len(rows[k]) >= width
+        # A run that failed has no number, but its labels are like those of the others.
+        pairs = zip(map(shape, rows[k]), map(shape, rows[-1]), strict=False)
+        return is_full and not (
+            0 < k < len(rows) - 1 and usual and any(a and a == b for a, b in pairs)
+        )
 
     above = range(next(filter(is_data, range(len(rows))), len(rows)))
     header: int | None = max(reversed(above or range(len(rows))), key=hits.__getitem__)
-    # Split at spaces, a title too may hold a known word.
-    if not (named := hits[header or 0] > 0 and not (spaced and len(rows[header or 0]) < width)):
+    # Split at spaces, a title too may hold a known word, and so may a name of several words.
+    is_apart = spaced and (
+        len(rows[header or 0]) < width or (width == 1 < len(rows[header or 0]) and not usual)
+    )
+    if not (named := hits[header or 0] > 0 and not is_apart):
         header = max(filter(is_words, above), default=None)
         if header and is_words(header - 1) and all(map(_UNIT.fullmatch, rows[header])):
             header -= len(rows[header - 1]) == len(rows[header]) and all(rows[header - 1][1:width])
@@ -109,12 +118,10 @@ def marked_rows(
     if not rows or (usual and cells.is_numeric(usual[0])):  # Then a run was commented out.
         return []
     labels = [split(text[k], separator)[0] for k in body]
-    shapes = {re.sub(r"\d+", "0", label) for label in labels}
+    shapes = set(map(shape, labels))
     for k, (label, *_) in rows.items():
         # `#M12` among labels such as `M12` or `M16` may well be a row that was turned off.
-        if label[1:2] == " " or (
-            re.sub(r"\d+", "0", label[1:]) in shapes and not label[1:].isdigit()
-        ):
+        if label[1:2] == " " or (shape(label[1:]) in shapes and not label[1:].isdigit()):
             raise doubtful_mark(path, k + 1, label)
     return list(rows)
 

@@ -28,7 +28,16 @@ def is_units(row: Row, below: Sequence[Row]) -> bool:
     words = [cell for cell in own if cells.number(cell) is None]
     # A first run that crashed may say so in words.
     is_failure = any(re.search(r"fail|err|crash|diverg", cell, re.IGNORECASE) for cell in words)
-    return bool(words) and not is_failure and "1" not in own[:1] and not any(map(_has_unit, words))
+    is_run = is_failure or "1" in own[:1] or any(map(_has_unit, words))
+    # So may its label, if that is like the others.
+    labels = (k for k in range(len(row)) if k not in numeric and not cells.is_missing(row[k]))
+    is_run = is_run or any(shape(row[k]) == shape(x[k]) for k in labels for x in below)
+    return not is_run and (bool(words) or (len(own) < len(row) and not any(row[:1])))
+
+
+def shape(label: str) -> str:
+    """What `run_7` and `run_12` have in common."""
+    return re.sub(r"\d+", "0", label)
 
 
 def _has_unit(cell: str) -> bool:

@@ -79,7 +79,9 @@ def _from_table(table: Table, lines: list[str], parameters: Collection[str]) -> 
             continue
         for key in (key for key in given if given[key] == UNCALCULATED and key not in REMARKS):
             table.refuse_formula(row, columns[key])
-        entry = Entry(unescaped(given["name"]), {}, table.path, lambda _, line=line: line)  # type: ignore[misc]
+        entry = Entry(
+            unescaped(" ".join(given["name"].split())), {}, table.path, lambda _, line=line: line
+        )  # type: ignore[misc]
         family = given.get("distribution", "").lower()
         for key, cell in given.items():
             if key not in REMARKS and re.fullmatch(cells.SPREADSHEET_ERROR, cell):

@@ -89,7 +89,7 @@ def from_file(path: PathLike, sheet: str | None = None) -> Described:
 
 def _implied_family(keys: Set[str]) -> str | None:
     implied = {"uniform": set(_ENDS), "choice": {"options"}, "constant": {"value"}}
-    return next((name for name, own in implied.items() if keys - {"weights"} == own), None)
+    return next((name for name, own in implied.items() if set() < keys - {"weights"} <= own), None)
 
 
 def _distribution(entry: Entry, given: dict[str, Any]) -> Any:

@@ -1,5 +1,6 @@
 """Finds the column that says which run a row is, under its usual names and forms."""
 
+import collections
 import re
 from collections.abc import Mapping
 from typing import Any
@@ -21,48 +22,49 @@ def is_id_name(name: str) -> bool:
     return bool(_SURE.fullmatch(plain) or _LIKELY.fullmatch(plain))
 
 
-def as_ids(column: Any) -> np.ndarray | None:
-    """Whole numbers, also from texts that differ in nothing else, such as `run_0007`."""
+def as_ids(column: Any) -> np.ndarray:
+    """Whole numbers, also from texts that differ in nothing else, such as `run_0007`. Else NaN."""
     values = np.asarray(unmasked(column))
-    if values.ndim != 1 or not len(values):
-        return None
     if values.dtype.kind in "iuf":
-        return (
-            values.astype(np.int64)
-            if np.all(values % 1 == 0) and np.all(abs(values) < 2**62)
-            else None
-        )
-    if not _IN_TEXT.fullmatch(str(values[0]).strip()):
-        return None
+        with np.errstate(invalid="ignore"):
+            return np.where((values % 1 == 0) & (abs(values) < 2**53), values, np.nan)
     found = [_IN_TEXT.fullmatch(str(value).strip()) for value in values.tolist()]
-    if len({x and (x[1], x[3]) for x in found}) > 1:
-        return None
-    return np.array([int(x[2]) for x in found if x])
+    forms = collections.Counter((x[1], x[3]) for x in found if x)
+    usual = max(forms, key=forms.__getitem__, default=None)
+    return np.array([int(x[2]) if x and (x[1], x[3]) == usual else np.nan for x in found])
 
 
 def id_columns(columns: Mapping[str, Any], count: int | None = None) -> list[str]:
     """Those that number the rows, the likeliest to be the design's first.
 
-    An output may be called `case` or `trial` too, so a column must also look like ids.
+    An output may be called `case` or `trial` too, so most of a column must also look like ids.
     """
     found = []
     for name, column in columns.items():
-        is_text = np.asarray(column).dtype.kind in "OUS" if np.ndim(column) == 1 else False
         if name == ID:
             found.append((0, False, name))
-        elif (is_id_name(name) or is_text) and (ids := as_ids(column)) is not None:
-            is_run = name.casefold().startswith(ID)
-            fits = len(np.unique(ids)) > 0.9 * len(ids) and np.ptp(ids) <= (count or 2 * len(ids))
-            if fits or (is_run and is_id_name(name)):
+        elif np.ndim(column) == 1 and (is_id_name(name) or _is_text(column)):
+            ids, is_run = as_ids(column), name.casefold().startswith(ID) and is_id_name(name)
+            known = np.unique(ids[np.isfinite(ids)])
+            is_most = len(known) > len(ids) / (2 if is_run else 1.25)
+            if is_most and (
+                is_run or np.median(np.diff(known, prepend=-1)) <= (count or 0) / len(ids) + 1
+            ):
                 found.append((2 - is_run, bool(np.all(np.diff(ids) > 0)), name))
     return [name for *_, name in sorted(found)]
+
+
+def _is_text(column: Any) -> bool:
+    values = np.asarray(column)
+    return values.dtype.kind in "OUS" and any(isinstance(x, str) for x in values[:10])
 
 
 def refuse_unnamed_ids(columns: Mapping[str, Any]) -> None:
     """Such a column would be analysed as an output, and the others in the wrong order."""
     for name, column in columns.items():
-        if np.ndim(column) != 1 or len(column) < 8 or (ids := as_ids(column)) is None:
+        if np.ndim(column) != 1 or len(column) < 8:
             continue
+        ids = as_ids(column)
         is_count = ids.min() in (0, 1) and np.all(np.diff(np.sort(ids)) == 1)
         if is_count and np.any(np.diff(ids) < 0):
             raise ValueError(
@@ -73,8 +75,13 @@ def refuse_unnamed_ids(columns: Mapping[str, Any]) -> None:
 
 def rows_of(name: str, column: Any, count: int, may_lack: bool) -> np.ndarray:
     """For each of the runs from 0 to `count` − 1, its row, or −1 if it has none."""
-    if (ids := as_ids(column)) is None:
-        raise ValueError(f"Column {name!r} must hold each row's id, a whole number, and no gaps.")
+    if np.ndim(column) != 1 or np.isnan(ids := as_ids(column)).any():
+        odd = np.asarray(column)[np.isnan(ids).argmax() if np.ndim(column) == 1 else 0]
+        raise ValueError(
+            f"Column {name!r} must hold each row's id, a whole number, and no gaps, but has "
+            f"{str(odd)!r}. Write all ids in one form."
+        )
+    ids = ids.astype(int)
     if name != ID and ids.min() > 0:  # Another program may count from 1.
         if ids.max() < count:
             raise ValueError(

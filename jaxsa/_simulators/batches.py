@@ -22,6 +22,7 @@ from jaxsa._compiler import (
 from jaxsa_kernels.arrays import Array
 
 _MOST_PADDING = 1 / 8
+_FEW_RUNS = 32
 _ERROR_LINE = re.compile(r"^[\w.]*(?:Error|Exception): .*", re.MULTILINE)
 
 
@@ -79,8 +80,10 @@ class Batches:
 
     def _code(self, size: int) -> Callable[[np.ndarray], Array]:
         like = np.zeros((self._graph.size(0), size), jnp.result_type(float))
-        on_cpu = self._on_cpu
-        code = compiled(evaluate_rows, (self._program, like), self._graph, on_cpu, on_cpu=on_cpu)
+        on_cpu, is_few = self._on_cpu, size <= _FEW_RUNS
+        code = compiled(
+            evaluate_rows, (self._program, like), self._graph, on_cpu, is_few, on_cpu=on_cpu
+        )
         return lambda x: code(self._program, np.ascontiguousarray(x, like.dtype))
 
 

@@ -94,6 +94,7 @@ def test_analyze_joins_on_the_ids_or_takes_the_rows_in_order(outputs):
             "'key' looks like the runs'",
         ),
         (lambda t: t[["run", "y"]].rename(columns={"run": "id"})[1:], "count from 0 or from 1"),
+        (lambda t: t[["y"]].assign(folder=[*map("r{}".format, range(319)), "lost"]), "has 'lost'"),
     ],
 )
 def test_analyze_names_the_runs_that_do_not_fit(outputs, spoil, message):

@@ -33,7 +33,7 @@ def watched(batches):
 
 @pytest.mark.parametrize(
     "record",
-    [x for x in methods("model").values() if x.black_box and not x.needs_system],
+    [x for x in methods("model").values() if not x.needs_system],
     ids=lambda x: x.name,
 )
 def test_few_more_runs_are_made_than_reported_and_none_in_larger_batches(record):
@@ -140,3 +140,13 @@ def test_the_batch_size_changes_no_result(size):
     box = jaxsa.BlackBox(lambda x: sizes.append(len(x)) or x[:, 0], vectorized=True)
     jaxsa.sobol(box, 3 * [UNIT], n=64, batch_size=size)
     assert max(sizes) == size
+
+
+@pytest.mark.as_released
+@pytest.mark.parametrize(("steps", "size"), [(2000, 1), (2000, 4), (2000, 40), (20, 1), (20, 4)])
+def test_a_light_loop_compiles_for_a_few_runs(steps, size):
+    def relaxing(x1, x2, x3):
+        return jax.lax.fori_loop(0, steps, lambda _, y: y + (x1 + 2 * x2 - y) * 0.9, x3)
+
+    result = jaxsa.sobol(relaxing, dict.fromkeys(["x1", "x2", "x3"], UNIT), n=256, batch_size=size)
+    close(result.total_order, [0.2, 0.8, 0], 0.03)

@@ -304,6 +304,14 @@ def test_a_closing_summary_is_no_run(last, is_a_run, saved):
     assert len(Table.read(saved(content)).frame()) == 10 + is_a_run
 
 
+@pytest.mark.parametrize("first", ["nan", "", "#DIV/0!"])
+def test_a_first_run_that_failed_is_no_header_and_no_units(first, saved):
+    content = f"folder,y\nrun_0,{first}\n" + "".join(f"run_{k},{k}\n" for k in range(1, 5))
+    np.testing.assert_array_equal(
+        Table.read(saved(content)).frame(["y"])["y"], [np.nan, 1, 2, 3, 4]
+    )
+
+
 def test_a_column_that_is_left_out_causes_no_error(saved):
     table = Table.read(saved('y;x;x;z\n1.5;a;0,5;Up\n2.5;1;"1,5";up\n'), ["y"])
     assert table.frame(["y"])["y"].tolist() == [1.5, 2.5]

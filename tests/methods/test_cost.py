@@ -8,7 +8,9 @@ from cases import UNIT, Counter
 import jaxsa
 from jaxsa._methods.catalogue import methods
 
-WAYS = [(x, way) for x in methods("model").values() for way in x.costs if x.black_box]
+WAYS = [
+    (x, way) for x in methods("model").values() for way in x.costs if way.label or x.name != "dgsm"
+]
 INPUTS = [*4 * [jaxsa.Uniform(0, 1)], jaxsa.Gumbel(mean=0, std=1)]
 
 
@@ -21,8 +23,15 @@ def listed():
 @pytest.mark.parametrize(("record", "way"), WAYS, ids=[f"{x.name} {way.label}" for x, way in WAYS])
 def test_a_counting_model_sees_the_listed_runs(record, way):
     name, counter = record.name + f", {way.label}" * bool(way.label), Counter(sum)
-    record.entry(counter.model, INPUTS, **way.options, **{"n": 64} if listed().n[name] else {})
-    assert len(counter.runs) == listed().runs[name]
+    size = {"n": 64} if listed().n[name] else {}
+    result = record.entry(counter.model, INPUTS, **way.options, **size)
+    assert len(counter.runs) == result.n_runs
+    repeats_points = len(set(counter.runs)) < len(counter.runs)  # Most repeats are then spared.
+    assert (
+        result.n_runs <= listed().runs[name]
+        if repeats_points
+        else result.n_runs == listed().runs[name]
+    )
 
 
 def test_groups_levels_and_a_grid_beyond_any_integer_type():

@@ -13,7 +13,7 @@ from jaxsa._engines import Frame, Scattered, Settings, Terms, Totals, start_stud
 from jaxsa._files import PathLike
 from jaxsa._inputs import MAX_ROWS, GroupSpec, InputSpace, OnVector, binder, output_warnings
 from jaxsa._inputs.distributions import is_discrete, poincare_constants
-from jaxsa._methods.catalogue import Cost, catalogued, independent
+from jaxsa._methods.catalogue import Cost, Problem, catalogued, independent
 from jaxsa._methods.screening.differences import NOTE, by_differences, has_slope
 from jaxsa._methods.screening.results import DgsmResult
 from jaxsa._methods.study_size import sample_notes
@@ -51,9 +51,16 @@ class Gradients(Scattered):
         return gradients.terms(y)
 
 
+def _runs_by_differences(problem: Problem) -> int:
+    return problem.rows * (1 + int(has_slope(problem.inputs, by_differences=True).sum()))
+
+
 @catalogued(
     "upper_bound",
-    costs=[Cost("bounds on the total order, from gradients", lambda x: x.rows)],
+    costs=[
+        Cost("bounds on the total order, from gradients", lambda x: x.rows),
+        Cost("the same for a black box", _runs_by_differences, "by differences"),
+    ],
 )
 def dgsm(
     model: Callable[..., Any] | Any,
