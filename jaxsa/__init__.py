@@ -1,6 +1,7 @@
 """Global sensitivity analysis for models written in JAX."""
 
 from jaxsa import design, from_data
+from jaxsa._display import compare
 from jaxsa._files import load
 from jaxsa._inputs import Choice, Draws, Inputs, Noise
 from jaxsa._inputs.distributions import (
@@ -59,6 +60,7 @@ __all__ = [
     "Uniform",
     "Weibull",
     "adaptive",
+    "compare",
     "correlation_ratio",
     "cost",
     "covariance",

@@ -81,7 +81,7 @@ def key_words(seed: Any) -> Array:
 
 
 def is_pandas(value: Any, kind: str) -> bool:
-    """Whether it is a "Series" or a "DataFrame". Without the import, it cannot be."""
+    """Whether it is a "Series", "Index" or "DataFrame". Without the import, it cannot be."""
     pandas = sys.modules.get("pandas")
     return pandas is not None and isinstance(value, getattr(pandas, kind))
 

@@ -57,6 +57,12 @@ class Outputs:
             for index in np.ndindex(shape)
         ]
 
+    def parts(self) -> dict[str, range]:
+        """The flat places of each output that has a name, and so may have a unit, of its own."""
+        whole = self._by_row() if self.rows and self.rows[0] != "y[0]" else self
+        ends = np.cumsum([0, *map(math.prod, whole.shapes)]).tolist()
+        return dict(zip(whole.keys or ["y"], map(range, ends, ends[1:]), strict=True))
+
     def named_as(self, value: Any) -> Self:
         """With the names of the parts that were stacked, if `value` is a short tuple or list."""
         if not isinstance(value, list | tuple) or len(value) > _MOST_NAMED:

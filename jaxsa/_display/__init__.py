@@ -1,9 +1,21 @@
-"""What a person sees of a result: printed tables, plots and the report.
+"""What a person sees of a result: printed tables, plots, comparisons and the report.
 
-`Result` is the base of every result type. The other files work on its `Summary`.
+`Result` is the base of every result type. The other files work on its `Summary`. `measures` knows
+what a field means, `findings` puts a result into sentences, and `report` fills `report.html`.
 """
 
-from jaxsa._display import plots, report, tables
-from jaxsa._display.result import Result
+from jaxsa._display import exports, measures, plots, report, tables
+from jaxsa._display.comparison import Comparison, compare
+from jaxsa._display.result import Result, Section
 
-__all__ = ["Result", "plots", "report", "tables"]
+__all__ = [
+    "Comparison",
+    "Result",
+    "Section",
+    "compare",
+    "exports",
+    "measures",
+    "plots",
+    "report",
+    "tables",
+]

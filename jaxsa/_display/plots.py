@@ -1,11 +1,14 @@
 """Pictures of a result. Each kind draws one output on the axes that it is given."""
 
 import textwrap
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from jaxsa._checks import is_pandas
+from jaxsa._display import tables
+from jaxsa._display.measures import effects_of, label_of, number
 from jaxsa._results import Summary
 
 # Okabe and Ito's colours, which stay apart under colour blindness. Lines differ in style too.
@@ -16,6 +19,7 @@ MOST_BARS = 50
 _MOST_CELLS = 20
 MOST_LABELLED = 10
 _WIDTH = 7.5
+_ABOVE = "above the axes"
 
 
 class Picture(NamedTuple):
@@ -26,13 +30,36 @@ class Picture(NamedTuple):
     shows_all_outputs: bool = False
 
 
-def show(picture: Picture, result: Summary, output: int, title: str, ax: Any) -> Any:
+class Along(NamedTuple):
+    """The axis of a series of outputs."""
+
+    label: str
+    values: np.ndarray
+
+    @classmethod
+    def of(cls, given: Any, size: int) -> "Along":
+        if given is None:
+            return cls("place along the output", np.arange(size))
+        label = (given.name or "") if is_pandas(given, "Series") or is_pandas(given, "Index") else ""
+        if isinstance(given, Mapping) and len(given) == 1:
+            ((label, given),) = given.items()
+        values = np.asarray(given)
+        if values.shape != (size,) or values.dtype.kind not in "iufM":
+            raise ValueError(
+                f"along must give a number or a date for each of the {size:,} outputs, but has "
+                f"the shape {values.shape} and the type {values.dtype}."
+            )
+        return cls(text(label, 60), values)
+
+
+def show(draw: Callable[[Any], float], title: str, ax: Any) -> Any:
     if is_new := ax is None:
         import matplotlib.pyplot as plt
 
         ax = plt.figure(layout="constrained").add_subplot()
-    height = picture.draw(result, output, ax)
-    ax.set_title(text(title, 70), loc="left")
+    height, legend = draw(ax), ax.get_legend()
+    pad = 2.4 * legend.get_texts()[0].get_size() if legend and legend.get_gid() == _ABOVE else None
+    ax.set_title(text(title, 70), loc="left", pad=pad)
     if is_new:
         ax.figure.set_size_inches(_WIDTH, height)
     return ax
@@ -40,14 +67,10 @@ def show(picture: Picture, result: Summary, output: int, title: str, ax: Any) ->
 
 def text(name: Any, width: int = 32) -> str:
     """On two lines at most, and with no part of it taken for mathematics."""
-    name = str(name)
+    name = "".join(x if x.isprintable() else " " for x in str(name))
     if len(lines := textwrap.wrap(name, width)) > 2:
         lines = [name[:width], "…" + name[max(width, len(name) + 1 - width) :]]
     return "\n".join(lines).replace("$", r"\$")
-
-
-def _label(field: str) -> str:
-    return {"mu_star": "μ*", "average": "average ζ"}.get(field, field.replace("_", " "))
 
 
 def ranked(values: np.ndarray, most: int) -> np.ndarray:
@@ -57,16 +80,24 @@ def ranked(values: np.ndarray, most: int) -> np.ndarray:
 
 def tidy(ax: Any, x: str, y: str = "") -> None:
     ax.set(xlabel=x, ylabel=y, axisbelow=True)
+    ax.xaxis.label.set_wrap(True)
     ax.spines[["top", "right"]].set_visible(False)
+
+
+def legend_above(ax: Any) -> None:
+    """In one row between the title and the axes, where it can cover nothing."""
+    spacing = {"borderaxespad": 0, "columnspacing": 1, "handlelength": 1.2, "handletextpad": 0.5}
+    ax.legend(loc="lower left", bbox_to_anchor=(0, 1), ncols=4, frameon=False, **spacing)
+    ax.get_legend().set_gid(_ABOVE)
 
 
 def _bars(result: Summary, output: int, ax: Any) -> float:
     fields = result.ranking
-    order = ranked(result.fields[fields[-1]].values[:, output], MOST_BARS)
+    order = effects_of(result, output).order[:MOST_BARS]
     rows, height = np.arange(len(order)), 0.8 / len(fields)
     for k, field in enumerate(fields):
         values, at = result.fields[field].values[order, output], rows - 0.4 + (k + 0.5) * height
-        ax.barh(at, np.nan_to_num(values), height, color=COLOURS[k], label=_label(field))
+        ax.barh(at, np.nan_to_num(values), height, color=COLOURS[k], label=label_of(field))
         if bounds := result.fields[field].bounds:
             ax.hlines(at, *(end[order, output] for end in bounds), color="black", linewidth=1.2)
         for row in at[np.isnan(values)]:
@@ -79,7 +110,7 @@ def _bars(result: Summary, output: int, ax: Any) -> float:
     ax.set_ylim(len(order) - 0.4, -0.6)
     ax.axvline(0, color="black", linewidth=0.6)
     ax.grid(axis="x", color="#E5E5E5")
-    ax.legend(loc="best", frameon=False)
+    legend_above(ax)
     level = result.info.confidence
     notes = [f"lines are {100 * level:g}% intervals"] if bounds and level else []
     if len(order) < len(result.names):
@@ -87,7 +118,7 @@ def _bars(result: Summary, output: int, ax: Any) -> float:
     measure = "in the output's units" if result.fields[fields[-1]].in_output_units else "index"
     tidy(ax, "; ".join([measure, *notes]))
     return max(
-        2.6, 1.2 + len(order) * (0.36 if len(order) < 12 or "\n" in "".join(names) else 0.24)
+        2.8, 1.5 + len(order) * (0.36 if len(order) < 12 or "\n" in "".join(names) else 0.24)
     )
 
 
@@ -101,12 +132,12 @@ def _heat(
     image.set_cmap(image.get_cmap().with_extremes(bad="#E8E8E8"))
     ax.set_xticks(range(len(columns)), [text(x, 22) for x in columns], fontsize="small")
     ax.set_yticks(range(len(rows)), [text(x, 22) for x in rows], fontsize="small")
-    if sum(map(len, columns)) > 45:
+    if max(map(len, columns)) * len(columns) > 36:
         ax.tick_params("x", rotation=90)
     if max(table.shape) <= MOST_LABELLED:
         for (i, j), value in np.ndenumerate(table):
             colour = "white" if image.norm(np.nan_to_num(value)) > 0.6 else "black"
-            cell = f"{value:z.3f}" if "index" in what else f"{value:.3g}"
+            cell = number(value, 3) if "index" in what else f"{value:.3g}"
             ax.text(
                 j,
                 i,
@@ -114,7 +145,7 @@ def _heat(
                 ha="center",
                 va="center",
                 c=colour,
-                size="small",
+                size="small" if len(columns) < 7 else "x-small",
             )
     ax.figure.colorbar(image, ax=ax, label=what)
     return max(3.2, 2.4 + 0.3 * len(rows))
@@ -131,12 +162,19 @@ def _pairs(result: Summary, output: int, ax: Any) -> float:
 
 
 def _outputs(result: Summary, output: int, ax: Any) -> float:
-    table = result.fields[field := result.ranking[-1]].values[:, :MOST_BARS]
+    estimate, outputs = result.fields[field := result.ranking[-1]], result.info.outputs
+    several = len(outputs.parts()) > 1
+    shown: Sequence[int] = range(min(outputs.size, MOST_BARS))
+    if several and outputs.size > MOST_BARS:
+        shown = tables.shown_outputs(outputs)[:MOST_BARS]
+    if len(shown) < outputs.size:
+        ax.set_xlabel(f"{len(shown)} of the {outputs.size:,} outputs")
+    table, what = estimate.values[:, shown], label_of(field) + " index" * (not estimate.in_output_units)
+    if several and estimate.in_output_units:  # One scale of colours cannot serve several units.
+        largest = np.nan_to_num(np.abs(table)).max(axis=0)
+        table, what = table / np.where(largest > 0, largest, 1), f"{what}, over each output's largest"
     order = ranked(np.nan_to_num(np.abs(table)).max(axis=1), MOST_BARS)
-    columns = [result.output_labels[k] for k in range(table.shape[1])]
-    if len(columns) < result.info.outputs.size:
-        ax.set_xlabel(f"the first {len(columns)} of {result.info.outputs.size:,} outputs")
-    what = _label(field) + " index" * (not result.fields[field].in_output_units)
+    columns = [result.output_labels[k] for k in shown]
     return _heat(ax, table[order], [result.names[i] for i in order], columns, what)
 
 
@@ -160,19 +198,25 @@ def draw_lines(
     return 4.0
 
 
-def _series(result: Summary, output: int, ax: Any) -> float:
-    values = result.fields[field := result.ranking[-1]].values
-    tidy(ax, "place along the output", _label(field))
-    return draw_lines(
-        ax, result.names, np.arange(values.shape[1]), values, result.fields[field].bounds
-    )
+def series(along: Any = None) -> Picture:
+    """Each input's index along the outputs, in their flat order."""
+
+    def draw(result: Summary, output: int, ax: Any) -> float:
+        estimate = result.fields[field := result.ranking[-1]]
+        axis = Along.of(along, result.info.outputs.size)
+        tidy(ax, axis.label, label_of(field))
+        order = np.argsort(axis.values, kind="stable")
+        values, *bounds = (x[:, order] for x in (estimate.values, *(estimate.bounds or ())))
+        return draw_lines(ax, result.names, axis.values[order], values, bounds or None)
+
+    return Picture(draw, shows_all_outputs=True)
 
 
 def usual_pictures(result: Summary) -> dict[str, Picture]:
     """Those of any result with an index for each input. The default is first."""
     outputs, found = result.info.outputs, {}
-    if len(outputs.shapes) == len(outputs.shapes[0]) == 1 and outputs.size > 4:
-        found["series"] = Picture(_series, shows_all_outputs=True)
+    if len(outputs.parts()) == len(outputs.shapes[0]) == 1 and outputs.size > tables.MOST_OUTPUTS:
+        found["series"] = series()
     elif outputs.size > 1:
         found["outputs"] = Picture(_outputs, shows_all_outputs=True)
     found["bars"] = Picture(_bars)

@@ -1,74 +1,256 @@
-"""A result as one page of HTML that needs no other file, and as JSON."""
+"""A result or a comparison as one page of HTML that needs no other file.
+
+The page is a list of blocks: headings, sentences, tables and images. `report.html` sets them.
+"""
 
 import base64
-import html
-import io
-import json
-from typing import Any
+import hashlib
+from collections.abc import Iterable, Iterator, Sequence
+from importlib import metadata, resources
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from jaxsa._display import tables
-from jaxsa._display.result import Result, body_and_kinds
-from jaxsa._results import Summary, frames, summary_of
+from jaxsa._display import findings, images, run_plots, tables
+from jaxsa._display.comparison import TITLE, Comparison
+from jaxsa._display.exports import facts_of
+from jaxsa._display.measures import MEANINGS, effects_of, label_of
+from jaxsa._display.result import Result, Section
+from jaxsa._results import Background, Summary, summary_of
 
-_STYLE = """
-body { font: 16px/1.5 system-ui, sans-serif; max-width: 52rem; margin: 2rem auto; padding: 0 1rem;
-       color: #1a1a1a; background: white; overflow-wrap: anywhere }
-table { border-collapse: collapse; font-variant-numeric: tabular-nums; margin: 1rem 0 }
-th, td { padding: .2rem .8rem; text-align: right; border-bottom: 1px solid #ddd }
-td + td { white-space: nowrap }
-th:first-child, td:first-child { text-align: left; min-width: 6rem }
-body > div, pre { overflow-x: auto }
-img { max-width: 100% }
-.warning { border-left: 4px solid #D55E00; background: #fdf1e7; padding: .5rem 1rem }
-"""
-
-
-def as_page(result: Result) -> str:
-    import matplotlib.pyplot as plt
-
-    summary, (body, kinds) = summary_of(result), body_and_kinds(result)
-    info, pictures = summary.info, []
-    for kind in kinds:
-        figure, picture = result.plot(kind=kind).figure, io.BytesIO()
-        figure.savefig(picture, format="svg", metadata={"Date": None, "Creator": None})
-        plt.close(figure)
-        source = "data:image/svg+xml;base64," + base64.b64encode(picture.getvalue()).decode()
-        pictures.append(f'<img alt="A plot of the kind {kind}" src="{source}">')
-    facts = [[name.replace("_", " "), str(value)] for name, value in _facts(summary).items()]
-    parts = [
-        '<!DOCTYPE html><html lang="en"><meta charset="utf-8">',
-        f"<title>{html.escape(info.title)}</title>",
-        f'<meta name="viewport" content="width=device-width"><style>{_STYLE}</style>',
-        f"<h1>{html.escape(info.title)}</h1>",
-        *(f'<p class="warning"><b>Warning:</b> {html.escape(x)}</p>' for x in info.warnings),
-        pictures[0],
-        "<h2>Estimates</h2>",
-        tables.as_html([*body, *info.notes]),
-        *pictures[1:],
-        "<h2>Settings</h2>",
-        tables.as_html([tables.Table(["setting", "value"], facts)]),
-    ]
-    return "\n".join(parts) + "\n</html>\n"
+_MOST_DRAWN = 12
+"""Outputs that get pictures of their own."""
+_LEADING_INPUTS = 5
+_MOST_LISTED = 200
+_FEWEST_RUNS = 5
+_ORIGINS = {
+    "fresh": "{:,} further runs of the model, at points spread as the inputs are",
+    "analysis": "{:,} of the analysis's own runs",
+    "table": "{:,} rows of the table",
+}
+_KINDS = {
+    "bars": "The inputs, ranked",
+    "pairs": "The interaction of each pair of inputs",
+    "outputs": "The effect of each input on each output",
+    "series": "The effect of each input along the output",
+    "convergence": "The estimates as the runs grew",
+    "zeta": "The gain from narrowing each input",
+    "plane": "The size of each effect, and how much it varies",
+    "tree": "The submodels and their shares",
+    "moments": "The mean and the standard deviation",
+}
 
 
-def as_json(result: Summary) -> str:
-    """Each field has the result's shape. What is not finite is null."""
-    outputs = result.info.outputs
-
-    def plain(array: Any) -> Any:
-        if isinstance(array, dict):
-            return {key: plain(part) for key, part in array.items()}
-        return np.ma.masked_invalid(array).tolist()
-
-    fields = {name: plain(outputs.unflatten(flat)) for name, _, flat in frames.arrays(result)}
-    about = {"title": result.info.title, "names": result.names, **dict(result.info.settings)}
-    words = {"notes": result.info.notes, "warnings": result.info.warnings}
-    return json.dumps(about | _facts(result) | fields | words, default=str)
+class Heading(NamedTuple):
+    text: str
+    level: int = 2
 
 
-def _facts(result: Summary) -> dict[str, Any]:
-    facts = dict(result.info.settings) | {"confidence": result.info.confidence}
-    facts |= {"n_runs": result.info.n_runs, "n_failed": result.n_failed}
-    return {name: x for name, x in facts.items() if isinstance(x, str | int | float)}
+class Points(list[str]):
+    """Sentences, as a list."""
+
+
+class Caution(str):
+    """A warning."""
+
+
+class Panels(list[images.Image]):
+    """Small images, side by side."""
+
+
+class Listing(tables.Table):
+    """A table of words, which wrap and are not sorted."""
+
+
+def as_page(result: Result | Comparison, along: Any = None) -> str:
+    """`along` is the axis of a series of outputs, as in `plot`."""
+    import jinja2
+
+    if isinstance(result, Comparison):
+        title, blocks = TITLE, _of_comparison(result, along)
+    else:
+        title, blocks = summary_of(result).info.title, _of_result(result, along)
+    page, script = (
+        resources.files(__package__).joinpath(name).read_text(encoding="utf-8")
+        for name in ("report.html", "report.js")
+    )
+    jinja = jinja2.Environment(autoescape=True, trim_blocks=True, undefined=jinja2.StrictUndefined)
+    return jinja.from_string(page).render(
+        title=title,
+        blocks=[(type(block).__name__, block) for block in blocks if block],
+        script=script,
+        script_hash=base64.b64encode(hashlib.sha256(script.encode()).digest()).decode(),
+        version=metadata.version("jaxsa"),
+    )
+
+
+def _of_result(result: Result, along: Any) -> Iterator[Any]:
+    summary = summary_of(result)._replace(by_effect=True)
+    sections, pictures = result._sections(summary), result._pictures(summary)
+    yield Heading("The answer")
+    yield from _answer(result, summary, sections)
+    yield Heading("How far to trust it")
+    yield from map(Caution, result.warnings)
+    yield Points(findings.how_far_to_trust(summary))
+    yield Heading("The estimates")
+    yield _meanings([summary])
+    yield from _overview(result, summary, along)
+    for count, section in enumerate(sections):
+        yield section.title and Heading(section.title, 3)
+        kinds = [kind for kind, x in pictures.items() if not x.shows_all_outputs]
+        kinds = kinds if count < _MOST_DRAWN else []
+        label = section.summary.info.outputs.labels()[section.output]
+        drawn = [_image(section.result, kind, output=label) for kind in kinds]
+        yield from drawn[:1]
+        yield from section.result._one_output(section.summary, section.output)
+        yield from drawn[1:]
+    yield result._left_out(sections)
+    yield from result._closing()
+    yield from _runs(result, summary, sections, along)
+    yield from _inputs(summary.background)
+    yield Heading("How it was made")
+    yield _settings(summary)
+
+
+def _of_comparison(comparison: Comparison, along: Any) -> Iterator[Any]:
+    results, outputs = comparison.results, comparison._outputs
+    summaries = {label: summary_of(x)._replace(by_effect=True) for label, x in results.items()}
+    yield Heading("Do the methods agree?")
+    for count, output in enumerate(comparison._shown()):
+        ranking = comparison._ranking(output)
+        yield len(outputs) > 1 and Heading(f"Output {outputs[output]}", 3)
+        yield Points(ranking.sentences())
+        if count < _MOST_DRAWN:
+            yield images.of_plot(comparison.plot(output=outputs[output]), "The rank in each result")
+        yield ranking.table(by_effect=True)
+    yield from comparison._notes()
+    yield "Methods that measure different things may disagree, and each be right."
+    yield _meanings(summaries.values())
+    for label, result in results.items():
+        summary = summaries[label]
+        yield Heading(f"What {label} finds")
+        yield from _answer(result, summary, result._sections(summary))
+        yield Heading("How far to trust it", 3)
+        yield from map(Caution, result.warnings)
+        yield Points(findings.how_far_to_trust(summary))
+        yield from result._body(summary)
+    first = next(iter(results))
+    yield from _runs(results[first], summaries[first], results[first]._sections(summaries[first]), along)
+    yield from _inputs(summaries[first].background)
+    yield Heading("How it was made")
+    for label, summary in summaries.items():
+        yield from (Heading(label, 3), _settings(summary))
+
+
+def _answer(result: Result, summary: Summary, sections: list[Section]) -> Iterator[Any]:
+    if result.warnings:
+        yield Caution("This analysis gave warnings. Read them below before you rely on it.")
+    independent, size = not result._allows_correlation, summary.info.outputs.size
+    ranks_shares = bool(summary.ranking) and effects_of(summary, 0).bounds_the_effect and independent
+    for section in sections:
+        found = findings.which_matter(section.summary, section.output)
+        found += findings.interactions(section.summary, section.output) * independent
+        if size == 1 or (ranks_shares and len(sections) > 1):
+            found += findings.which_to_fix(summary, section.places, independent)
+        yield from (section.title and Heading(section.title, 3), Points(found))
+    if size > 1:
+        yield len(sections) > 1 and Heading("All outputs", 3)
+        yield Points(findings.which_to_fix(summary, range(size), independent))
+
+
+def _overview(result: Result, summary: Summary, along: Any) -> Iterator[images.Image]:
+    """The pictures of all outputs at once, and of each series among them."""
+    outputs = summary.info.outputs
+    series = {k: x for k, x in outputs.parts().items() if len(x) > tables.MOST_OUTPUTS}
+    if along is not None and not any(_fits(along, x) for x in series.values()):
+        yield _image(result, "series", along=along)
+    for kind, picture in result._pictures(summary).items():
+        if picture.shows_all_outputs:
+            fits = kind == "series" and along is not None
+            yield _image(result, kind, along=along if fits else None)
+    for name in list(series)[:_MOST_DRAWN] if len(outputs.parts()) > 1 and summary.ranking else ():
+        if _fits(along, series[name]) or "series" in result._pictures(summary_of(result[name])):
+            own = along if _fits(along, series[name]) else None
+            yield _image(result, "series", output=name, along=own)
+
+
+def _fits(along: Any, places: Sequence[int]) -> bool:
+    return along is not None and len(next(iter(along.values()))) == len(places)
+
+
+def _image(result: Result, kind: str, **options: Any) -> images.Image:
+    return images.of_plot(result.plot(kind=kind, **options), _KINDS.get(kind, kind))
+
+
+def _meanings(summaries: Iterable[Summary]) -> Points:
+    """A field in the output's units is no share, whatever its name."""
+    fields = {
+        name: None
+        for summary in summaries
+        for name, field in summary.fields.items()
+        if name in MEANINGS and not (field.in_output_units and "variance" in MEANINGS[name])
+    }
+    return Points(f"“{label_of(name)}” is {MEANINGS[name]}." for name in fields)
+
+
+def _runs(result: Result, summary: Summary, sections: list[Section], along: Any) -> Iterator[Any]:
+    yield Heading("The runs")
+    background = summary.background or Background()
+    if (sample := background.sample) is None or len(sample.y) < _FEWEST_RUNS:
+        yield "This result holds no sample of its runs, so the output itself cannot be drawn."
+        return
+    text = f"These pictures show {_ORIGINS[sample.origin].format(len(sample.y))}."
+    is_random = sample.origin == "fresh" or result._runs_are_random
+    if not is_random:
+        text += " The method chose those points, so they do not give the output's true distribution."
+    if sample.n_failed:
+        text += f" Of the runs that they were taken from, {sample.n_failed:,} failed."
+    yield f"{text} Orange marks the output's mean at each part of an input's range."
+    units = {note.name: note.unit for note in background.inputs}
+    for section in sections[:_MOST_DRAWN]:
+        yield section.title and Heading(section.title, 3)
+        places, panels = list(result._model_outputs(section)), Panels()
+        if len(section.places) > 1:
+            own = along if _fits(along, places) else None
+            panels.append(images.of_panel("The outputs", run_plots.band, sample, places, own))
+            places = [places[sample.y[:, places].var(axis=0).argmax()]]
+            yield f"Of these, {sample.outputs[places[0]]} varies most, and is drawn by itself."
+        for k in places:
+            if is_random:
+                low, median, high = np.quantile(sample.y[:, k], [0.05, 0.5, 0.95])
+                yield (
+                    f"In these runs, the median of {sample.outputs[k]} is {median:.4g}, and 90% "
+                    f"of its values lie between {low:.4g} and {high:.4g}."
+                )
+            panels.append(images.of_panel("The output's histogram", run_plots.distribution, sample, k))
+            for name in _leading(summary, k if len(section.places) > 1 else section.output, sample.names):
+                draw = run_plots.against_input, sample, k, name, units.get(name, "")
+                panels.append(images.of_panel(f"The output against {name}", *draw))
+        yield panels
+
+
+def _leading(summary: Summary, output: int, columns: tuple[str, ...]) -> list[str]:
+    """A group has no column of its own."""
+    order = effects_of(summary, output).order if summary.ranking else range(len(summary.names))
+    known, most = set(columns), _LEADING_INPUTS if summary.info.outputs.size == 1 else 2
+    return [name for i in order if (name := summary.names[i]) in known][:most] or list(columns[:most])
+
+
+def _inputs(background: Background | None) -> Iterator[Any]:
+    yield Heading("The inputs")
+    if background is None or not background.inputs:
+        yield "This result does not record the inputs' distributions. Its answer depends on them."
+        return
+    yield "The answer holds for these inputs. Other ranges or distributions would give another."
+    notes, header = background.inputs, ["input", "distribution", "unit", "description"]
+    used = [k for k in range(len(header)) if any(note[k] for note in notes)]
+    rows = [[note[k] for k in used] for note in notes[:_MOST_LISTED]]
+    caption = f"The first {len(rows)} of {len(notes):,}." * (len(notes) > len(rows))
+    yield Listing([header[k] for k in used], rows, caption)
+
+
+def _settings(summary: Summary) -> Listing:
+    facts = {"method": summary.info.title} | dict((summary.background or Background()).facts)
+    renamed = {"method": "variant", "n_runs": "runs", "n_failed": "failed runs"}
+    facts |= {renamed.get(name, name): x for name, x in facts_of(summary).items()}
+    return Listing(["setting", "value"], [[k.replace("_", " "), str(x)] for k, x in facts.items()])

@@ -7,9 +7,13 @@ from typing import NamedTuple
 
 import numpy as np
 
+from jaxsa._display.measures import effects_of, number
+from jaxsa._outputs import Outputs
 from jaxsa._results import Summary
 
 MOST_OUTPUTS = 4
+"""Of one array."""
+MOST_NAMED_OUTPUTS = 50
 MOST_INPUTS = 50
 MOST_PAIRS = 10
 _IN_HEADING = ("n", "estimator", "method", "option", "levels", "fraction", "degree")
@@ -40,13 +44,24 @@ def heading(result: Summary) -> str:
     return f"{result.info.title}: {', '.join(facts)}"
 
 
+def some_of(places: range) -> list[int]:
+    """A few places along one array, from its first to its last."""
+    spread = np.linspace(0, len(places) - 1, min(len(places), MOST_OUTPUTS))
+    return [places[round(k)] for k in spread]
+
+
+def shown_outputs(outputs: Outputs) -> list[int]:
+    """Each named output, and a few places of each that is an array."""
+    return [k for part in list(outputs.parts().values())[:MOST_NAMED_OUTPUTS] for k in some_of(part)]
+
+
 def by_output(result: Summary, blocks: Callable[[int], Iterable[Block]]) -> Iterator[Block]:
     outputs = result.info.outputs
-    for output, label in enumerate(outputs.labels()[:MOST_OUTPUTS]):
+    for output in (shown := shown_outputs(outputs)):
         if not outputs.is_scalar:
-            yield f"Output {label}"
+            yield f"Output {result.output_labels[output]}"
         yield from blocks(output)
-    if outputs.size > MOST_OUTPUTS:
+    if outputs.size > len(shown):
         yield f"to_pandas() has all {outputs.size:,} outputs."
 
 
@@ -55,9 +70,9 @@ def by_input(result: Summary, output: int) -> Table:
     fields = [name for name, field in result.fields.items() if field.axes == ("input",)]
     shown, caption = np.arange(len(result.names)), ""
     if len(shown) > MOST_INPUTS:
-        key = result.ranking[-1]
         caption = f"The {MOST_INPUTS} largest of {len(shown):,}. to_pandas() has them all."
-        shown = np.argsort(-result.fields[key].values[:, output], kind="stable")[:MOST_INPUTS]
+    if caption or result.by_effect:
+        shown = effects_of(result, output).order[:MOST_INPUTS]
     columns = [("input", [result.names[i] for i in shown])]
     for name in fields:
         columns += _columns(result, name, (shown, output))
@@ -82,15 +97,19 @@ def scalars(result: Summary, output: int) -> str:
     )
 
 
+def formatter(values: np.ndarray, in_output_units: bool) -> Callable[[float], str]:
+    """One style for a column of numbers."""
+    largest = np.abs(values[np.isfinite(values)]).max(initial=0)
+    return "{:z.4g}".format if largest >= 100 or (in_output_units and largest < 0.1) else number
+
+
 def _columns(result: Summary, field: str, place: tuple) -> list[tuple[str, list[str]]]:
     values, bounds = result.fields[field].values[place], result.fields[field].bounds
-    largest = np.abs(values[np.isfinite(values)]).max(initial=0)
-    in_output_units = result.fields[field].in_output_units
-    form = "{:.4g}" if largest >= 100 or (in_output_units and largest < 0.1) else "{:z.4f}"
-    columns = [(field.replace("_", " "), [form.format(value) for value in values])]
+    form = formatter(values, result.fields[field].in_output_units)
+    columns = [(field.replace("_", " "), [form(value) for value in values])]
     if bounds is not None and result.info.confidence is not None:
         ends = zip(bounds[0][place], bounds[1][place], strict=True)
-        cells = [f"[{form}, {form}]".format(*pair) for pair in ends]
+        cells = [f"[{form(low)}, {form(high)}]" for low, high in ends]
         columns.append((f"{100 * result.info.confidence:g}% interval", cells))
     return columns
 

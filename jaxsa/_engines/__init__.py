@@ -4,6 +4,7 @@ A method describes its runs as a `Plan`, and calls `start_study`. The `Study` th
 sums over those runs, or the outputs themselves, whichever engine makes them.
 """
 
+from jaxsa._engines import glimpse
 from jaxsa._engines.chunks import is_folded
 from jaxsa._engines.devices import default_mesh
 from jaxsa._engines.hosted import totals_of
@@ -48,6 +49,7 @@ __all__ = [
     "block_size",
     "blocks_of",
     "default_mesh",
+    "glimpse",
     "holding_its_checkpoint",
     "input_count",
     "is_folded",

@@ -62,7 +62,7 @@ class Hosted:
         self.frame: Frame | None = None
         self._source, self._plan, self._points = source, plan, points
         self._first: list[np.ndarray] = []
-        """The outputs `(rows, runs, outputs)` of the first rows, to look for noise in."""
+        """The outputs `(rows, runs, outputs)` of the first rows, to look for noise in and to draw."""
 
     @property
     def outputs(self) -> Outputs | None:
@@ -85,15 +85,20 @@ class Hosted:
             return points_of(self._plan, runs)
         return self._points[runs @ [self._plan.runs_per_row, 1]]
 
-    def warnings(self) -> list[str]:
+    def first_runs(self) -> tuple[np.ndarray, np.ndarray] | None:
+        """The inputs and the outputs of the first rows, each `(rows, runs, columns)`."""
         if self.outputs is None or not self._first:
-            return []
+            return None
         y = np.concatenate(self._first)
         if self._points is None:
             x = points_at(self._plan, np.arange(len(y)))
         else:
             x = self._points[: len(y) * y.shape[1]]
-        return noise_warnings(self.outputs, x.reshape(*y.shape[:2], -1), y)
+        return x.reshape(*y.shape[:2], -1), y
+
+    def warnings(self) -> list[str]:
+        runs = self.first_runs() if self._may_be_noisy else None
+        return noise_warnings(self.outputs, *runs) if runs and self.outputs else []
 
     def tallies(self, start: int, stop: int, block: int) -> Iterator[tuple[int, Tally]]:
         """The end and the tally of one span of rows after another, each within a `block`."""
@@ -115,7 +120,7 @@ class Hosted:
             end = min(stop, start + rows)
             y = self._source.runs(start * runs, end * runs).reshape(end - start, runs, -1)
             room = min(_FEW_ROWS, _NUMBERS_AT_ONCE // (runs * (d + y.shape[-1]))) - start
-            if self._may_be_noisy and room > 0 and start == sum(map(len, self._first)):
+            if room > 0 and start == sum(map(len, self._first)):
                 self._first.append(y[:room].copy())
             yield np.ascontiguousarray(np.moveaxis(y, 0, -1))
             start = end

@@ -12,6 +12,7 @@ from jaxsa._compiler import Graph, Program, best_batch
 from jaxsa._engines.batched import BatchedRuns
 from jaxsa._engines.compiled import Compiled, is_better_batched
 from jaxsa._engines.devices import agree, default_mesh, is_first_process
+from jaxsa._engines.glimpse import watched
 from jaxsa._engines.hosted import Hosted
 from jaxsa._engines.plan import points_at, table_at
 from jaxsa._engines.progress import Progress
@@ -97,14 +98,14 @@ def start_study(
     traced = is_traced(plan, jax.device_put(0))
     prepared = prepare(model, inputs, traced=traced, batch_size=settings.batch_size)
     if isinstance(prepared, Calls):
-        return _hosted(prepared, inputs, plan, settings, progress, remedy, step is not None)
+        return _hosted(model, prepared, inputs, plan, settings, progress, remedy, step is not None)
     if traced or is_traced(prepared):
         return TracedStudy(prepared, plan, inputs.is_valid(), settings, drops=remedy is None)
 
     mesh = settings.mesh or default_mesh()
     engine: Engine
     if is_better_batched(prepared, mesh):
-        engine = _batched(prepared, inputs, plan, settings, progress, remedy, step)
+        engine = watched(model, _batched(prepared, inputs, plan, settings, progress, remedy, step))
     else:
         kind, size = Compiled if mesh is None else Sharded, settings.batch_size
         engine = kind(prepared, plan, rows, mesh, careful=not remedy, step=step, batch_size=size)
@@ -139,7 +140,7 @@ def start_study(
 
 def recorded_study(runs: Recorded, plan: Any, settings: Settings, needs_all: str | None) -> Study:
     """Of runs that were made elsewhere."""
-    engine = Hosted(runs, plan, runs.points)
+    engine = watched(None, Hosted(runs, plan, runs.points))
     return StepwiseStudy(plan, runs.names, engine, Progress(False), _remedy(settings, needs_all))
 
 
@@ -151,7 +152,7 @@ def _batched(
     progress: Progress,
     remedy: str | None,
     step: int | None,
-) -> Engine:
+) -> Hosted:
     graph, size = program.graph, settings.batch_size
     batches = Batches(program, size, step and step * plan.runs_per_row)
     runs = BatchedRuns(graph, batches, plan, inputs.names, progress.update, remedy)
@@ -161,6 +162,7 @@ def _batched(
 
 
 def _hosted(
+    model: Any,
     calls: Calls,
     inputs: InputSpace,
     plan: Any,
@@ -195,7 +197,7 @@ def _hosted(
         and runs.contradicts_its_store()
     ):
         raise section.checkpoint.refusal("the model gives other outputs at its first points")
-    engine = Hosted(runs, plan)
+    engine = watched(model, Hosted(runs, plan))
     doubts = input_warnings(inputs, calls.dtype)
     return StepwiseStudy(
         plan, inputs.names, engine, progress, remedy, section, doubts, inputs=inputs, grows=grows

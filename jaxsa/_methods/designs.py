@@ -21,7 +21,7 @@ from jaxsa._engines import (
 from jaxsa._files import PathLike, storable, write
 from jaxsa._inputs import MAX_TABLE, InputSpace
 from jaxsa._recorded import Recorded
-from jaxsa._results import announced
+from jaxsa._results import Background, announced
 from jaxsa._warnings import warn
 from jaxsa_kernels.arrays import is_traced
 
@@ -92,6 +92,8 @@ class Design:
     _constants: tuple[str, ...] = ()
     """The names of those among the inputs. A table of runs may have a column for each."""
     _legend: Legend | None = None
+    _background: Background | None = None
+    """What `jaxsa sample` knew, for the report."""
 
     def __post_init__(self) -> None:
         self.points.flags.writeable = False
@@ -158,3 +160,9 @@ def legend_of(design: Design) -> Legend:
         return legend
     whole = itertools.compress(design.names, (design.points % 1 == 0).all(axis=0))
     return Legend(tuple(whole), {}, dict.fromkeys(design._constants))  # noqa: SLF001
+
+
+def background_of(design: Design) -> Background | None:
+    return design._background  # noqa: SLF001
+
+

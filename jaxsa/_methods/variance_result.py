@@ -1,7 +1,6 @@
 """Results that split the output's variance among the inputs."""
 
 import dataclasses
-import functools
 import re
 from collections.abc import Iterator
 from typing import Self
@@ -10,7 +9,7 @@ import numpy as np
 
 from jaxsa._display import Result, tables
 from jaxsa._outputs import Outputs
-from jaxsa._results import Field, Summary, summary_of
+from jaxsa._results import Field, Summary
 from jaxsa_kernels.arrays import Array, namespace, ratio
 
 _NO_SHARES = ("mean", "variance", "skewness", "kurtosis", "effective_sample_size", "linearity")
@@ -45,14 +44,6 @@ class VarianceResult(Result):
         parts = {k: p.aggregate() for k, p in self._parts.items() if isinstance(p, VarianceResult)}
         values, replicates = combine(self._values), combine(self._replicates)
         return type(self)(info, values, replicates, parts, self._n_failed)
-
-    def _body(self, summary: Summary) -> Iterator[tables.Block]:
-        size = self._info.outputs.size
-        if size <= tables.MOST_OUTPUTS:
-            yield from tables.by_output(summary, functools.partial(self._one_output, summary))
-        else:
-            yield f"All {size:,} outputs together, weighted by variance. to_pandas() has each one."
-            yield from self._one_output(summary_of(self.aggregate()), 0)
 
     def _one_output(self, summary: Summary, output: int) -> Iterator[tables.Block]:
         yield tables.by_input(summary, output)

@@ -13,6 +13,7 @@ import numpy as np
 from jaxsa._checks import suggestion
 from jaxsa._files import PathLike, storable, write
 from jaxsa._results import frames
+from jaxsa._results.background import Background
 from jaxsa._results.summary import Estimate, Info, Summary
 from jaxsa._warnings import warn
 from jaxsa_kernels.arrays import Array, is_traced
@@ -56,6 +57,7 @@ class Estimates:
     _parts: dict[str, "Estimates"]
     """Results within this one."""
     _n_failed: Array
+    _background: Background | None = None
 
     def __init_subclass__(cls) -> None:
         cls._fields = cls._fields | {k: x for k, x in vars(cls).items() if isinstance(x, Field)}
@@ -69,6 +71,7 @@ class Estimates:
         replicates: Mapping[str, Array] | None = None,
         parts: Mapping[str, "Estimates"] | None = None,
         n_failed: Array = 0,
+        background: Background | None = None,
     ) -> None:
         vars(self).update(
             _info=info,
@@ -77,6 +80,8 @@ class Estimates:
             _parts=dict(parts or {}),
             _n_failed=n_failed,
         )
+        if background is not None:
+            vars(self).update(_background=background)
 
     @property
     def names(self) -> tuple[str, ...]:
@@ -191,7 +196,7 @@ class Estimates:
             if name in self._values
         }
         rest = host._ranking(), host._output_labels(), host._coordinates()
-        return Summary(self._info, int(host.n_failed), fields, *rest)
+        return Summary(self._info, int(host.n_failed), fields, *rest, self._background)
 
     def _flatten(self) -> tuple[tuple[Any, ...], Any]:
         parts = list(self._parts.values())  # JAX would sort a dict.
@@ -232,6 +237,12 @@ def summary_of(result: Estimates) -> Summary:
 def with_info(result: E, **changes: Any) -> E:
     changed = copy.copy(result)
     vars(changed).update(_info=dataclasses.replace(contents_of(result).info, **changes))
+    return changed
+
+
+def with_background(result: E, background: Background) -> E:
+    changed = copy.copy(result)
+    vars(changed).update(_background=background)
     return changed
 
 

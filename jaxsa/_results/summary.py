@@ -8,6 +8,7 @@ import numpy as np
 
 from jaxsa._files import storable
 from jaxsa._outputs import Outputs
+from jaxsa._results.background import Background
 
 
 @storable("info")
@@ -47,6 +48,9 @@ class Summary(NamedTuple):
     """For people to read."""
     coordinates: dict[str, Sequence[Any]]
     """What lies along each named axis."""
+    background: Background | None = None
+    by_effect: bool = False
+    """Whether its tables begin with the largest effect, and not with the first input."""
 
     @property
     def names(self) -> tuple[str, ...]:

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from jaxsa._display import plots, tables
+from jaxsa._display import measures, plots, tables
 from jaxsa._methods.variance_result import VarianceResult
 from jaxsa._results import Field, Summary, contents_of
 
@@ -61,12 +61,13 @@ class HierarchicalResult(VarianceResult):
     def _named(self, kind: str) -> dict[str, Any]:
         return {k.removeprefix(kind): x for k, x in self._parts.items() if k.startswith(kind)}
 
-    def _body(self, summary: Summary) -> Iterator[tables.Block]:
-        yield from super()._body(summary)
+    def _closing(self) -> Iterator[tables.Block]:
         yield "Each submodel, and the share of its variance that each of its inputs causes alone:"
         yield tables.Verbatim("\n".join(self._tree(self._setting("subsets")[-1][0], "", set())))
         if self._setting("method") == "surrogate":
             yield "In this tree, an upper model's shares are those under its priors."
+        if any(contents_of(x).info.outputs.size > 1 for x in self.local.values()):
+            yield "In this tree, a submodel's outputs are taken together, weighted by variance."
 
     def _branches(self, name: str) -> list[tuple[str, float, tuple[str, ...]]]:
         """Each local input of a submodel: its label, its share, and the submodels behind it."""
@@ -106,7 +107,7 @@ class HierarchicalResult(VarianceResult):
         branches = self._branches(name)
         for k, (label, share, members) in enumerate(branches, 1):
             fork, stem = ("└─ ", "   ") if k == len(branches) else ("├─ ", "│  ")
-            yield f"{indent}{fork}{label}  {share:z.4f}"
+            yield f"{indent}{fork}{label}  {measures.number(share)}"
             for j, member in enumerate(members, 1):
                 twig, inner = ("└─ ", "   ") if j == len(members) else ("├─ ", "│  ")
                 head, *rest = self._tree(member, indent + stem + inner, seen)
@@ -132,7 +133,8 @@ def _draw_tree(
     for row, (_, _, share) in enumerate(rows):
         if share is not None and np.isfinite(share):
             ax.barh(row, 8 * share, 0.6, left=start, color=plots.COLOURS[0])
-            ax.text(start + 8 * max(share, 0), row, f" {share:z.3f}", va="center", size="small")
+            label = f" {measures.number(share, 3)}"
+            ax.text(start + 8 * max(share, 0), row, label, va="center", size="small")
     ax.set(xlim=(-0.2, start + 9.3), ylim=(len(rows) - 0.4, -0.6), xticks=[], yticks=[])
     ax.set_xlabel("the share of each submodel's variance that its inputs cause alone")
     ax.spines[:].set_visible(False)

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from jaxsa._display import plots, tables
+from jaxsa._display import measures, plots, tables
 from jaxsa._methods.variance_result import VarianceResult
 from jaxsa._results import Field, Summary
 
@@ -59,15 +59,13 @@ class IndexFunctionResult(VarianceResult):
         zeta = summary.fields["zeta"].values[:, some, output]
         yield tables.Table(
             ["input", *(f"ζ({fraction:g})" for fraction in self.fractions[some])],
-            [[self.names[i], *(f"{value:z.4f}" for value in zeta[i])] for i in shown],
+            [[self.names[i], *map(measures.number, zeta[i])] for i in shown],
         )
         yield tables.scalars(summary, output)
 
 
 def _ranks(values: np.ndarray) -> list[str]:
-    """From 1 for the largest. Equal values share a rank, and NaN has none."""
-    ranks = 1 + np.searchsorted(np.sort(-values), -values)
-    return ["-" if np.isnan(v) else str(rank) for v, rank in zip(values, ranks, strict=True)]
+    return ["-" if np.isnan(rank) else f"{rank:.0f}" for rank in measures.ranks_of(values)]
 
 
 def _draw_zeta(result: Summary, output: int, ax: Any) -> float:

@@ -19,6 +19,7 @@ class FactorialResult(VarianceResult):
     kurtosis = Field()
     unexplained = Field()
     """In a fraction, the share of the variance that its effects leave over."""
+    _runs_are_random = False
 
     def interaction(self, *names: str) -> Any:
         """The share of the variance that exactly these inputs cause together."""
@@ -44,6 +45,7 @@ class UrqResult(VarianceResult):
 
     missed = Field()
     """With a `check`, the share of the variance that the expansion misses."""
+    _runs_are_random = False
 
     @property
     def options(self) -> dict[int | str, Any]:
@@ -70,12 +72,13 @@ class MomentResult(Result):
 
     mean = Field()
     variance = Field()
+    _runs_are_random = False
 
     def _pictures(self, summary: Summary) -> dict[str, plots.Picture]:
         return {"moments": plots.Picture(_draw_moments, shows_all_outputs=True)}
 
-    def _body(self, summary: Summary) -> Iterator[tables.Block]:
-        yield from tables.by_output(summary, lambda output: [tables.scalars(summary, output)])
+    def _one_output(self, summary: Summary, output: int) -> Iterator[tables.Block]:
+        yield tables.scalars(summary, output)
 
 
 class AnovaResult(FactorialResult):
@@ -93,8 +96,15 @@ def _draw_moments(result: Summary, output: int, ax: Any) -> float:
     mean, variance = (
         result.fields[name].values[: plots.MOST_BARS] for name in ("mean", "variance")
     )
-    ax.errorbar(mean, range(len(mean)), xerr=np.sqrt(variance), fmt="o", color=plots.COLOURS[0])
+    rows, spread, label = range(len(mean)), np.sqrt(variance), "mean ± standard deviation"
+    if len(result.info.outputs.parts()) == 1:
+        ax.errorbar(mean, rows, xerr=spread, fmt="o", color=plots.COLOURS[0])
+    else:  # They may differ in their units.
+        shares = 100 * spread / np.where(mean == 0, np.inf, abs(mean))
+        labels = [f" {m:.4g} ± {s:.3g}" for m, s in zip(mean, spread, strict=True)]
+        ax.bar_label(ax.barh(rows, shares, color=plots.COLOURS[0]), labels, size="small")
+        label = "standard deviation, in % of the mean"
     ax.set_yticks(range(len(mean)), [plots.text(result.output_labels[k]) for k in range(len(mean))])
     ax.invert_yaxis()
-    plots.tidy(ax, "mean ± standard deviation")
+    plots.tidy(ax, label)
     return 1.8 + 0.24 * len(mean)

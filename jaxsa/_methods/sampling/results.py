@@ -2,12 +2,13 @@
 
 import functools
 import itertools
+import math
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
 import numpy as np
 
-from jaxsa._display import Result, plots, tables
+from jaxsa._display import Result, Section, plots, tables
 from jaxsa._methods.variance_result import VarianceResult
 from jaxsa._outputs import Outputs
 from jaxsa._results import Field, Info, Summary, summary_of
@@ -83,17 +84,24 @@ class CovarianceResult(Result):
     def _output_labels(self) -> list[str]:
         return [f"{first} and {second}" for first in self.labels for second in self.labels]
 
-    def _body(self, summary: Summary) -> Iterator[tables.Block]:
+    def _sections(self, summary: Summary) -> list[Section]:
         size = len(self.labels)
         pairs = list(itertools.combinations(range(size), 2)) or [(0, 0)]
-        for a, b in pairs[: tables.MOST_OUTPUTS]:
-            yield f"Of {self.labels[a]} and {self.labels[b]}"
-            yield tables.by_input(summary, a * size + b)
-            if "second_order" in self._values and len(self.names) > 1:
-                yield tables.by_pair(summary, "second_order", a * size + b)
-            yield tables.scalars(summary, a * size + b)
-        if len(pairs) > tables.MOST_OUTPUTS:
-            yield f"to_pandas() has all {len(pairs):,} pairs of outputs."
+        places = [a * size + b for a, b in pairs[: tables.MOST_OUTPUTS]]
+        return [Section(f"Of {summary.output_labels[k]}", self, summary, k, [k]) for k in places]
+
+    def _one_output(self, summary: Summary, output: int) -> Iterator[tables.Block]:
+        yield tables.by_input(summary, output)
+        if "second_order" in self._values and len(self.names) > 1:
+            yield tables.by_pair(summary, "second_order", output)
+        yield tables.scalars(summary, output)
+
+    def _left_out(self, sections: list[Section]) -> str:
+        pairs = math.comb(len(self.labels), 2)
+        return f"to_pandas() has all {pairs:,} pairs of outputs." * (pairs > len(sections))
+
+    def _model_outputs(self, section: Section) -> list[int]:
+        return sorted({*divmod(section.output, len(self.labels))})
 
 
 def covariance_result(

@@ -20,6 +20,7 @@ class MorrisResult(Result):
     """The mean size of the effect, by which to rank."""
     _in_output_units = ("mu", "sigma", "mu_star")
     _ranked_by = ("mu_star",)
+    _runs_are_random = False
 
     def _pictures(self, summary: Summary) -> dict[str, plots.Picture]:
         """The plane would hide a group, which has no `sigma`."""
@@ -44,11 +45,8 @@ class DgsmResult(Result):
         bounded = np.isfinite(self._values["upper_bound"]).any()
         return ["upper_bound" if bounded else "mean_square_gradient"]
 
-    def _body(self, summary: Summary) -> Iterator[tables.Block]:
-        yield from tables.by_output(
-            summary,
-            lambda output: [tables.by_input(summary, output), tables.scalars(summary, output)],
-        )
+    def _one_output(self, summary: Summary, output: int) -> Iterator[tables.Block]:
+        yield from (tables.by_input(summary, output), tables.scalars(summary, output))
 
 
 def _draw_plane(result: Summary, output: int, ax: Any) -> float:
@@ -62,15 +60,22 @@ def _draw_plane(result: Summary, output: int, ax: Any) -> float:
         linewidth=1,
     )
     ax.scatter(x, y, color=plots.COLOURS[0], zorder=3)
-    placed: list[tuple[float, float]] = []
-    for i in plots.ranked(x, plots.MOST_LABELLED):
-        # A label that would cover a larger input's is left out.
-        near = (abs(x[i] - a) < reach / 5 and abs(y[i] - b) < reach / 16 for a, b in placed)
-        if np.isfinite(y[i]) and not any(near):
-            placed.append((x[i], y[i]))
-            side = "right" if x[i] > 0.75 * reach else "left"
-            label, at = plots.text(result.names[i], 22), (x[i], y[i])
-            ax.annotate(label, at, (0, 6), textcoords="offset points", ha=side, size="small")
     ax.set(xlim=(-0.03 * reach, 1.08 * reach), ylim=(-0.03 * reach, 1.12 * reach))
+    named = [i for i in plots.ranked(x, plots.MOST_LABELLED) if np.isfinite(y[i])]
+    named.sort(key=lambda i: (y[i], x[i]))
+    # The names stand in a column beside the axes, so none can cover a point or another name.
+    leader = {"arrowstyle": "-", "color": "#888888", "linestyle": ":", "relpos": (0, 0.5)}
+    style = {"va": "center", "size": "small", "arrowprops": leader}
+    for i, height in zip(named, _apart((y[named] / reach + 0.09) / 1.15), strict=True):
+        label = plots.text(result.names[i], 22)
+        ax.annotate(label, (x[i], y[i]), (1.02, height), textcoords="axes fraction", **style)
+    if len(named) < len(x):
+        ax.text(0.02, 0.98, f"the {len(named)} largest are named", transform=ax.transAxes, va="top")
     plots.tidy(ax, "μ*: the size of the effect", "σ: curvature and interaction")
     return 4.5
+
+
+def _apart(heights: np.ndarray) -> np.ndarray:
+    """Rising shares of the axes' height, moved until each has a tenth of it."""
+    steps = np.arange(len(heights)) / plots.MOST_LABELLED
+    return np.maximum.accumulate(heights - steps).clip(max=0.97 - steps.max(initial=0)) + steps

@@ -1,0 +1,115 @@
+"""Records what a report needs beside the indices: the inputs, the call, and a sample of runs."""
+
+import contextlib
+import inspect
+from collections.abc import Callable, Mapping
+from importlib import metadata
+from typing import Any
+
+import numpy as np
+
+from jaxsa._checks import listing
+from jaxsa._display import Result
+from jaxsa._engines import glimpse
+from jaxsa._inputs import Choice, space_of
+from jaxsa._methods import background_of
+from jaxsa._results import Background, InputNote, Sample, with_background
+
+_MOST_RUNS = 1024
+_MOST_NUMBERS = 2**19
+
+
+def of_call(method: Callable[..., Any], given: Mapping[str, Any], laws: Any, **facts: Any) -> Background:
+    """`given` are the method's options. `facts` name the model or the table."""
+    options = {name: x for name, x in given.items() if name not in ("inputs", "checkpoint")}
+    if seed := inspect.signature(method).parameters.get("seed"):
+        options.setdefault("seed", seed.default)
+    facts |= options | {"version": f"jaxsa {metadata.version('jaxsa')}"}
+    shown = tuple((name, str(x)) for name, x in facts.items() if x is not None)
+    return Background(shown, () if laws is None else _notes(laws))
+
+
+def run_model(
+    method: Callable[..., Result], model: Any, laws: Any, given: Mapping[str, Any], name: str
+) -> Result:
+    """Calls the method. Only a cheap JAX model is run again, for a sample of its true spread."""
+    with glimpse.watching(model) as engines:
+        result = method(model, laws, **given)
+    space, runs = space_of(laws), None
+    with contextlib.suppress(TypeError, ValueError):  # Inputs known by moments have no sample.
+        runs = glimpse.fresh_runs(model, space, _MOST_RUNS)
+    origin = "fresh" if runs else "analysis"
+    choices = {k: x for k, x in space.unordered_names().items() if isinstance(x, Choice)}
+    labels = {k: tuple(map(str, x.options)) for k, x in choices.items()}
+    sample = _of_glimpse(origin, space.names, runs or glimpse.first_runs(engines), labels)
+    return with_background(result, of_call(method, given, laws, model=name)._replace(sample=sample))
+
+
+def analyze_design(design: Any, y: Any, **options: Any) -> Result:
+    with glimpse.watching(None) as engines:
+        result = design.analyze(y, **options)
+    known = background_of(design) or Background()
+    sample = _of_glimpse("analysis", design.names, glimpse.first_runs(engines), {})
+    return with_background(result, known._replace(sample=sample))
+
+
+def with_table(result: Result, known: Background, x: Any, y: Any) -> Result:
+    """`x` and `y` are the data frames that were analysed."""
+    import pandas as pd
+
+    columns, labels, notes = [], {}, []
+    for name, column in x.items():
+        if column.dtype.kind in "biuf":
+            columns.append(values := column.to_numpy(float))
+            finite = values[np.isfinite(values)]
+            spread = f"from {finite.min():.6g} to {finite.max():.6g}"
+        else:
+            codes, found = pd.factorize(column)
+            columns.append(np.where(codes < 0, np.nan, codes))
+            labels[name] = tuple(map(str, found))
+            spread = listing(labels[name])
+        notes.append(InputNote(name, f"as in the table: {spread}"))
+    runs = np.stack(columns, axis=1), y.to_numpy(float)
+    sample = _sample("table", tuple(x), *runs, labels, tuple(y))
+    return with_background(result, known._replace(inputs=known.inputs or tuple(notes), sample=sample))
+
+
+def _notes(laws: Any) -> tuple[InputNote, ...]:
+    space = space_of(laws)
+    remarks = {name: rest for name, *rest in getattr(space, "remarks", ())}
+    matrix = space.correlation
+    groups = {name: label for label, names in (space.groups or {}).items() for name in names}
+    found = []
+    for name, law in space.tree().items():
+        text = f"constant: {law}" if isinstance(law, str | int | float | np.ndarray) else repr(law)
+        if matrix is not None and name in space.names:
+            row = zip(space.names, np.asarray(matrix[space.names.index(name)]), strict=True)
+            if others := [f"{other} ({r:.3g})" for other, r in row if r and other != name]:
+                text += f", correlated with {listing(others)}"
+        if name in groups:
+            text += f", in the group {groups[name]}"
+        found.append(InputNote(name, text, *remarks.get(name, ())))
+    return tuple(found)
+
+
+def _of_glimpse(
+    origin: str, names: tuple[str, ...], runs: glimpse.Glimpse | None, labels: dict[str, Any]
+) -> Sample | None:
+    if runs is None:
+        return None
+    return _sample(origin, names, runs.x, runs.y, labels, tuple(runs.outputs.labels()))
+
+
+def _sample(
+    origin: str,
+    names: tuple[str, ...],
+    x: np.ndarray,
+    y: np.ndarray,
+    labels: dict[str, Any],
+    outputs: tuple[str, ...],
+) -> Sample:
+    """At random, since the runs may lie in some order."""
+    kept = np.flatnonzero(np.isfinite(x).all(axis=1) & np.isfinite(y).all(axis=1))
+    most = min(_MOST_RUNS, _MOST_NUMBERS // (x.shape[1] + y.shape[1]), len(kept))
+    rows = np.sort(np.random.default_rng(0).choice(kept, most, replace=False))
+    return Sample(origin, names, x[rows], labels, outputs, y[rows], len(x) - len(kept))

@@ -1,0 +1,85 @@
+"""What each field means, and how it orders the inputs."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from jaxsa._results import Summary
+
+SHARES = ("first_order", "total_order", "shapley", "average", "upper_bound")
+"""The fields that are parts of the output's variance, unless they are in its units."""
+
+MEANINGS = {
+    "first_order": "the share of the variance that an input explains by itself",
+    "total_order": "the share of the variance that an input has a part in, alone or with others",
+    "second_order": "the share of the variance that two inputs cause only together",
+    "shapley": "an input's share of the variance, with each joint effect divided fairly",
+    "average": "the share of the variance that narrowing an input removes, on average",
+    "upper_bound": "a share of the variance that the input's whole effect cannot exceed",
+    "mean_square_gradient": "the mean square of the output's slope along an input",
+    "mu_star": "the mean size of the output's change, for a step over the input's whole range",
+    "mu": "the mean of that change with its sign, which gives the direction",
+    "sigma": "how much that change varies, through curvature or interaction",
+    "delta": "how far knowing an input shifts the output's whole distribution, from 0 to 1",
+    "noise_floor": "the level that an unrelated input can reach by chance",
+}
+
+
+class Effects(NamedTuple):
+    """The field that ranks the inputs, for one output. A signed one counts by its size."""
+
+    field: str
+    is_share: bool
+    values: np.ndarray
+    """With their signs."""
+    size: np.ndarray
+    low: np.ndarray
+    """Of the size. Without intervals, both ends are the size itself."""
+    high: np.ndarray
+    has_intervals: bool
+    floor: np.ndarray | None
+
+    @property
+    def order(self) -> np.ndarray:
+        """From the largest, with NaN last."""
+        return np.argsort(-self.size, kind="stable")
+
+    @property
+    def bounds_the_effect(self) -> bool:
+        """Whether a small value shows that an independent input can be fixed."""
+        return self.is_share and self.field in ("total_order", "upper_bound")
+
+    @property
+    def rounding(self) -> float:
+        """A difference that means nothing."""
+        return 1e-9 * self.size[np.isfinite(self.size)].max(initial=0)
+
+
+def effects_of(result: Summary, output: int, field: str | None = None, rows: Any = slice(None)) -> Effects:
+    """`rows` chooses some of the inputs."""
+    field = field or result.ranking[-1]
+    estimate, floor = result.fields[field], result.fields.get("noise_floor")
+    size = values = estimate.values[rows, output]
+    low, high = (end[rows, output] for end in estimate.bounds or (estimate.values,) * 2)
+    is_share = field in SHARES and not estimate.in_output_units
+    if not is_share and floor is None:  # Below zero, those two are only noise.
+        size, low, high = abs(values), np.maximum(low, -high).clip(0), np.maximum(-low, high)
+    floors = None if floor is None else np.resize(floor.values[..., output], len(result.names))[rows]
+    return Effects(field, is_share, values, size, low, high, bool(estimate.bounds), floors)
+
+
+def label_of(field: str) -> str:
+    return {"mu_star": "μ*", "average": "average ζ"}.get(field, field.replace("_", " "))
+
+
+def ranks_of(size: np.ndarray, rounding: float = 0) -> np.ndarray:
+    """From 1 for the largest. Equal values share a rank, and NaN has none."""
+    ranks = 1.0 + np.searchsorted(np.sort(-size), -size - rounding)
+    return np.where(np.isnan(size), np.nan, ranks)
+
+
+def number(value: float, decimals: int = 4) -> str:
+    """With so many decimals, unless they would show a value that is not zero as zero."""
+    if value == 0:
+        return "0"
+    return f"{value:.1e}" if abs(value) < 10**-decimals else f"{value:.{decimals}f}"

@@ -1,0 +1,64 @@
+"""A few runs of a model, to draw in a report. A costly model is never run again for them."""
+
+import contextlib
+import contextvars
+from collections.abc import Iterator
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from jaxsa._compiler import is_costly
+from jaxsa._engines.hosted import Hosted
+from jaxsa._inputs import InputSpace
+from jaxsa._outputs import Outputs
+from jaxsa._simulators import Batches, is_black_box, traced_model
+
+_WATCH: contextvars.ContextVar[tuple[Any, list[Hosted]] | None] = contextvars.ContextVar(
+    "watch", default=None
+)
+
+
+class Glimpse(NamedTuple):
+    x: np.ndarray
+    """`(runs, d)`."""
+    y: np.ndarray
+    """`(runs, outputs)`, with NaN for a run that failed."""
+    outputs: Outputs
+
+
+@contextlib.contextmanager
+def watching(model: Any) -> Iterator[list[Hosted]]:
+    """A list that gains each hosted engine of this very model, or with None, of recorded runs."""
+    engines: list[Hosted] = []
+    token = _WATCH.set((model, engines))
+    try:
+        yield engines
+    finally:
+        _WATCH.reset(token)
+
+
+def watched(model: Any, engine: Hosted) -> Hosted:
+    if (watch := _WATCH.get()) and watch[0] is model:
+        watch[1].append(engine)
+    return engine
+
+
+def first_runs(engines: list[Hosted]) -> Glimpse | None:
+    """Those that the engines kept as they worked."""
+    found = [runs for engine in engines if (runs := engine.first_runs())]
+    if not found:
+        return None
+    x, y = (np.concatenate([z.reshape(-1, z.shape[-1]) for z in zs]) for zs in zip(*found, strict=True))
+    return Glimpse(x, y, next(engine.outputs for engine in engines if engine.outputs))
+
+
+def fresh_runs(model: Any, inputs: InputSpace, n: int) -> Glimpse | None:
+    """At Sobol' points of the inputs, if the model is cheap JAX code without side effects."""
+    if is_black_box(model):
+        return None
+    program = traced_model(model, inputs)
+    if program.graph.has_effects or is_costly(program.graph):
+        return None
+    x = inputs.host_sample(n)
+    y = np.concatenate([y for y, _ in Batches(program).run(x)], dtype=np.float64)
+    return Glimpse(x, y, program.graph.outputs)
