@@ -37,7 +37,7 @@ def run_model(
         result = method(model, laws, **given)
     space, runs = space_of(laws), None
     with contextlib.suppress(TypeError, ValueError):  # Inputs known by moments have no sample.
-        runs = glimpse.fresh_runs(model, space, _MOST_RUNS)
+        runs = glimpse.fresh_runs(model, space, _MOST_RUNS, _MOST_NUMBERS)
     origin = "fresh" if runs else "analysis"
     choices = {k: x for k, x in space.unordered_names().items() if isinstance(x, Choice)}
     labels = {k: tuple(map(str, x.options)) for k, x in choices.items()}

@@ -7,11 +7,12 @@ import sys
 from collections.abc import Iterable
 from pathlib import Path
 
+from jaxsa._cli.looks import Looks
 from jaxsa._cli.options import Form
-from jaxsa._display import Result, report
+from jaxsa._display import Comparison, Result, exports, report
 from jaxsa._files import archive, write_csv
-from jaxsa._results import summary_of
 
+_USUAL = Looks()
 _PICTURES = (".png", ".svg", ".pdf", ".jpg", ".jpeg")
 
 
@@ -24,8 +25,10 @@ class Destination:
     report: Path | None
     out: Path | None
     sources: Iterable[Path | None] = ()
+    looks: Looks = _USUAL
 
     def __post_init__(self) -> None:
+        self.looks.check(self.plot, self.report)
         check_targets([self.out, self.plot, self.report], self.sources)
         if self.plot and self.plot.suffix.lower() not in _PICTURES:
             raise ValueError(f"--plot {self.plot}: the name must end in {', '.join(_PICTURES)}.")
@@ -34,29 +37,53 @@ class Destination:
         if self.out and self.out.exists() and not _is_result(self.out):
             raise ValueError(f"--out {self.out} exists, and is not a result. Name another file.")
 
-    def deliver(self, result: Result) -> None:
-        if self.out:  # First, so that no later fault can lose it.
+    @property
+    def needs_background(self) -> bool:
+        return bool(self.report or self.out)
+
+    def deliver(self, result: Result | Comparison) -> None:
+        """The runs are paid for, so a fault in one step leaves the others to be done."""
+        faults: list[Exception] = []
+        for step in self._save, self._print, self._draw, self._report:
+            try:
+                step(result)
+            except Exception as error:
+                faults.append(error)
+        if faults:
+            raise faults[0]
+
+    def _save(self, result: Result | Comparison) -> None:
+        if self.out:
             result.save(self.out)
+
+    def _print(self, result: Result | Comparison) -> None:
+        by_effect = self.looks.by_effect
         if self.form is Form.table:
-            print(str(result).replace("to_pandas() has", "--format csv has"))
+            print(exports.as_text(result, by_effect).replace("to_pandas() has", "--format csv has"))
         elif self.form is Form.csv:
-            write_csv(result.to_pandas(), sys.stdout, index=True)
+            write_csv(exports.as_frame(result, by_effect), sys.stdout, index=True)
         else:
-            print(report.as_json(summary_of(result)))
+            print(exports.as_json(result))
         for text in () if self.form is Form.table else result.warnings:
             print(f"Warning: {text}", file=sys.stderr)
+
+    def _draw(self, result: Result | Comparison) -> None:
         if self.plot:
-            save_plot(result, self.plot)
+            save_plot(result, self.plot, self.looks)
+
+    def _report(self, result: Result | Comparison) -> None:
         if self.report:
             _without_a_window()
+            page = report.as_page(result, self.looks.axis_for(result))
             with archive.replacing(self.report) as file:
-                file.write(report.as_page(result).encode())
+                file.write(page.encode())
 
 
-def save_plot(result: Result, path: Path) -> None:
+def save_plot(result: Result | Comparison, path: Path, looks: Looks = _USUAL) -> None:
     _without_a_window()
+    figure = looks.draw(result).figure
     with archive.replacing(path) as file:
-        result.plot().figure.savefig(file, format=path.suffix[1:].lower(), dpi=150)
+        figure.savefig(file, format=path.suffix[1:].lower(), dpi=150)
 
 
 def check_targets(targets: Iterable[Path | None], sources: Iterable[Path | None]) -> None:

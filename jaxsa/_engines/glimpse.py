@@ -52,13 +52,14 @@ def first_runs(engines: list[Hosted]) -> Glimpse | None:
     return Glimpse(x, y, next(engine.outputs for engine in engines if engine.outputs))
 
 
-def fresh_runs(model: Any, inputs: InputSpace, n: int) -> Glimpse | None:
+def fresh_runs(model: Any, inputs: InputSpace, most_runs: int, most_numbers: int) -> Glimpse | None:
     """At Sobol' points of the inputs, if the model is cheap JAX code without side effects."""
     if is_black_box(model):
         return None
     program = traced_model(model, inputs)
     if program.graph.has_effects or is_costly(program.graph):
         return None
-    x = inputs.host_sample(n)
+    width = len(inputs) + program.graph.outputs.size
+    x = inputs.host_sample(max(1, min(most_runs, most_numbers // width)))
     y = np.concatenate([y for y, _ in Batches(program).run(x)], dtype=np.float64)
     return Glimpse(x, y, program.graph.outputs)
