@@ -13,7 +13,7 @@ import typer.main
 import jaxsa
 import jaxsa.models
 from jaxsa._cli import app
-from jaxsa._display.result import Result
+from jaxsa._display import Comparison, Result
 
 PINNED = Path(__file__).parent / "data" / "interface.txt"
 MODULES = [jaxsa, jaxsa.design, jaxsa.from_data, jaxsa.models]
@@ -36,7 +36,8 @@ def members(cls):
 
 def results(cls=Result):
     for kind in cls.__subclasses__():
-        yield from (kind, *results(kind))
+        if kind.__module__.startswith("jaxsa."):  # Tests make up others.
+            yield from (kind, *results(kind))
 
 
 def interface():
@@ -50,6 +51,7 @@ def interface():
     yield from (f"result.{member}" for member in members(Result))
     for cls in sorted(results(), key=lambda cls: cls.__name__):
         yield from (f"{cls.__name__}.{x}" for x in members(cls) if x not in set(members(Result)))
+    yield from (f"Comparison.{member}" for member in members(Comparison))
     for name, command in typer.main.get_command(app).commands.items():
         yield " ".join([f"jaxsa {name}", *(x for option in command.params for x in option.opts)])
 

@@ -5,7 +5,6 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from jaxsa._display import Comparison, Result
-from jaxsa._files import cells
 from jaxsa._results import summary_of
 
 _FORMS = "NAME=FIRST:LAST or NAME=A,B,C, such as time=0:10"
@@ -46,7 +45,10 @@ class Looks(NamedTuple):
         name, _, text = self.along.rpartition("=")
         is_range = text.count(":") == 1
         words = text.split(":" if is_range else ",")
-        if len(words) < 2 or not all(map(cells.is_number, words)):
+        try:
+            values = [float(word) for word in words]
+        except ValueError:
+            values = []
+        if len(values) < 2 or not np.isfinite(values).all():
             raise ValueError(f"--along takes {_FORMS}, not {self.along!r}.")
-        values = [float(word) for word in words]
         return {name: np.linspace(values[0], values[1], size) if is_range else np.array(values)}

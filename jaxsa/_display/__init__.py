@@ -4,7 +4,7 @@
 what a field means, `findings` puts a result into sentences, and `report` fills `report.html`.
 """
 
-from jaxsa._display import exports, measures, plots, report, tables
+from jaxsa._display import exports, measures, plots, point_labels, report, tables
 from jaxsa._display.comparison import Comparison, compare
 from jaxsa._display.result import Result, Section
 
@@ -16,6 +16,7 @@ __all__ = [
     "exports",
     "measures",
     "plots",
+    "point_labels",
     "report",
     "tables",
 ]

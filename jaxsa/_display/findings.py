@@ -3,7 +3,7 @@
 The sentences follow from the field that ranks the inputs, so a new type of result needs no code.
 """
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Sequence, Sized
 
 import numpy as np
 
@@ -26,7 +26,8 @@ _CLAIMS = {
 }
 
 
-def which_matter(result: Summary, output: int) -> list[str]:
+def which_matter(result: Summary, output: int, fixed: Sequence[int] = ()) -> list[str]:
+    """The inputs that will be said to be `fixed` need not be called small too."""
     if not result.ranking:
         mean, variance = (result.fields[name].values[output] for name in ("mean", "variance"))
         return [f"The mean is {mean:.4g}, and the standard deviation is {variance**0.5:.4g}."]
@@ -37,7 +38,7 @@ def which_matter(result: Summary, output: int) -> list[str]:
     if effects.field == "upper_bound":
         found = list(_by_bounds(effects, names))
     else:
-        found = list(_by_effects(effects, names))
+        found = list(_by_effects(effects, names, fixed))
     if not known.all():
         found.append(f"This method says nothing about {in_words(names[~known])}.")
     return found
@@ -51,7 +52,7 @@ def _by_bounds(effects: Effects, names: np.ndarray) -> Iterator[str]:
         )
 
 
-def _by_effects(effects: Effects, names: np.ndarray) -> Iterator[str]:
+def _by_effects(effects: Effects, names: np.ndarray, fixed: Sequence[int]) -> Iterator[str]:
     matters, is_small = _verdicts(effects)
     order = effects.order[np.isfinite(effects.size[effects.order])]
     clear, small = order[matters[order]], order[is_small[order]]
@@ -66,9 +67,9 @@ def _by_effects(effects: Effects, names: np.ndarray) -> Iterator[str]:
         yield "No single input is shown to matter."
     if len(open_ := order[~matters[order] & ~is_small[order]]):
         yield _undecided(effects, in_words(names[open_]), open_)
-    if len(small):
+    if len(small := small[~np.isin(small, fixed)]):
         limit = "1% of the variance" if effects.is_share else "a twentieth of the largest"
-        alone = " by itself" * (effects.field == "first_order")
+        alone = {"first_order": " by itself", "average": " when narrowed"}.get(effects.field, "")
         each = _verb(small, "has", "each have")
         yield f"{in_words(names[small])} {each} a small effect{alone}: under {limit}."
 
@@ -76,7 +77,7 @@ def _by_effects(effects: Effects, names: np.ndarray) -> Iterator[str]:
 def _verdicts(effects: Effects) -> tuple[np.ndarray, np.ndarray]:
     """Which inputs are shown to matter, and which to be small. The rest are undecided."""
     if effects.floor is not None:
-        matters = (effects.size > effects.floor) & (effects.low > 0)
+        matters = effects.low > effects.floor
         return matters, np.zeros_like(matters)
     if effects.is_share:
         return effects.low >= SMALL, effects.high < SMALL
@@ -104,7 +105,7 @@ def _lead(effects: Effects, names: np.ndarray, leaders: np.ndarray | None, clear
 
 def _undecided(effects: Effects, named: str, places: np.ndarray) -> str:
     if effects.floor is not None:
-        return f"{named} cannot be told from an unrelated input in these runs."
+        return f"{named} cannot be clearly told from an unrelated input in these runs."
     if not effects.is_share:
         return f"These runs show no clear effect of {named}."
     most = _amount(effects, effects.high[places].max())
@@ -132,34 +133,41 @@ def interactions(result: Summary, output: int) -> list[str]:
     return []
 
 
-def which_to_fix(result: Summary, outputs: Sequence[int], independent: bool) -> list[str]:
+def fixable(result: Summary, outputs: Sequence[int]) -> tuple[list[int], float]:
+    """The independent inputs that these outputs can all spare, and the most that they hold."""
+    each = [effects_of(result, output) for output in outputs] if result.ranking else []
+    # A constant output has no indices, and needs no input.
+    highs = [x.high.clip(0) for x in each if x.bounds_the_effect and np.isfinite(x.size).any()]
+    if not highs:
+        return [], 0
+    order = np.argsort(worst := np.max(highs, axis=0), kind="stable")
+    # The total index of a set is at most the sum of its members'.
+    together = np.array(highs)[:, order].cumsum(axis=1).max(axis=0)
+    count = np.count_nonzero((worst[order] < SMALL) & (together <= _ALL_FIXED))
+    return sorted(order[:count]), together[count - 1] if count else 0
+
+
+def which_to_fix(result: Summary, outputs: Sequence[int], independent: bool) -> str:
     """For all of these outputs at once."""
     if not result.ranking:
-        return ["This method does not rank the inputs. Sobol' indices would."]
+        return "This method does not rank the inputs. Sobol' indices would."
     if not independent:
-        return ["With correlated inputs, a small index does not show that an input can be fixed."]
-    each = [effects_of(result, output) for output in outputs]
-    if not (each := [effects for effects in each if np.isfinite(effects.size).any()]):
-        return []
-    if not each[0].bounds_the_effect:
-        return [
+        return "With correlated inputs, a small index does not show that an input can be fixed."
+    if not (effects := effects_of(result, outputs[0])).bounds_the_effect:
+        return (
             "This measure cannot show that an input is safe to fix. A total-order index can, as "
             "from the method sobol, or total_order for existing runs."
-        ]
-    highs = np.array([effects.high for effects in each]).clip(0)
-    order = np.argsort(highs.max(axis=0), kind="stable")
-    # The total index of a set is at most the sum of its members'.
-    together = highs[:, order].cumsum(axis=1).max(axis=0)
-    count = np.count_nonzero((highs.max(axis=0)[order] < SMALL) & (together <= _ALL_FIXED))
+        )
+    places, share = fixable(result, outputs)
     scope = f" for all {len(outputs):,} outputs" * (len(outputs) > 1)
-    if not count:
-        return [f"No input is shown to be safe to fix{scope}."]
-    named = in_words([result.names[i] for i in np.sort(order[:count])], 30)
-    verb = "can be fixed" if each[0].has_intervals else "can probably be fixed"
-    return [
-        f"{named} {verb}{scope}: {_verb(order[:count], 'it has', 'together they have')} a part in "
-        f"at most {_ceiling(together[count - 1])} of {'any' if scope else 'the'} output's variance."
-    ]
+    if not places:
+        return f"No input is shown to be safe to fix{scope}."
+    verb = "can be fixed" if effects.has_intervals else "can probably be fixed"
+    return (
+        f"{in_words([result.names[i] for i in places], 30)} {verb}{scope}: "
+        f"{_verb(places, 'it has', 'together they have')} a part in at most {_ceiling(share)} of "
+        f"{'any' if scope else 'the'} output's variance."
+    )
 
 
 def how_far_to_trust(result: Summary) -> list[str]:
@@ -171,7 +179,7 @@ def how_far_to_trust(result: Summary) -> list[str]:
             f"{100 * info.confidence:g}% confidence intervals support."
         )
         half = (estimate.bounds[1] - estimate.bounds[0]) / 2
-        if np.isfinite(half).any() and not estimate.in_output_units:
+        if (half[np.isfinite(half)] > 1e-9).any() and not estimate.in_output_units:
             widest = half[np.isfinite(half)].max()
             text += f" The widest, for {label_of(result.ranking[-1])}, is ± {widest:.2g}."
             text += " That is rough: more runs would narrow it." * bool(widest > 0.1)
@@ -191,7 +199,7 @@ def in_words(names: Sequence[str] | np.ndarray, most: int = _MOST_NAMED) -> str:
     return f"{', '.join(head)} and {last}" if head else last
 
 
-def _verb(subjects: np.ndarray, one: str, several: str) -> str:
+def _verb(subjects: Sized, one: str, several: str) -> str:
     return one if len(subjects) == 1 else several
 
 

@@ -17,9 +17,9 @@ MEANINGS = {
     "average": "the share of the variance that narrowing an input removes, on average",
     "upper_bound": "a share of the variance that the input's whole effect cannot exceed",
     "mean_square_gradient": "the mean square of the output's slope along an input",
-    "mu_star": "the mean size of the output's change, for a step over the input's whole range",
-    "mu": "the mean of that change with its sign, which gives the direction",
-    "sigma": "how much that change varies, through curvature or interaction",
+    "mu_star": "μ*, the mean size of the output's change for a step over the input's whole range",
+    "mu": "the output's mean change for a step over the input's whole range, with its sign",
+    "sigma": "how much an input's effect varies, through curvature or interaction",
     "delta": "how far knowing an input shifts the output's whole distribution, from 0 to 1",
     "noise_floor": "the level that an unrelated input can reach by chance",
 }
@@ -78,8 +78,8 @@ def ranks_of(size: np.ndarray, rounding: float = 0) -> np.ndarray:
     return np.where(np.isnan(size), np.nan, ranks)
 
 
-def number(value: float, decimals: int = 4) -> str:
+def number(value: float, decimals: int = 4, digits: int = 2) -> str:
     """With so many decimals, unless they would show a value that is not zero as zero."""
     if value == 0:
         return "0"
-    return f"{value:.1e}" if abs(value) < 10**-decimals else f"{value:.{decimals}f}"
+    return f"{value:.{digits - 1}e}" if abs(value) < 10**-decimals else f"{value:.{decimals}f}"

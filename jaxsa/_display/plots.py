@@ -128,7 +128,8 @@ def _heat(
     finite = table[np.isfinite(table)]
     # A floor on the scale, so that rounding noise does not look like structure.
     top = max(finite.max(initial=0), 0.01) if "index" in what else finite.max(initial=0)
-    image = ax.imshow(table, cmap="Blues", vmin=finite.min(initial=0), vmax=top, aspect="auto")
+    bottom = 0 if what == "second order index" else finite.min(initial=0)
+    image = ax.imshow(table, cmap="Blues", vmin=bottom, vmax=top, aspect="auto")
     image.set_cmap(image.get_cmap().with_extremes(bad="#E8E8E8"))
     ax.set_xticks(range(len(columns)), [text(x, 22) for x in columns], fontsize="small")
     ax.set_yticks(range(len(rows)), [text(x, 22) for x in rows], fontsize="small")
@@ -137,7 +138,7 @@ def _heat(
     if max(table.shape) <= MOST_LABELLED:
         for (i, j), value in np.ndenumerate(table):
             colour = "white" if image.norm(np.nan_to_num(value)) > 0.6 else "black"
-            cell = number(value, 3) if "index" in what else f"{value:.3g}"
+            cell = number(value, 3, digits=1) if "index" in what else f"{value:.3g}"
             ax.text(
                 j,
                 i,

@@ -122,8 +122,8 @@ class Rankings:
                 ax.hlines(rows + 0.18, k + low, k + high, color="black", linewidth=1)
             ax.axvline(k, color=plots.GREY, linewidth=0.6)
             for row, i in enumerate(shown):
-                cell = f" {self._rank(label, i)}: {effects.values[i]:.2g}"
-                ax.text(k, row - 0.04, cell, size="small", va="baseline")
+                cell = f"{self._rank(label, i)}: {effects.values[i]:.2g}"
+                ax.text(k + 0.03, row - 0.07, cell, size="small", va="baseline")
         width = max(8, 44 // len(self.effects))
         heads = [f"{plots.text(k, width)}\n{plots.text(label_of(x.field), width)}" for k, x in self.effects.items()]
         ax.set_xticks(range(len(heads)), heads, ha="left", size="small")
@@ -143,5 +143,5 @@ def _ends(effects: Effects) -> tuple[np.ndarray, np.ndarray]:
     """An input that does not rise above its noise floor is above no other."""
     low = effects.low - _SLIGHT * effects.size[np.isfinite(effects.size)].max(initial=0)
     if effects.floor is not None:
-        low = np.where(effects.size > effects.floor, low, -np.inf)
+        low = np.where(effects.low > effects.floor, low, -np.inf)
     return low, effects.high

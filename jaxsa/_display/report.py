@@ -14,7 +14,7 @@ import numpy as np
 from jaxsa._display import findings, images, run_plots, tables
 from jaxsa._display.comparison import TITLE, Comparison
 from jaxsa._display.exports import facts_of
-from jaxsa._display.measures import MEANINGS, effects_of, label_of
+from jaxsa._display.measures import MEANINGS, effects_of
 from jaxsa._display.result import Result, Section
 from jaxsa._results import Background, Summary, summary_of
 
@@ -146,16 +146,16 @@ def _answer(result: Result, summary: Summary, sections: list[Section]) -> Iterat
     if result.warnings:
         yield Caution("This analysis gave warnings. Read them below before you rely on it.")
     independent, size = not result._allows_correlation, summary.info.outputs.size
-    ranks_shares = bool(summary.ranking) and effects_of(summary, 0).bounds_the_effect and independent
     for section in sections:
-        found = findings.which_matter(section.summary, section.output)
+        fixed = findings.fixable(summary, section.places)[0] if independent else []
+        found = findings.which_matter(section.summary, section.output, fixed)
         found += findings.interactions(section.summary, section.output) * independent
-        if size == 1 or (ranks_shares and len(sections) > 1):
-            found += findings.which_to_fix(summary, section.places, independent)
+        if fixed or len(sections) == 1:
+            found.append(findings.which_to_fix(summary, section.places, independent))
         yield from (section.title and Heading(section.title, 3), Points(found))
-    if size > 1:
-        yield len(sections) > 1 and Heading("All outputs", 3)
-        yield Points(findings.which_to_fix(summary, range(size), independent))
+    if len(sections) > 1:
+        yield Heading("All outputs", 3)
+        yield Points([findings.which_to_fix(summary, range(size), independent)])
 
 
 def _overview(result: Result, summary: Summary, along: Any) -> Iterator[images.Image]:
@@ -190,7 +190,7 @@ def _meanings(summaries: Iterable[Summary]) -> Points:
         for name, field in summary.fields.items()
         if name in MEANINGS and not (field.in_output_units and "variance" in MEANINGS[name])
     }
-    return Points(f"“{label_of(name)}” is {MEANINGS[name]}." for name in fields)
+    return Points(f"“{name.replace('_', ' ')}” is {MEANINGS[name]}." for name in fields)
 
 
 def _runs(result: Result, summary: Summary, sections: list[Section], along: Any) -> Iterator[Any]:

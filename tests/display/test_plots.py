@@ -1,5 +1,8 @@
 """Each picture shows the result's own numbers."""
 
+import collections
+import itertools
+
 import matplotlib
 import matplotlib.pyplot as plt
 import numpy as np
@@ -7,7 +10,7 @@ import pytest
 from cases import UNIT, close, linear
 
 import jaxsa
-from jaxsa._display.result import body_and_kinds
+from jaxsa._results import summary_of
 
 matplotlib.use("Agg")
 
@@ -65,7 +68,7 @@ def test_every_kind_draws_several_outputs(method):
     options = {} if method in ("propagate", "factorial") else {"n": 64}
     model = boxed(lambda **x: {"$a": linear(**x), "_b": x["x3"] * x["x1"]})
     result = getattr(jaxsa, method)(model, UNIT, **options)
-    for kind in body_and_kinds(result)[1]:
+    for kind in result._pictures(summary_of(result)):  # noqa: SLF001
         ax = result.plot(kind=kind)
         ax.figure.canvas.draw()
         assert ax.has_data()
@@ -74,3 +77,51 @@ def test_every_kind_draws_several_outputs(method):
 def test_a_kind_that_the_result_lacks_is_an_error():
     with pytest.raises(ValueError, match="Choose from 'bars'"):
         jaxsa.sobol(boxed(linear), UNIT, n=8).plot(kind="zeta")
+
+
+def test_a_series_takes_its_own_axis():
+    model = boxed(lambda x1, x2, x3: {"h": x1[:, None] + x2[:, None] * np.arange(3), "m": x3})
+    result = jaxsa.sobol(model, UNIT, n=256)
+    ax = result.plot(output="h", along={"time (s)": [0.0, 0.5, 4.0]})
+    assert ax.get_xlabel() == "time (s)"
+    close(ax.lines[0].get_xydata(), [[0, 1], [0.5, 0.5], [4, 0.2]], 0.02)
+    with pytest.raises(ValueError, match="each of the 3 outputs"):
+        result.plot(output="h", along=[1, 2])
+    with pytest.raises(ValueError, match="the kind 'series'"):
+        result.plot(kind="bars", along=range(4))
+
+
+Named = collections.namedtuple("Named", "cost mass drag noise wear")
+
+
+@pytest.mark.parametrize("method", [jaxsa.sobol, jaxsa.morris])
+@pytest.mark.parametrize("form", [Named._asdict, lambda named: named])
+def test_named_outputs_are_never_blended(method, form):
+    result = method(jaxsa.BlackBox(lambda x1, x2, x3: form(Named(1e6 * x1, *4 * [x2]))), UNIT, n=64)
+    assert all(f"Output {name}\n" in str(result) for name in Named._fields)
+    ax = result.plot()
+    assert tuple(label.get_text() for label in ax.get_xticklabels()) == Named._fields
+    rows = np.argsort([label.get_text() for label in ax.get_yticklabels()])
+    close(ax.images[0].get_array()[rows], [[1, 0, 0, 0, 0], [0, 1, 1, 1, 1], 5 * [0]], 0.05)
+    assert result.plot(kind="bars").get_title("left").endswith(": cost")
+
+
+def overlapping(artists):
+    artists[0].figure.canvas.draw()
+    boxes = [artist.get_window_extent() for artist in artists]
+    return [pair for pair in itertools.combinations(boxes, 2) if pair[0].overlaps(pair[1])]
+
+
+@pytest.mark.parametrize("width", [7.5, 4.6])
+def test_morris_names_every_point_of_a_cluster_apart(width):
+    inputs = {f"conductivity {k}": jaxsa.Uniform(0, 1) for k in range(10)}
+    ax = jaxsa.morris(boxed(lambda x: sum(x.values()) + 99 * x["conductivity 3"]), inputs).plot()
+    ax.figure.set_figwidth(width)
+    assert {text.get_text() for text in ax.texts} == set(inputs)
+    assert not overlapping(ax.texts)
+
+
+def test_a_legend_covers_neither_bars_nor_title():
+    ax = jaxsa.sobol(boxed(lambda **x: sum(x.values())), UNIT, n=256).plot()
+    (title,) = [x for x in ax.findobj(matplotlib.text.Text) if x.get_text() == "Sobol' indices"]
+    assert not any(overlapping([ax.get_legend(), other]) for other in (title, *ax.patches))

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from jaxsa._display import Result, plots, tables
+from jaxsa._display import Result, plots, point_labels, tables
 from jaxsa._results import Field, Summary
 
 
@@ -61,21 +61,8 @@ def _draw_plane(result: Summary, output: int, ax: Any) -> float:
     )
     ax.scatter(x, y, color=plots.COLOURS[0], zorder=3)
     ax.set(xlim=(-0.03 * reach, 1.08 * reach), ylim=(-0.03 * reach, 1.12 * reach))
-    named = [i for i in plots.ranked(x, plots.MOST_LABELLED) if np.isfinite(y[i])]
-    named.sort(key=lambda i: (y[i], x[i]))
-    # The names stand in a column beside the axes, so none can cover a point or another name.
-    leader = {"arrowstyle": "-", "color": "#888888", "linestyle": ":", "relpos": (0, 0.5)}
-    style = {"va": "center", "size": "small", "arrowprops": leader}
-    for i, height in zip(named, _apart((y[named] / reach + 0.09) / 1.15), strict=True):
-        label = plots.text(result.names[i], 22)
-        ax.annotate(label, (x[i], y[i]), (1.02, height), textcoords="axes fraction", **style)
-    if len(named) < len(x):
-        ax.text(0.02, 0.98, f"the {len(named)} largest are named", transform=ax.transAxes, va="top")
-    plots.tidy(ax, "μ*: the size of the effect", "σ: curvature and interaction")
+    names = {i: result.names[i] for i in plots.ranked(x, plots.MOST_LABELLED) if np.isfinite(y[i])}
+    count = point_labels.add(ax, np.stack([x, y], axis=1), names)
+    note = f"; {count} of {len(x):,} inputs are named" * (count < len(x))
+    plots.tidy(ax, f"μ*: the size of the effect{note}", "σ: curvature and interaction")
     return 4.5
-
-
-def _apart(heights: np.ndarray) -> np.ndarray:
-    """Rising shares of the axes' height, moved until each has a tenth of it."""
-    steps = np.arange(len(heights)) / plots.MOST_LABELLED
-    return np.maximum.accumulate(heights - steps).clip(max=0.97 - steps.max(initial=0)) + steps
