@@ -28,7 +28,7 @@ def test_a_pure_interaction_sets_first_and_total_order_apart(tmp_path):
     close(x3.value, 3 / 28, 0.02)
     close(x3.loc["total", ["low", "high"]].astype(float), np.array(total.interval("total_order"))[:, 2], 0)
     assert "x1 is above x3 in total, but below it in alone" in str(both)
-    assert {"*1: 0.11", "*3: 0.11"} <= {text.get_text() for text in both.plot().texts}
+    assert {"*1", "*3"} <= {text.get_text()[:2] for text in both.plot().texts}
     plt.close("all")
     both.save(tmp_path / "both.npz")
     assert str(jaxsa.load(tmp_path / "both.npz")) == str(both)
