@@ -12,12 +12,14 @@ from jaxsa._results import Field, Info
 
 @functools.cache
 def _kind(field):
-    fields = {name: Field("input") for name in (field, "noise_floor")}
-    return type(f"_MadeUp_{field}", (Result,), fields | {"_ranked_by": (field,), "__module__": __name__})
+    fields = {name: Field("input") for name in (field, "noise_floor", "p_value")}
+    return type(
+        f"_MadeUp_{field}", (Result,), fields | {"_ranked_by": (field,), "__module__": __name__}
+    )
 
 
 def made_up(field, values, half=None, names=string.ascii_lowercase, **more):
-    """`values` are `(inputs,)` or `(inputs, outputs)`, and `half` is their intervals' half width."""
+    """`values` are `(inputs,)` or `(inputs, outputs)`, within ± `half`."""
     values = np.array(values, float)
     found = {field: values} | more
     if half is not None:

@@ -1,6 +1,7 @@
 """Records what a report needs beside the indices: the inputs, the call, and a sample of runs."""
 
 import contextlib
+import dataclasses
 import inspect
 from collections.abc import Callable, Mapping
 from importlib import metadata
@@ -11,15 +12,17 @@ import numpy as np
 from jaxsa._checks import listing
 from jaxsa._display import Result
 from jaxsa._engines import glimpse
-from jaxsa._inputs import Choice, space_of
-from jaxsa._methods import background_of
+from jaxsa._inputs import space_of
+from jaxsa._methods import Design, background_of, legend_of
 from jaxsa._results import Background, InputNote, Sample, with_background
 
 _MOST_RUNS = 1024
 _MOST_NUMBERS = 2**19
 
 
-def of_call(method: Callable[..., Any], given: Mapping[str, Any], laws: Any, **facts: Any) -> Background:
+def of_call(
+    method: Callable[..., Any], given: Mapping[str, Any], laws: Any, **facts: Any
+) -> Background:
     """`given` are the method's options. `facts` name the model or the table."""
     options = {name: x for name, x in given.items() if name not in ("inputs", "checkpoint")}
     if seed := inspect.signature(method).parameters.get("seed"):
@@ -39,25 +42,27 @@ def run_model(
     with contextlib.suppress(TypeError, ValueError):  # Inputs known by moments have no sample.
         runs = glimpse.fresh_runs(model, space, _MOST_RUNS, _MOST_NUMBERS)
     origin = "fresh" if runs else "analysis"
-    choices = {k: x for k, x in space.unordered_names().items() if isinstance(x, Choice)}
-    labels = {k: tuple(map(str, x.options)) for k, x in choices.items()}
-    sample = _of_glimpse(origin, space.names, runs or glimpse.first_runs(engines), labels)
+    sample = _of_glimpse(origin, space.names, runs or glimpse.first_runs(engines), space.labels())
     return with_background(result, of_call(method, given, laws, model=name)._replace(sample=sample))
 
 
-def analyze_design(design: Any, y: Any, **options: Any) -> Result:
+def make_design(make: Callable[..., Design], laws: Any, given: Mapping[str, Any]) -> Design:
+    return dataclasses.replace(make(laws, **given), _background=of_call(make, given, laws))
+
+
+def analyze_design(design: Design, y: Any, **options: Any) -> Result:
     with glimpse.watching(None) as engines:
         result = design.analyze(y, **options)
-    known = background_of(design) or Background()
-    sample = _of_glimpse("analysis", design.names, glimpse.first_runs(engines), {})
+    known, labels = background_of(design) or Background(), legend_of(design).labels
+    sample = _of_glimpse("analysis", design.names, glimpse.first_runs(engines), labels)
     return with_background(result, known._replace(sample=sample))
 
 
-def with_table(result: Result, known: Background, x: Any, y: Any) -> Result:
+def with_table(result: Result, known: Background, x: Any, y: Any, laws: Any) -> Result:
     """`x` and `y` are the data frames that were analysed."""
     import pandas as pd
 
-    columns, labels, notes = [], {}, []
+    columns, notes, labels = [], [], {} if laws is None else space_of(laws).labels()
     for name, column in x.items():
         if column.dtype.kind in "biuf":
             columns.append(values := column.to_numpy(float))
@@ -71,12 +76,14 @@ def with_table(result: Result, known: Background, x: Any, y: Any) -> Result:
         notes.append(InputNote(name, f"as in the table: {spread}"))
     runs = np.stack(columns, axis=1), y.to_numpy(float)
     sample = _sample("table", tuple(x), *runs, labels, tuple(y))
-    return with_background(result, known._replace(inputs=known.inputs or tuple(notes), sample=sample))
+    return with_background(
+        result, known._replace(inputs=known.inputs or tuple(notes), sample=sample)
+    )
 
 
 def _notes(laws: Any) -> tuple[InputNote, ...]:
     space = space_of(laws)
-    remarks = {name: rest for name, *rest in getattr(space, "remarks", ())}
+    remarks = {name: rest for name, *rest in space.remarks}
     matrix = space.correlation
     groups = {name: label for label, names in (space.groups or {}).items() for name in names}
     found = []
@@ -112,4 +119,5 @@ def _sample(
     kept = np.flatnonzero(np.isfinite(x).all(axis=1) & np.isfinite(y).all(axis=1))
     most = min(_MOST_RUNS, _MOST_NUMBERS // (x.shape[1] + y.shape[1]), len(kept))
     rows = np.sort(np.random.default_rng(0).choice(kept, most, replace=False))
-    return Sample(origin, names, x[rows], labels, outputs, y[rows], len(x) - len(kept))
+    texts = {name: tuple(map(str, options)) for name, options in labels.items()}
+    return Sample(origin, names, x[rows], texts, outputs, y[rows], len(x) - len(kept))

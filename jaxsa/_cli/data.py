@@ -1,14 +1,14 @@
 """`jaxsa data` and `jaxsa show`: runs and results that already exist."""
 
-import inspect
 from pathlib import Path
 from typing import Annotated
 
 import typer
 
 import jaxsa
-from jaxsa._cli import options
+from jaxsa._cli import options, several
 from jaxsa._cli.columns import runs_in
+from jaxsa._cli.looks import Looks
 from jaxsa._cli.output import Destination
 from jaxsa._files import Table
 from jaxsa._inputs import space_of
@@ -21,7 +21,12 @@ METHODS = methods("data")
 def data(
     table: Annotated[Path, typer.Argument(help="A table with a row for each run.")],
     output: Annotated[list[str], typer.Option(help="An output's column. Repeatable.")],
-    method: Annotated[str, typer.Option(help=f"One of {', '.join(METHODS)}.")] = "delta",
+    method: Annotated[
+        list[str] | None,
+        typer.Option(
+            help=f"{', '.join(METHODS)}. By default delta. Several, as a,b, are compared."
+        ),
+    ] = None,
     ignore: Annotated[
         list[str] | None, typer.Option(help="A column that is no input. Repeatable.")
     ] = None,
@@ -36,24 +41,22 @@ def data(
     plot: options.Plot = None,
     report: options.Report = None,
     out: options.Out = None,
+    sort: options.Sort = False,
+    plot_kind: options.PlotKind = None,
+    plot_output: options.PlotOutput = None,
+    along: options.Along = None,
 ) -> None:
     """Analyse runs that already exist. Every column that varies is an input, but outputs and ids.
 
     Example: jaxsa data table.csv --output stress --method delta
     """
-    analyse = options.chosen(method, METHODS).entry
-    given = options.options_for(analyse, more, on_failure=on_failure)
-    destination = Destination(form, plot, report, out, [table, inputs])
-    parameter = inspect.signature(analyse).parameters.get("inputs")
-    if inputs is not None:
-        if parameter is None:
-            raise ValueError(f"{method} needs no distributions. Leave out --inputs.")
-        given["inputs"] = options.read_inputs(inputs)
-    elif parameter is not None and parameter.default is parameter.empty:
-        raise ValueError(f"{method} needs the inputs' distributions. Pass --inputs FILE.")
-    space = None if inputs is None else space_of(given["inputs"])
+    looks = Looks(sort, plot_kind, plot_output, along)
+    destination = Destination(form, plot, report, out, [table, inputs], looks)
+    laws = None if inputs is None else options.read_inputs(inputs)
+    calls = several.calls_for(method or ["delta"], METHODS, more or (), laws, on_failure=on_failure)
+    space = None if laws is None else space_of(laws)
     x, y = runs_in(Table.read(table, [ID, *output], sheet=sheet), output, ignore or (), space)
-    destination.deliver(analyse(x, y, **given))
+    destination.deliver(several.analysed(calls, x, y, laws, table.name))
 
 
 def show(
@@ -61,12 +64,17 @@ def show(
     form: options.Format = options.Form.table,
     plot: options.Plot = None,
     report: options.Report = None,
+    sort: options.Sort = False,
+    plot_kind: options.PlotKind = None,
+    plot_output: options.PlotOutput = None,
+    along: options.Along = None,
 ) -> None:
     """Print or draw a saved result.
 
     Example: jaxsa show result.npz --format csv
     """
-    destination = Destination(form, plot, report, None, [result])
+    looks = Looks(sort, plot_kind, plot_output, along)
+    destination = Destination(form, plot, report, None, [result], looks)
     if isinstance(found := jaxsa.load(result), jaxsa.design.Design):
         raise ValueError(
             f"{result} is a design: {found}. Pass it to jaxsa analyze with its outputs."

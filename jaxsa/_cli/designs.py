@@ -9,8 +9,9 @@ from typing import Annotated, Any
 import typer
 
 import jaxsa
-from jaxsa._cli import options
+from jaxsa._cli import background, options
 from jaxsa._cli.columns import outputs_in
+from jaxsa._cli.looks import Looks
 from jaxsa._cli.output import Destination, check_targets
 from jaxsa._files import Table, archive, write_table
 from jaxsa._methods import legend_of, methods, run_share, size_limit
@@ -49,7 +50,7 @@ def sample(
         )
     laws = options.read_inputs(inputs, sheet)
     with options.printed_warnings(), size_limit(MOST_NUMBERS):
-        made = make(laws, **given)
+        made = background.make_design(make, laws, given)
     columns = legend_of(made).columns(made.names, made.points)
     if clash := [name for name in columns if name.casefold() == ID]:
         raise ValueError(f"The input {clash[0]!r} has the name of the column of ids. Rename it.")
@@ -122,6 +123,10 @@ def analyze(
     plot: options.Plot = None,
     report: options.Report = None,
     out: options.Out = None,
+    sort: options.Sort = False,
+    plot_kind: options.PlotKind = None,
+    plot_output: options.PlotOutput = None,
+    along: options.Along = None,
 ) -> None:
     """Analyse the outputs of a design's runs, matched by a column of ids, or else in order.
 
@@ -129,12 +134,13 @@ def analyze(
 
     Example: jaxsa analyze design.npz outputs.csv --report study.html
     """
-    destination = Destination(form, plot, report, out, [design, *outputs])
+    looks = Looks(sort, plot_kind, plot_output, along)
+    destination = Destination(form, plot, report, out, [design, *outputs], looks)
     made = _design(design)
     known = [ID, *made.names, *(output or ())]
     tables = [Table.read(path, known, made.n_runs, sheet) for path in outputs]
     frame = outputs_in(tables, made, output or ())
-    destination.deliver(made.analyze(frame, on_failure=on_failure or "raise"))
+    destination.deliver(background.analyze_design(made, frame, on_failure=on_failure or "raise"))
 
 
 def _design(path: Path) -> Any:

@@ -4,7 +4,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from jaxsa._display import Comparison, Result
+from jaxsa._checks import one_of
+from jaxsa._display import Comparison, Result, plots
 from jaxsa._results import summary_of
 
 _FORMS = "NAME=FIRST:LAST or NAME=A,B,C, such as time=0:10"
@@ -22,6 +23,8 @@ class Looks(NamedTuple):
             raise ValueError("--plot-kind and --plot-output need --plot FILE.")
         if self.along and not (plot or report):
             raise ValueError("--along needs --plot FILE or --report FILE.")
+        if self.kind:
+            one_of("--plot-kind", self.kind, plots.KINDS)
         self._axis(2)
 
     def draw(self, result: Result | Comparison) -> Any:
@@ -29,7 +32,9 @@ class Looks(NamedTuple):
             along = self.axis_for(result, self.output)
             return result.plot(kind=self.kind, output=self.output, along=along)
         if self.kind or self.along:
-            raise ValueError("A comparison has one kind of plot. Leave out --plot-kind and --along.")
+            raise ValueError(
+                "A comparison has one kind of plot. Leave out --plot-kind and --along."
+            )
         return result.plot(output=self.output)
 
     def axis_for(self, result: Result | Comparison, output: str | None = None) -> Any:

@@ -75,6 +75,12 @@ Format = Annotated[
 Plot = Annotated[Path | None, _option(_OUTPUT, "Draw the result in this .png, .svg or .pdf.")]
 Report = Annotated[Path | None, _option(_OUTPUT, "Write one .html page with tables and plots.")]
 Out = Annotated[Path | None, _option(_OUTPUT, "Save the result in this .npz, for jaxsa show.")]
+Sort = Annotated[bool, _option(_OUTPUT, "Print the largest effect first.", "--sort")]
+PlotKind = Annotated[str | None, _option(_OUTPUT, "Such as bars, pairs, outputs or series.")]
+PlotOutput = Annotated[str | None, _option(_OUTPUT, "Draw only this output.")]
+Along = Annotated[
+    str | None, _option(_OUTPUT, "The axis of a series, as in time=0:10 or time=0,1,5.")
+]
 
 
 def read_inputs(path: Path, sheet: str | None = None) -> jaxsa.Inputs:

@@ -15,7 +15,8 @@ import typer
 
 import jaxsa
 from jaxsa._checks import suggestion, whole_number
-from jaxsa._cli import options
+from jaxsa._cli import background, options
+from jaxsa._cli.looks import Looks
 from jaxsa._cli.output import Destination
 from jaxsa._methods import methods
 
@@ -53,6 +54,10 @@ def run(
     plot: options.Plot = None,
     report: options.Report = None,
     out: options.Out = None,
+    sort: options.Sort = False,
+    plot_kind: options.PlotKind = None,
+    plot_output: options.PlotOutput = None,
+    along: options.Along = None,
 ) -> None:
     """Analyse a Python function whose parameters are the inputs, or an external program.
 
@@ -64,13 +69,19 @@ def run(
     flags = {"seed": seed, "second_order": second_order, "on_failure": on_failure}
     sizes = {"n": n, "tolerance": tolerance, "budget": budget}
     given = options.options_for(analyse, more, checkpoint=checkpoint, **sizes, **flags)
-    destination = Destination(form, plot, report, out, [inputs, checkpoint, *(templates or ())])
+    looks = Looks(sort, plot_kind, plot_output, along)
+    destination = Destination(
+        form, plot, report, out, [inputs, checkpoint, *(templates or ())], looks
+    )
     laws = options.read_inputs(inputs, sheet)
     files = {"templates": templates, "outputs": outputs, "folder": folder}
     how = options.only_given(jobs=jobs, timeout=timeout, retries=retries, **files)
     # What the model prints is not the result.
     with contextlib.redirect_stdout(sys.stderr), _model(model, command, black_box, how) as function:
-        result = analyse(function, laws, **given)
+        if destination.needs_background:
+            result = background.run_model(analyse, function, laws, given, str(model or command))
+        else:
+            result = analyse(function, laws, **given)
     destination.deliver(result)
 
 

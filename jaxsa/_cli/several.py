@@ -38,7 +38,9 @@ def calls_for(
     return calls
 
 
-def analysed(calls: Mapping[str, Call], x: Any, y: Any, laws: Any, table: str) -> Result | Comparison:
+def analysed(
+    calls: Mapping[str, Call], x: Any, y: Any, laws: Any, table: str
+) -> Result | Comparison:
     results = {}
     for name, (entry, given) in calls.items():
         try:
@@ -48,5 +50,5 @@ def analysed(calls: Mapping[str, Call], x: Any, y: Any, laws: Any, table: str) -
                 error.args = (f"{name}: {error}",)
             raise
         known = background.of_call(entry, given, laws, table=table)
-        results[name] = background.with_table(result, known, x, y)
+        results[name] = background.with_table(result, known, x, y, laws)
     return jaxsa.compare(**results) if len(results) > 1 else result

@@ -97,7 +97,7 @@ class Comparison:
                 summary = self._summaries[label]
                 bounds, rows = summary.fields[effects.field].bounds, self._rows(summary)
                 low, high = (x[rows, places[label]] for x in bounds) if bounds else (np.nan, np.nan)
-                cells = {"measure": effects.field, "rank": ranking.ranks[label]}
+                cells: dict[str, Any] = {"measure": effects.field, "rank": ranking.ranks[label]}
                 cells |= {"value": effects.values, "low": low, "high": high}
                 columns.append(pd.DataFrame(cells | {"disputed": ranking.disputed[label]}))
             blocks.append(pd.concat(columns).sort_index(kind="stable"))
@@ -143,7 +143,9 @@ class Comparison:
     def _shown(self) -> list[int]:
         label, first = next(iter(self._summaries.items()))
         usual = set(tables.shown_outputs(first.info.outputs))
-        return [k for k, places in enumerate(self._places.values()) if places[label] in usual] or [0]
+        return [k for k, places in enumerate(self._places.values()) if places[label] in usual] or [
+            0
+        ]
 
     def _notes(self) -> Iterator[str]:
         summaries = self._summaries
@@ -190,4 +192,6 @@ def _output_places(summaries: Mapping[str, Summary]) -> dict[str, dict[str, int]
     if all(len(own) == 1 for own in labels.values()):
         return {next(iter(labels.values()))[0]: dict.fromkeys(labels, 0)}
     places = {k: {name: i for i, name in enumerate(own)} for k, own in labels.items()}
-    return {name: {k: own[name] for k, own in places.items()} for name in _shared("outputs", labels)}
+    return {
+        name: {k: own[name] for k, own in places.items()} for name in _shared("outputs", labels)
+    }

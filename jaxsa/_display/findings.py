@@ -85,10 +85,14 @@ def _verdicts(effects: Effects) -> tuple[np.ndarray, np.ndarray]:
     return (effects.low > effects.rounding) & ~is_small, is_small
 
 
-def _lead(effects: Effects, names: np.ndarray, leaders: np.ndarray | None, clear: np.ndarray) -> str:
+def _lead(
+    effects: Effects, names: np.ndarray, leaders: np.ndarray | None, clear: np.ndarray
+) -> str:
     if leaders is not None and len(leaders) == 1:
         (top,) = leaders
-        claim = _CLAIMS[effects.field] if effects.is_share else f"its {label_of(effects.field)} is {{}}"
+        claim = (
+            _CLAIMS[effects.field] if effects.is_share else f"its {label_of(effects.field)} is {{}}"
+        )
         amount, span = _amount(effects, effects.values[top]), ""
         low, high = (_amount(effects, end[top]) for end in (effects.low, effects.high))
         if effects.has_intervals and low != high:
@@ -123,7 +127,9 @@ def interactions(result: Summary, output: int) -> list[str]:
     first, total = (effects_of(result, output, field) for field in ("first_order", "total_order"))
     if not total.is_share:
         return []
-    if joint := [result.names[i] for i in total.order if total.low[i] - first.high[i] > _INTERACTING]:
+    if joint := [
+        result.names[i] for i in total.order if total.low[i] - first.high[i] > _INTERACTING
+    ]:
         return [
             f"The effect of {in_words(joint)} depends on other inputs, so changing one input at a "
             "time would mislead."

@@ -21,6 +21,16 @@ MEANINGS = {
     "mu": "the output's mean change for a step over the input's whole range, with its sign",
     "sigma": "how much an input's effect varies, through curvature or interaction",
     "delta": "how far knowing an input shifts the output's whole distribution, from 0 to 1",
+    "median": "how far holding an input in one slice of its range typically shifts the output's "
+    "distribution, from 0 to 1",
+    "distance": "how much an input's values differ between the two classes of runs, from 0 to 1",
+    "normalized": "how strongly the output depends on an input in any way, from 0 to 1",
+    "p_value": "the chance that an unrelated input would seem at least this dependent",
+    "index": "how far knowing an input moves the output's whole distribution, from 0 to 1",
+    "src": "the output's change for a change of the input in a linear fit, in standard deviations",
+    "srrc": "the same as src, but on ranks, which allows for a curved trend",
+    "structural": "the share of the variance that an input's own effect has",
+    "correlative": "the share that an input's effect gains through its correlation with others",
     "noise_floor": "the level that an unrelated input can reach by chance",
 }
 
@@ -55,17 +65,28 @@ class Effects(NamedTuple):
         return 1e-9 * self.size[np.isfinite(self.size)].max(initial=0)
 
 
-def effects_of(result: Summary, output: int, field: str | None = None, rows: Any = slice(None)) -> Effects:
+def effects_of(
+    result: Summary, output: int, field: str | None = None, rows: Any = slice(None)
+) -> Effects:
     """`rows` chooses some of the inputs."""
     field = field or result.ranking[-1]
-    estimate, floor = result.fields[field], result.fields.get("noise_floor")
+    estimate, floor = result.fields[field], _floor(result, output)
     size = values = estimate.values[rows, output]
     low, high = (end[rows, output] for end in estimate.bounds or (estimate.values,) * 2)
     is_share = field in SHARES and not estimate.in_output_units
     if not is_share and floor is None:  # Below zero, those two are only noise.
         size, low, high = abs(values), np.maximum(low, -high).clip(0), np.maximum(-low, high)
-    floors = None if floor is None else np.resize(floor.values[..., output], len(result.names))[rows]
-    return Effects(field, is_share, values, size, low, high, bool(estimate.bounds), floors)
+    floor = None if floor is None else floor[rows]
+    return Effects(field, is_share, values, size, low, high, bool(estimate.bounds), floor)
+
+
+def _floor(result: Summary, output: int) -> np.ndarray | None:
+    """What each input must exceed. A test that passes leaves zero, and one that fails, infinity."""
+    if floor := result.fields.get("noise_floor"):
+        return np.resize(floor.values[..., output], len(result.names))
+    if test := result.fields.get("p_value"):
+        return np.where(test.values[:, output] < 1 - (result.info.confidence or 0.95), 0, np.inf)
+    return None
 
 
 def label_of(field: str) -> str:

@@ -19,6 +19,17 @@ MOST_BARS = 50
 _MOST_CELLS = 20
 MOST_LABELLED = 10
 _WIDTH = 7.5
+KINDS = {
+    "bars": "The inputs, ranked",
+    "pairs": "The interaction of each pair of inputs",
+    "outputs": "The effect of each input on each output",
+    "series": "The effect of each input along the output",
+    "convergence": "The estimates as the runs grew",
+    "zeta": "The gain from narrowing each input",
+    "plane": "The size of each effect, and how much it varies",
+    "tree": "The submodels and their shares",
+    "moments": "The mean and the standard deviation",
+}
 _ABOVE = "above the axes"
 
 
@@ -40,7 +51,9 @@ class Along(NamedTuple):
     def of(cls, given: Any, size: int) -> "Along":
         if given is None:
             return cls("place along the output", np.arange(size))
-        label = (given.name or "") if is_pandas(given, "Series") or is_pandas(given, "Index") else ""
+        label = (
+            (given.name or "") if is_pandas(given, "Series") or is_pandas(given, "Index") else ""
+        )
         if isinstance(given, Mapping) and len(given) == 1:
             ((label, given),) = given.items()
         values = np.asarray(given)
@@ -170,10 +183,16 @@ def _outputs(result: Summary, output: int, ax: Any) -> float:
         shown = tables.shown_outputs(outputs)[:MOST_BARS]
     if len(shown) < outputs.size:
         ax.set_xlabel(f"{len(shown)} of the {outputs.size:,} outputs")
-    table, what = estimate.values[:, shown], label_of(field) + " index" * (not estimate.in_output_units)
+    table, what = (
+        estimate.values[:, shown],
+        label_of(field) + " index" * (not estimate.in_output_units),
+    )
     if several and estimate.in_output_units:  # One scale of colours cannot serve several units.
         largest = np.nan_to_num(np.abs(table)).max(axis=0)
-        table, what = table / np.where(largest > 0, largest, 1), f"{what}, over each output's largest"
+        table, what = (
+            table / np.where(largest > 0, largest, 1),
+            f"{what}, over each output's largest",
+        )
     order = ranked(np.nan_to_num(np.abs(table)).max(axis=1), MOST_BARS)
     columns = [result.output_labels[k] for k in shown]
     return _heat(ax, table[order], [result.names[i] for i in order], columns, what)

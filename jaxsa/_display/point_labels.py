@@ -39,7 +39,9 @@ def add(ax: Any, points: np.ndarray, names: Mapping[int, str]) -> int:
             label.remove()
             continue
         right, up = shifts[best := free.argmax()] >= 0
-        label.set(position=corners[best], ha=("right", "left")[int(right)], va=("top", "bottom")[int(up)])
+        label.set(
+            position=corners[best], ha=("right", "left")[int(right)], va=("top", "bottom")[int(up)]
+        )
         if np.hypot(*shifts[best]) > _NEAR:
             ends = np.transpose([spots[i], corners[best]])
             ax.plot(*ends, transform=ax.transAxes, color="#888888", linewidth=0.5)

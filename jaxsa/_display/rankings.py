@@ -44,6 +44,17 @@ class Rankings:
                 rivals[rows] = np.where(swapped.any(axis=1), swapped.argmax(axis=1), -1)
         return found
 
+    def _swaps(self) -> dict[tuple[int, int], tuple[list[str], list[str]]]:
+        """For a pair of inputs, the results that put the first above the second, and below it."""
+        found: dict[tuple[int, int], tuple[list[str], list[str]]] = {}
+        for labels, rivals in self._rivals.items():
+            for i in np.flatnonzero(rivals >= 0).tolist():
+                j = int(rivals[i])
+                sides = found.setdefault((min(i, j), max(i, j)), ([], []))
+                for side, label in zip(sides if i < j else sides[::-1], labels, strict=True):
+                    side += [label] * (label not in side)
+        return found
+
     def _apart(self) -> Iterator[tuple[str, str, np.ndarray]]:
         """Two results that estimate the same share, and the inputs whose intervals do not meet."""
         for (a, x), (b, y) in itertools.combinations(self.effects.items(), 2):
@@ -61,19 +72,13 @@ class Rankings:
         return found
 
     def sentences(self) -> list[str]:
-        found, names, labels = [], np.array(self.names, object), list(self.effects)
+        found, names = [], np.array(self.names, object)
         if len(firsts := names[np.all([x == 1 for x in self.ranks.values()], axis=0)]) == 1:
             found.append(f"Every result ranks {firsts[0]} first.")
-        swaps: dict[tuple[int, int], tuple[dict[str, None], dict[str, None]]] = {}
-        for (a, b), rivals in self._rivals.items():
-            for i in np.flatnonzero(rivals >= 0):
-                pair, sides = ((i, rivals[i]), (a, b)) if i < rivals[i] else ((rivals[i], i), (b, a))
-                for side, label in zip(swaps.setdefault(pair, ({}, {})), sides, strict=True):
-                    side[label] = None
         told = [
-            f"{MARK} {names[i]} is above {names[j]} in {in_words(sorted(above, key=labels.index))}, "
-            f"but below it in {in_words(sorted(below, key=labels.index))}."
-            for (i, j), (above, below) in swaps.items()
+            f"{MARK} {names[i]} is above {names[j]} in {in_words(above)}, but below it in "
+            f"{in_words(below)}."
+            for (i, j), (above, below) in self._swaps().items()
         ]
         told += [
             f"{MARK} {a} and {b} give different values of {label_of(self.effects[a].field)} for "
@@ -83,7 +88,11 @@ class Rankings:
         ]
         if told:
             more = " The table marks more of them." * (len(told) > _MOST_TOLD)
-            return [*found, *told[:_MOST_TOLD], f"The intervals support each such disagreement.{more}"]
+            return [
+                *found,
+                *told[:_MOST_TOLD],
+                f"The intervals support each such disagreement.{more}",
+            ]
         if self._rivals:
             found.append("The intervals support no disagreement on the order of the inputs.")
         return found
@@ -125,7 +134,10 @@ class Rankings:
                 cell = f"{self._rank(label, i)}: {effects.values[i]:.2g}"
                 ax.text(k + 0.03, row - 0.07, cell, size="small", va="baseline")
         width = max(8, 44 // len(self.effects))
-        heads = [f"{plots.text(k, width)}\n{plots.text(label_of(x.field), width)}" for k, x in self.effects.items()]
+        heads = [
+            f"{plots.text(k, width)}\n{plots.text(label_of(x.field), width)}"
+            for k, x in self.effects.items()
+        ]
         ax.set_xticks(range(len(heads)), heads, ha="left", size="small")
         ax.set_yticks(rows, [plots.text(self.names[i], 22) for i in shown])
         ax.set(xlim=(0, len(heads)), ylim=(len(shown) - 0.5, -0.5))

@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from jaxsa._display import findings, images, run_plots, tables
+from jaxsa._display import findings, images, plots, run_plots, tables
 from jaxsa._display.comparison import TITLE, Comparison
 from jaxsa._display.exports import facts_of
 from jaxsa._display.measures import MEANINGS, effects_of
@@ -23,21 +23,13 @@ _MOST_DRAWN = 12
 _LEADING_INPUTS = 5
 _MOST_LISTED = 200
 _FEWEST_RUNS = 5
+# Methods that share their type of result with others are known by their titles.
+_OF_CORRELATED_INPUTS = ("Kucherenko indices",)
+_ON_CURVES = ("Extended FAST indices",)
 _ORIGINS = {
     "fresh": "{:,} further runs of the model, at points spread as the inputs are",
     "analysis": "{:,} of the analysis's own runs",
     "table": "{:,} rows of the table",
-}
-_KINDS = {
-    "bars": "The inputs, ranked",
-    "pairs": "The interaction of each pair of inputs",
-    "outputs": "The effect of each input on each output",
-    "series": "The effect of each input along the output",
-    "convergence": "The estimates as the runs grew",
-    "zeta": "The gain from narrowing each input",
-    "plane": "The size of each effect, and how much it varies",
-    "tree": "The submodels and their shares",
-    "moments": "The mean and the standard deviation",
 }
 
 
@@ -135,7 +127,9 @@ def _of_comparison(comparison: Comparison, along: Any) -> Iterator[Any]:
         yield Points(findings.how_far_to_trust(summary))
         yield from result._body(summary)
     first = next(iter(results))
-    yield from _runs(results[first], summaries[first], results[first]._sections(summaries[first]), along)
+    yield from _runs(
+        results[first], summaries[first], results[first]._sections(summaries[first]), along
+    )
     yield from _inputs(summaries[first].background)
     yield Heading("How it was made")
     for label, summary in summaries.items():
@@ -145,7 +139,7 @@ def _of_comparison(comparison: Comparison, along: Any) -> Iterator[Any]:
 def _answer(result: Result, summary: Summary, sections: list[Section]) -> Iterator[Any]:
     if result.warnings:
         yield Caution("This analysis gave warnings. Read them below before you rely on it.")
-    independent, size = not result._allows_correlation, summary.info.outputs.size
+    independent, size = summary.info.title not in _OF_CORRELATED_INPUTS, summary.info.outputs.size
     for section in sections:
         fixed = findings.fixable(summary, section.places)[0] if independent else []
         found = findings.which_matter(section.summary, section.output, fixed)
@@ -179,7 +173,7 @@ def _fits(along: Any, places: Sequence[int]) -> bool:
 
 
 def _image(result: Result, kind: str, **options: Any) -> images.Image:
-    return images.of_plot(result.plot(kind=kind, **options), _KINDS.get(kind, kind))
+    return images.of_plot(result.plot(kind=kind, **options), plots.KINDS.get(kind, kind))
 
 
 def _meanings(summaries: Iterable[Summary]) -> Points:
@@ -200,9 +194,13 @@ def _runs(result: Result, summary: Summary, sections: list[Section], along: Any)
         yield "This result holds no sample of its runs, so the output itself cannot be drawn."
         return
     text = f"These pictures show {_ORIGINS[sample.origin].format(len(sample.y))}."
-    is_random = sample.origin == "fresh" or result._runs_are_random
+    is_random = sample.origin == "fresh" or (
+        result._runs_are_random and summary.info.title not in _ON_CURVES
+    )
     if not is_random:
-        text += " The method chose those points, so they do not give the output's true distribution."
+        text += (
+            " The method chose those points, so they do not give the output's true distribution."
+        )
     if sample.n_failed:
         text += f" Of the runs that they were taken from, {sample.n_failed:,} failed."
     yield f"{text} Orange marks the output's mean at each part of an input's range."
@@ -222,8 +220,12 @@ def _runs(result: Result, summary: Summary, sections: list[Section], along: Any)
                     f"In these runs, the median of {sample.outputs[k]} is {median:.4g}, and 90% "
                     f"of its values lie between {low:.4g} and {high:.4g}."
                 )
-            panels.append(images.of_panel("The output's histogram", run_plots.distribution, sample, k))
-            for name in _leading(summary, k if len(section.places) > 1 else section.output, sample.names):
+            panels.append(
+                images.of_panel("The output's histogram", run_plots.distribution, sample, k)
+            )
+            for name in _leading(
+                summary, k if len(section.places) > 1 else section.output, sample.names
+            ):
                 draw = run_plots.against_input, sample, k, name, units.get(name, "")
                 panels.append(images.of_panel(f"The output against {name}", *draw))
         yield panels
@@ -233,7 +235,9 @@ def _leading(summary: Summary, output: int, columns: tuple[str, ...]) -> list[st
     """A group has no column of its own."""
     order = effects_of(summary, output).order if summary.ranking else range(len(summary.names))
     known, most = set(columns), _LEADING_INPUTS if summary.info.outputs.size == 1 else 2
-    return [name for i in order if (name := summary.names[i]) in known][:most] or list(columns[:most])
+    return [name for i in order if (name := summary.names[i]) in known][:most] or list(
+        columns[:most]
+    )
 
 
 def _inputs(background: Background | None) -> Iterator[Any]:

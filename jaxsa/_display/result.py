@@ -26,8 +26,6 @@ class Result(Estimates):
 
     _runs_are_random: ClassVar[bool] = True
     """Whether the method's runs are spread as the inputs are, and not on chosen levels."""
-    _allows_correlation: ClassVar[bool] = False
-    """Whether a total index may be small only because other inputs carry the same information."""
 
     def plot(
         self,
@@ -56,7 +54,9 @@ class Result(Estimates):
         if output is not None:
             if output not in labels:
                 raise ValueError(f"output={output!r} is unknown. {suggestion(output, labels)}")
-            pictures = {name: x for name, x in pictures.items() if not x.shows_all_outputs} or pictures
+            pictures = {
+                name: x for name, x in pictures.items() if not x.shows_all_outputs
+            } or pictures
         if along is not None:
             if kind not in (None, "series") or output or len(labels) == 1 or not summary.ranking:
                 raise ValueError(

@@ -17,7 +17,7 @@ def distribution(ax: Any, sample: Sample, output: int) -> None:
     # NumPy cannot cut a range of a few rounding steps into bins.
     margin = 0 if np.ptp(y) > 1e-12 * np.abs(y).max() else 0.01 * abs(y[0]) or 0.5
     bins = min(_BINS, max(5, len(y) // 5))
-    ax.hist(y, bins, (y.min() - margin, y.max() + margin), color=plots.COLOURS[0])
+    ax.hist(y, bins, range=(y.min() - margin, y.max() + margin), color=plots.COLOURS[0])
     plots.tidy(ax, plots.text(sample.outputs[output]), "runs")
     ax.locator_params(nbins=4)
 

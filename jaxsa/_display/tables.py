@@ -52,7 +52,9 @@ def some_of(places: range) -> list[int]:
 
 def shown_outputs(outputs: Outputs) -> list[int]:
     """Each named output, and a few places of each that is an array."""
-    return [k for part in list(outputs.parts().values())[:MOST_NAMED_OUTPUTS] for k in some_of(part)]
+    return [
+        k for part in list(outputs.parts().values())[:MOST_NAMED_OUTPUTS] for k in some_of(part)
+    ]
 
 
 def by_output(result: Summary, blocks: Callable[[int], Iterable[Block]]) -> Iterator[Block]:

@@ -48,7 +48,9 @@ def first_runs(engines: list[Hosted]) -> Glimpse | None:
     found = [runs for engine in engines if (runs := engine.first_runs())]
     if not found:
         return None
-    x, y = (np.concatenate([z.reshape(-1, z.shape[-1]) for z in zs]) for zs in zip(*found, strict=True))
+    x, y = (
+        np.concatenate([z.reshape(-1, z.shape[-1]) for z in zs]) for zs in zip(*found, strict=True)
+    )
     return Glimpse(x, y, next(engine.outputs for engine in engines if engine.outputs))
 
 

@@ -62,7 +62,7 @@ class Hosted:
         self.frame: Frame | None = None
         self._source, self._plan, self._points = source, plan, points
         self._first: list[np.ndarray] = []
-        """The outputs `(rows, runs, outputs)` of the first rows, to look for noise in and to draw."""
+        """The outputs `(rows, runs, outputs)` of the first rows, to check for noise and to draw."""
 
     @property
     def outputs(self) -> Outputs | None:

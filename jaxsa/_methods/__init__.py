@@ -8,4 +8,13 @@ from jaxsa._methods.cost import cost
 from jaxsa._methods.designs import Design, Legend, background_of, legend_of, size_limit
 from jaxsa._methods.shares import run_share
 
-__all__ = ["Design", "Legend", "background_of", "cost", "legend_of", "methods", "run_share", "size_limit"]
+__all__ = [
+    "Design",
+    "Legend",
+    "background_of",
+    "cost",
+    "legend_of",
+    "methods",
+    "run_share",
+    "size_limit",
+]

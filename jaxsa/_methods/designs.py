@@ -164,5 +164,3 @@ def legend_of(design: Design) -> Legend:
 
 def background_of(design: Design) -> Background | None:
     return design._background  # noqa: SLF001
-
-

@@ -6,7 +6,15 @@ A `Background` is what the command line adds for the report.
 
 from jaxsa._results import frames
 from jaxsa._results.background import Background, InputNote, Sample
-from jaxsa._results.estimates import Estimates, Field, announced, contents_of, summary_of, with_background, with_info
+from jaxsa._results.estimates import (
+    Estimates,
+    Field,
+    announced,
+    contents_of,
+    summary_of,
+    with_background,
+    with_info,
+)
 from jaxsa._results.summary import Info, Summary
 
 __all__ = [

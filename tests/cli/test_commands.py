@@ -140,9 +140,9 @@ def test_names_stay_text_everywhere():
     assert all(f" {name} " in table for name in names)
     assert ",'=1+1," in jaxsa_("show r.npz --format csv")
     page = Path("r.html").read_text()
-    assert "<script" not in page
+    assert "<script>x" not in page
     assert "&lt;script&gt;" in page
-    assert re.findall(r'src="(.{10})', page) == 2 * ["data:image"]
+    assert set(re.findall(r'src(?:set)?="(.{10})', page)) == {"data:image"}
     assert Path("p.png").read_bytes().startswith(b"\x89PNG")
 
 

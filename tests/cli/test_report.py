@@ -90,7 +90,9 @@ def test_a_design_carries_its_inputs_and_seed_to_the_report():
     runs = pd.read_csv("runs.csv").sample(frac=1, random_state=0)
     runs.assign(y=runs.a + 2 * runs.b).to_csv("y.csv", index=False)
     jaxsa_("analyze design.npz y.csv --out r.npz --report r.html")
-    assert all(x in words_of() for x in ("m/s", "seed 5", "not give the output's true distribution"))
+    assert all(
+        x in words_of() for x in ("m/s", "seed 5", "not give the output's true distribution")
+    )
     close(sample_of().y[:, 0], sample_of().x @ [1, 2, 0], 1e-12)
 
 
@@ -109,7 +111,9 @@ def test_each_named_output_has_its_own_answer():
 
 
 def test_the_command_sorts_and_chooses_its_plot():
-    table = jaxsa_(f"{RUN}series --black-box -n 64 --sort --out r.npz --report r.html --along t=0:9")
+    table = jaxsa_(
+        f"{RUN}series --black-box -n 64 --sort --out r.npz --report r.html --along t=0:9"
+    )
     assert re.findall(r"^ (a|b|idle) ", table, re.MULTILINE) == ["b", "a", "idle"]
     frame = pd.read_csv(io.StringIO(jaxsa_("show r.npz --sort --format csv")))
     assert frame.input[[0, 15, 16]].tolist() == ["a", "b", "a"]
@@ -120,6 +124,7 @@ def test_the_command_sorts_and_chooses_its_plot():
     assert "Choose from 'series', 'bars'" in jaxsa_("show r.npz --plot p.svg --plot-kind tree", 1)
     assert "each of the 6 outputs" in jaxsa_("show r.npz --plot p.svg --along 1,2", 1)
     assert "NAME=FIRST:LAST" in jaxsa_("show r.npz --plot p.svg --along soon", 1)
+    assert "Did you mean 'pairs'" in jaxsa_(f"{RUN}absent --plot p.svg --plot-kind pair", 1)
     assert "need --plot" in jaxsa_("show r.npz --plot-kind bars", 1)
 
 
@@ -139,7 +144,9 @@ def test_several_methods_are_compared():
     words = "data t.csv --output y --method delta,first_order"
     table = jaxsa_(f"{words} --set seed=3 --out r.npz --report r.html --plot p.png")
     assert "Every result ranks b first" in table
-    assert jaxsa_("show r.npz") == table == jaxsa_(f"{words.replace(',', ' --method ')} --set seed=3")
+    assert (
+        jaxsa_("show r.npz") == table == jaxsa_(f"{words.replace(',', ' --method ')} --set seed=3")
+    )
     expected = ("ranks b first", "What delta finds", "1,024 rows of the table", "seed 3")
     assert all(x in words_of() for x in expected)
     frame = pd.read_csv(io.StringIO(jaxsa_("show r.npz --format csv --sort")))

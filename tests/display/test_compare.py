@@ -26,7 +26,11 @@ def test_a_pure_interaction_sets_first_and_total_order_apart(tmp_path):
     x3 = both.to_pandas().loc["x3"]
     assert (x3["rank"].to_dict(), x3.disputed.all()) == ({"total": 3, "alone": 1}, True)
     close(x3.value, 3 / 28, 0.02)
-    close(x3.loc["total", ["low", "high"]].astype(float), np.array(total.interval("total_order"))[:, 2], 0)
+    close(
+        x3.loc["total", ["low", "high"]].astype(float),
+        np.array(total.interval("total_order"))[:, 2],
+        0,
+    )
     assert "x1 is above x3 in total, but below it in alone" in str(both)
     assert {"*1", "*3"} <= {text.get_text()[:2] for text in both.plot().texts}
     plt.close("all")

@@ -60,6 +60,7 @@ def test_a_new_measure_is_read_by_its_noise_floor_or_its_size():
     text = said("distance", [0.5, 0.11], 0.03, noise_floor=[0.1, 0.1])
     assert "a matters most: its distance is 0.5" in text
     assert "b cannot be clearly told from an unrelated input" in text
+    assert "b cannot be clearly told" in said("kernel", [0.5, 0.2], 0.01, p_value=[0.001, 0.3])
     text = said("slope", [0.3, -0.9, 0.05], 0.1)
     assert "b matters most: its slope is -0.9 (between 0.8 and 1 in size). a (0.3) also" in text
     assert "no clear effect of c" in text
