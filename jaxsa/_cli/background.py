@@ -4,13 +4,12 @@ import contextlib
 import dataclasses
 import inspect
 from collections.abc import Callable, Mapping
-from importlib import metadata
 from typing import Any
 
 import numpy as np
 
 from jaxsa._checks import listing
-from jaxsa._display import Result
+from jaxsa._display import Result, report
 from jaxsa._engines import glimpse
 from jaxsa._inputs import space_of
 from jaxsa._methods import Design, background_of, legend_of
@@ -27,7 +26,7 @@ def of_call(
     options = {name: x for name, x in given.items() if name not in ("inputs", "checkpoint")}
     if seed := inspect.signature(method).parameters.get("seed"):
         options.setdefault("seed", seed.default)
-    facts |= options | {"version": f"jaxsa {metadata.version('jaxsa')}"}
+    facts |= options | {"version": report.version()}
     shown = tuple((name, str(x)) for name, x in facts.items() if x is not None)
     return Background(shown, () if laws is None else _notes(laws))
 

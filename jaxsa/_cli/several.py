@@ -51,4 +51,4 @@ def analysed(
             raise
         known = background.of_call(entry, given, laws, table=table)
         results[name] = background.with_table(result, known, x, y, laws)
-    return jaxsa.compare(**results) if len(results) > 1 else result
+    return jaxsa.compare(**results) if len(results) > 1 else results[name]

@@ -157,6 +157,8 @@ def which_to_fix(result: Summary, outputs: Sequence[int], independent: bool) -> 
     """For all of these outputs at once."""
     if not result.ranking:
         return "This method does not rank the inputs. Sobol' indices would."
+    if not np.isfinite(result.fields[result.ranking[-1]].values[:, outputs]).any():
+        return "Nothing can be said about fixing an input."
     if not independent:
         return "With correlated inputs, a small index does not show that an input can be fixed."
     if not (effects := effects_of(result, outputs[0])).bounds_the_effect:

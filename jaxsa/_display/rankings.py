@@ -76,22 +76,22 @@ class Rankings:
         if len(firsts := names[np.all([x == 1 for x in self.ranks.values()], axis=0)]) == 1:
             found.append(f"Every result ranks {firsts[0]} first.")
         told = [
-            f"{MARK} {names[i]} is above {names[j]} in {in_words(above)}, but below it in "
+            f"{names[i]} is above {names[j]} in {in_words(above)}, but below it in "
             f"{in_words(below)}."
             for (i, j), (above, below) in self._swaps().items()
         ]
         told += [
-            f"{MARK} {a} and {b} give different values of {label_of(self.effects[a].field)} for "
+            f"{a} and {b} give different values of {label_of(self.effects[a].field)} for "
             f"{in_words(names[inputs])}."
             for a, b, inputs in self._apart()
             if inputs.any()
         ]
         if told:
-            more = " The table marks more of them." * (len(told) > _MOST_TOLD)
+            more = " There are more than are told here." * (len(told) > _MOST_TOLD)
             return [
                 *found,
                 *told[:_MOST_TOLD],
-                f"The intervals support each such disagreement.{more}",
+                f"A {MARK} marks each disagreement that the intervals support.{more}",
             ]
         if self._rivals:
             found.append("The intervals support no disagreement on the order of the inputs.")

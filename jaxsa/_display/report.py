@@ -28,7 +28,7 @@ _OF_CORRELATED_INPUTS = ("Kucherenko indices",)
 _ON_CURVES = ("Extended FAST indices",)
 _ORIGINS = {
     "fresh": "{:,} further runs of the model, at points spread as the inputs are",
-    "analysis": "{:,} of the analysis's own runs",
+    "analysis": "{:,} points of the analysis itself",
     "table": "{:,} rows of the table",
 }
 
@@ -72,8 +72,15 @@ def as_page(result: Result | Comparison, along: Any = None) -> str:
         blocks=[(type(block).__name__, block) for block in blocks if block],
         script=script,
         script_hash=base64.b64encode(hashlib.sha256(script.encode()).digest()).decode(),
-        version=metadata.version("jaxsa"),
+        version=version(),
     )
+
+
+def version() -> str:
+    try:
+        return f"jaxsa {metadata.version('jaxsa')}"
+    except metadata.PackageNotFoundError:
+        return "jaxsa, run from its source"
 
 
 def _of_result(result: Result, along: Any) -> Iterator[Any]:
@@ -254,7 +261,7 @@ def _inputs(background: Background | None) -> Iterator[Any]:
 
 
 def _settings(summary: Summary) -> Listing:
-    facts = {"method": summary.info.title} | dict((summary.background or Background()).facts)
     renamed = {"method": "variant", "n_runs": "runs", "n_failed": "failed runs"}
-    facts |= {renamed.get(name, name): x for name, x in facts_of(summary).items()}
+    known = dict((summary.background or Background()).facts) | facts_of(summary)
+    facts = {"method": summary.info.title} | {renamed.get(k, k): x for k, x in known.items()}
     return Listing(["setting", "value"], [[k.replace("_", " "), str(x)] for k, x in facts.items()])

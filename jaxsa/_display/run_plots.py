@@ -8,7 +8,7 @@ from jaxsa._display import plots
 from jaxsa._results import Sample
 
 _BINS = 30
-_TREND_STEPS, _FEWEST_IN_A_STEP = 12, 10
+_TREND_STEPS, _FEWEST_IN_A_STEP = 10, 80
 _MOST_LEVELS = 12
 
 
@@ -27,7 +27,7 @@ def against_input(ax: Any, sample: Sample, output: int, name: str, unit: str) ->
     x, y = sample.x[:, sample.names.index(name)], sample.y[:, output]
     levels, groups = np.unique(x, return_inverse=True)
     if len(levels) > _MOST_LEVELS and name not in sample.labels:
-        steps = min(_TREND_STEPS, len(x) // _FEWEST_IN_A_STEP)
+        steps = min(_TREND_STEPS, max(3, len(x) // _FEWEST_IN_A_STEP))
         edges = np.quantile(x, np.linspace(0, 1, steps + 1)[1:-1])
         groups = np.unique(np.searchsorted(edges, x), return_inverse=True)[1]
     means = [np.bincount(groups, z) / np.bincount(groups) for z in (x, y)]
@@ -37,7 +37,7 @@ def against_input(ax: Any, sample: Sample, output: int, name: str, unit: str) ->
     if name in sample.labels:
         some = levels[:: -(-len(levels) // _MOST_LEVELS)]
         labels = [plots.text(sample.labels[name][int(k)], 14) for k in some]
-        ax.set_xticks(some, labels, rotation=90 * (len(labels) * max(map(len, labels)) > 24))
+        ax.set_xticks(some, labels, rotation=90 * (len(labels) * max(map(len, labels)) > 32))
         ax.set_xlim(levels[0] - 0.5, levels[-1] + 0.5)
     label = f"{name} ({unit})" if unit else name
     plots.tidy(ax, plots.text(label, 28), plots.text(sample.outputs[output], 24))

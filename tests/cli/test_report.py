@@ -10,6 +10,7 @@ import shutil
 import subprocess
 from pathlib import Path
 
+import jax
 import numpy as np
 import pandas as pd
 import pytest
@@ -72,6 +73,7 @@ def test_a_saved_result_gives_the_same_report():
     # The 5% quantile of a + 2b is √0.2.
     ends = re.search(r"lie between (\S+) and (\S+)\. ", text).groups()
     close([*map(float, ends)], [0.2**0.5, 3 - 0.2**0.5], 0.02)
+    assert jax.tree.structure(jaxsa.load("r.npz")) == jax.tree.structure(jaxsa.load("r.npz"))
     jaxsa_("show r.npz --report again.html")
     assert Path("again.html").read_bytes() == Path("r.html").read_bytes()
 
@@ -136,6 +138,20 @@ def test_a_full_disk_does_not_lose_the_result(monkeypatch):
     said = jaxsa_(f"{RUN}f --black-box --method urq --out r.npz", 1)
     assert "0.8000" in said
     assert "Error: r.npz: No space left" in said
+
+
+def test_a_table_describes_its_own_inputs():
+    Path("t.csv").write_text("bar,span,y\nM12,1,1\nM12,3,2\nM16,1,5\nM16,3,6\n")
+    jaxsa_("data t.csv --output y --method anova --out r.npz --report r.html")
+    assert "bar as in the table: M12, M16 span as in the table: from 1 to 3" in words_of()
+    assert [sample_of().labels["bar"][int(k)] for k in sample_of().x[1:3, 0]] == ["M12", "M16"]
+
+
+def test_a_costly_jax_model_is_not_run_again(monkeypatch):
+    for module in "compiled", "glimpse":
+        monkeypatch.setattr(f"jaxsa._engines.{module}.is_costly", lambda graph: True)
+    jaxsa_(f"{RUN}f -n 16 --out r.npz")
+    assert (sample_of().origin, len(sample_of().y)) == ("analysis", 80)
 
 
 def test_several_methods_are_compared():
