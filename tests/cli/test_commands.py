@@ -3,7 +3,6 @@
 import io
 import json
 import re
-import shlex
 import sys
 from pathlib import Path
 
@@ -11,10 +10,9 @@ import numpy as np
 import pandas as pd
 import pytest
 from cases import close
-from typer.testing import CliRunner
+from command_line import jaxsa_
 
 import jaxsa
-from jaxsa._cli import app
 
 INPUTS = """name,distribution,low,high,value
 a,uniform,0,1,
@@ -30,12 +28,6 @@ def folder(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     Path("inputs.csv").write_text(INPUTS)
     Path("model.py").write_text(MODEL)
-
-
-def jaxsa_(words, code=0):
-    done = CliRunner().invoke(app, shlex.split(words))
-    assert done.exit_code == code, done.output
-    return done.stderr if code else done.stdout
 
 
 @pytest.fixture

@@ -15,10 +15,9 @@ import numpy as np
 import pandas as pd
 import pytest
 from cases import close
-from typer.testing import CliRunner
+from command_line import invoked, jaxsa_
 
 import jaxsa
-from jaxsa._cli import app
 from jaxsa._results import summary_of
 
 OLD = Path(__file__).parents[1] / "data" / "format-1"
@@ -46,12 +45,6 @@ def folder(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     Path("inputs.csv").write_text(INPUTS)
     Path("model.py").write_text(MODEL)
-
-
-def jaxsa_(words, code=0):
-    done = CliRunner().invoke(app, words.split())
-    assert done.exit_code == code, done.output
-    return done.output if code else done.stdout
 
 
 def words_of(path="r.html"):
@@ -135,7 +128,7 @@ def test_a_full_disk_does_not_lose_the_result(monkeypatch):
         raise OSError(errno.ENOSPC, "No space left on device")
 
     monkeypatch.setattr(np, "savez", full)
-    said = jaxsa_(f"{RUN}f --black-box --method urq --out r.npz", 1)
+    said = invoked(f"{RUN}f --black-box --method urq --out r.npz", 1).output
     assert "0.8000" in said
     assert "Error: r.npz: No space left" in said
 
