@@ -12,7 +12,7 @@ from jaxsa._results import Field, Info
 
 @functools.cache
 def _kind(field):
-    fields = {name: Field("input") for name in (field, "noise_floor", "p_value")}
+    fields = {name: Field("input") for name in (field, "first_order", "noise_floor", "p_value")}
     return type(
         f"_MadeUp_{field}", (Result,), fields | {"_ranked_by": (field,), "__module__": __name__}
     )

@@ -120,6 +120,18 @@ def _undecided(effects: Effects, named: str, places: np.ndarray) -> str:
     )
 
 
+def which_matter_if_correlated(result: Summary, output: int) -> list[str]:
+    """A total index then leaves out what other inputs carry too, so first order leads."""
+    total = effects_of(result, output, "total_order")
+    found = which_matter(result._replace(ranking=["first_order"]), output)
+    if own := [result.names[i] for i in total.order if total.low[i] >= SMALL]:
+        has = _verb(own, "has", "each have")
+        found.append(
+            f"By total order, {in_words(own)} {has} an effect that no other input carries."
+        )
+    return found
+
+
 def interactions(result: Summary, output: int) -> list[str]:
     """For independent inputs, whose total order exceeds the first order by their interactions."""
     if not {"first_order", "total_order"} <= set(result.ranking):

@@ -9,6 +9,7 @@ from jaxsa._results import Summary
 SHARES = ("first_order", "total_order", "shapley", "average", "upper_bound")
 """The fields that are parts of the output's variance, unless they are in its units."""
 
+_LABELS = {"mu_star": "μ*", "average": "average ζ", "normalized": "normalized HSIC"}
 MEANINGS = {
     "first_order": "the share of the variance that an input explains by itself",
     "total_order": "the share of the variance that an input has a part in, alone or with others",
@@ -90,7 +91,7 @@ def _floor(result: Summary, output: int) -> np.ndarray | None:
 
 
 def label_of(field: str) -> str:
-    return {"mu_star": "μ*", "average": "average ζ"}.get(field, field.replace("_", " "))
+    return _LABELS.get(field, field.replace("_", " "))
 
 
 def ranks_of(size: np.ndarray, rounding: float = 0) -> np.ndarray:

@@ -148,9 +148,12 @@ def _answer(result: Result, summary: Summary, sections: list[Section]) -> Iterat
         yield Caution("This analysis gave warnings. Read them below before you rely on it.")
     independent, size = summary.info.title not in _OF_CORRELATED_INPUTS, summary.info.outputs.size
     for section in sections:
-        fixed = findings.fixable(summary, section.places)[0] if independent else []
-        found = findings.which_matter(section.summary, section.output, fixed)
-        found += findings.interactions(section.summary, section.output) * independent
+        if independent:
+            fixed = findings.fixable(summary, section.places)[0]
+            found = findings.which_matter(section.summary, section.output, fixed)
+            found += findings.interactions(section.summary, section.output)
+        else:
+            fixed, found = [], findings.which_matter_if_correlated(section.summary, section.output)
         if fixed or len(sections) == 1:
             found.append(findings.which_to_fix(summary, section.places, independent))
         yield from (section.title and Heading(section.title, 3), Points(found))

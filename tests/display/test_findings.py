@@ -1,17 +1,20 @@
 """The sentences claim what the intervals support, and no more."""
 
+import matplotlib
 import numpy as np
 import pytest
 from made_up import made_up
 
-from jaxsa._display import findings
-from jaxsa._results import summary_of
+from jaxsa._display import findings, report
+from jaxsa._results import summary_of, with_info
+
+matplotlib.use("Agg")
 
 
-def said(field, values, half=0.0, independent=True, **more):
+def said(field, values, half=0.0, **more):
     summary = summary_of(made_up(field, values, half, **more))
     outputs = range(summary.info.outputs.size)
-    fix = findings.which_to_fix(summary, outputs, independent)
+    fix = findings.which_to_fix(summary, outputs, independent=True)
     return " ".join([*findings.which_matter(summary, 0), fix])
 
 
@@ -45,8 +48,13 @@ def test_other_measures_fix_nothing(field):
     assert "cannot show that an input is safe to fix" in said(field, [1, 0])
 
 
-def test_correlated_inputs_are_not_fixed():
-    assert "does not show that an input can be" in said("total_order", [1, 0], independent=False)
+def test_an_input_that_another_mirrors_is_neither_small_nor_fixed():
+    result = made_up("total_order", [0.001, 0, 0.2], 0, first_order=[0.8, 0.79, 0.2])
+    page = report.as_page(with_info(result, title="Kucherenko indices"))
+    assert "a matters most: by itself it explains 80%" in page
+    assert "c has an effect that no other input carries" in page
+    assert "a small index does not show that an input can be fixed" in page
+    assert "can be fixed:" not in page
 
 
 def test_a_bound_rules_out_but_does_not_rank():
