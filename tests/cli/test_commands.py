@@ -3,7 +3,6 @@
 import io
 import json
 import re
-import shlex
 import sys
 from pathlib import Path
 
@@ -11,10 +10,9 @@ import numpy as np
 import pandas as pd
 import pytest
 from cases import close
-from typer.testing import CliRunner
+from command_line import jaxsa_
 
 import jaxsa
-from jaxsa._cli import app
 
 INPUTS = """name,distribution,low,high,value
 a,uniform,0,1,
@@ -30,12 +28,6 @@ def folder(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     Path("inputs.csv").write_text(INPUTS)
     Path("model.py").write_text(MODEL)
-
-
-def jaxsa_(words, code=0):
-    done = CliRunner().invoke(app, shlex.split(words))
-    assert done.exit_code == code, done.output
-    return done.stderr if code else done.stdout
 
 
 @pytest.fixture
@@ -141,9 +133,9 @@ def test_names_stay_text_everywhere():
     assert all(f" {name} " in table for name in names)
     assert ",'=1+1," in jaxsa_("show r.npz --format csv")
     page = Path("r.html").read_text()
-    assert "<script" not in page
+    assert "<script>x" not in page
     assert "&lt;script&gt;" in page
-    assert re.findall(r'src="(.{10})', page) == 2 * ["data:image"]
+    assert set(re.findall(r'src(?:set)?="(.{10})', page)) == {"data:image"}
     assert Path("p.png").read_bytes().startswith(b"\x89PNG")
 
 

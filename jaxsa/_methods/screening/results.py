@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from jaxsa._display import Result, plots, tables
+from jaxsa._display import Result, plots, point_labels, tables
 from jaxsa._results import Field, Summary
 
 
@@ -20,6 +20,7 @@ class MorrisResult(Result):
     """The mean size of the effect, by which to rank."""
     _in_output_units = ("mu", "sigma", "mu_star")
     _ranked_by = ("mu_star",)
+    _runs_are_random = False
 
     def _pictures(self, summary: Summary) -> dict[str, plots.Picture]:
         """The plane would hide a group, which has no `sigma`."""
@@ -44,11 +45,8 @@ class DgsmResult(Result):
         bounded = np.isfinite(self._values["upper_bound"]).any()
         return ["upper_bound" if bounded else "mean_square_gradient"]
 
-    def _body(self, summary: Summary) -> Iterator[tables.Block]:
-        yield from tables.by_output(
-            summary,
-            lambda output: [tables.by_input(summary, output), tables.scalars(summary, output)],
-        )
+    def _one_output(self, summary: Summary, output: int) -> Iterator[tables.Block]:
+        yield from (tables.by_input(summary, output), tables.scalars(summary, output))
 
 
 def _draw_plane(result: Summary, output: int, ax: Any) -> float:
@@ -62,15 +60,9 @@ def _draw_plane(result: Summary, output: int, ax: Any) -> float:
         linewidth=1,
     )
     ax.scatter(x, y, color=plots.COLOURS[0], zorder=3)
-    placed: list[tuple[float, float]] = []
-    for i in plots.ranked(x, plots.MOST_LABELLED):
-        # A label that would cover a larger input's is left out.
-        near = (abs(x[i] - a) < reach / 5 and abs(y[i] - b) < reach / 16 for a, b in placed)
-        if np.isfinite(y[i]) and not any(near):
-            placed.append((x[i], y[i]))
-            side = "right" if x[i] > 0.75 * reach else "left"
-            label, at = plots.text(result.names[i], 22), (x[i], y[i])
-            ax.annotate(label, at, (0, 6), textcoords="offset points", ha=side, size="small")
     ax.set(xlim=(-0.03 * reach, 1.08 * reach), ylim=(-0.03 * reach, 1.12 * reach))
-    plots.tidy(ax, "μ*: the size of the effect", "σ: curvature and interaction")
+    names = {i: result.names[i] for i in plots.ranked(x, plots.MOST_LABELLED) if np.isfinite(y[i])}
+    count = point_labels.add(ax, np.stack([x, y], axis=1), names)
+    note = f"; {count} of {len(x):,} inputs are named" * (count < len(x))
+    plots.tidy(ax, f"μ*: the size of the effect{note}", "σ: curvature and interaction")
     return 4.5
