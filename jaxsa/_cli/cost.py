@@ -25,6 +25,7 @@ def cost(
     Example: jaxsa cost --inputs inputs.csv -n 1024
     """
     found = jaxsa.cost(options.read_inputs(inputs, sheet), n=n, levels=levels)
+    sys.set_int_max_str_digits(0)  # A full grid's runs can have thousands of digits.
     if form is options.Form.csv:
         write_csv(found, sys.stdout, index=True)
     elif form is options.Form.json:

@@ -11,7 +11,7 @@ from typing import Any, Literal, NamedTuple, TypeVar
 
 from jaxsa._checks import listing
 from jaxsa._engines import holding_its_checkpoint
-from jaxsa._inputs import Choice, Groups, InputSpace, LevelSpec, space_of
+from jaxsa._inputs import Choice, Groups, InputSpace, Levels, LevelSpec, space_of
 from jaxsa._methods.shared_options import with_shared_options
 from jaxsa_kernels.arrays import with_usual_promotion
 
@@ -25,6 +25,8 @@ class Problem(NamedTuple):
     inputs: InputSpace
     groups: Groups
     levels: LevelSpec
+    chosen_levels: Callable[[int], Levels]
+    """Given the most values with which a discrete input keeps its own. It works once for each."""
     n: int | None
     """None in a method that has no n."""
 

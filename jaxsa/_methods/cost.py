@@ -1,9 +1,11 @@
 """How many runs each method would make, before any is made."""
 
+import functools
 from typing import Any
 
 from jaxsa._checks import whole_number
-from jaxsa._inputs import MAX_ROWS, GroupSpec, LevelSpec, level_counts, space_of
+from jaxsa._inputs import FEW, MAX_ROWS, GroupSpec, LevelSpec, choose_levels, level_counts, space_of
+from jaxsa._inputs.distributions import is_discrete
 from jaxsa._methods.catalogue import Cost, Method, Problem, independent, methods, refuse_draws
 
 
@@ -31,12 +33,23 @@ def cost(
 
     inputs = space_of(inputs)
     n = None if n is None else whole_number("n", n, 2, MAX_ROWS)
-    problem = Problem(inputs, inputs.grouping(groups), levels, n)
+    is_continuous = not any(map(is_discrete, inputs.distributions))
+    chosen = functools.cache(functools.partial(choose_levels, inputs, levels, None))
+    problem = Problem(
+        inputs,
+        inputs.grouping(groups),
+        levels,
+        lambda few: chosen(FEW if is_continuous else few),
+        n,
+    )
+    check_sampling = functools.cache(inputs.transform)
     level_counts(inputs.names, levels)  # A bad option is an error, and no reason to leave out.
     rows, refusals = {}, []
     for method in methods("model").values():
         for way in method.costs:
             try:
+                if method.samples:
+                    check_sampling()
                 rows[method.name + f", {way.label}" * bool(way.label)] = _row(method, way, problem)
             except (TypeError, ValueError) as error:
                 refusals.append(error)
@@ -53,8 +66,6 @@ def _row(method: Method, way: Cost, problem: Problem) -> list[Any]:
         independent(inputs, "This method", apart)
     if not method.draws:
         refuse_draws(inputs, "This method")
-    if method.samples:
-        inputs.transform()
     if "n" in method.parameters:
         n = problem.n or way.n or method.parameters["n"].default
     return [way.runs(problem._replace(n=n)), n, way.gives]

@@ -2,7 +2,7 @@
 
 import dataclasses
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import jax
@@ -94,13 +94,14 @@ def factorial_design(
 
 
 def _grid_runs(problem: Problem) -> int:
-    return math.prod(choose_levels(problem.inputs, problem.levels, None).counts.tolist())
+    return math.prod(problem.chosen_levels(FEW).counts.tolist())
 
 
 def _fraction_cost(fraction: str, gives: str) -> Cost:
     def runs(problem: Problem) -> int:
-        scheme = factorial_scheme(problem.inputs, problem.levels, None, fraction, True, {})[1]
-        return scheme.rows * scheme.plan.runs_per_row
+        counts = problem.chosen_levels(3).counts.tolist()
+        _check_fraction(fraction, counts)
+        return min(fractions.runs(len(counts), fraction), math.prod(counts))
 
     return Cost(gives, runs, f"fraction {fraction}", {"fraction": fraction})
 
@@ -244,13 +245,8 @@ def factorial_scheme(
     refuse_draws(inputs, "factorial")
     chosen = choose_levels(inputs, levels, rule, few=3 if fraction else FEW)
     counts = tuple(chosen.counts.tolist())
-    if fraction and max(counts) > 3:
-        raise ValueError("A fraction has three levels. Leave out either levels or fraction.")
-    if fraction and d > fractions.MOST_INPUTS[fraction]:
-        raise ValueError(
-            f"fraction={fraction!r} takes at most {fractions.MOST_INPUTS[fraction]:,} inputs, not "
-            f"{d:,}. {_ways_out(d)}"
-        )
+    if fraction:
+        _check_fraction(fraction, counts)
     if fraction and fractions.runs(d, fraction) < math.prod(counts):
         array = fractions.array(d, fraction)
     elif math.prod(max(count, 2) for count in counts) > MAX_VALUES:
@@ -269,6 +265,16 @@ def factorial_scheme(
         describe_levels(chosen),
         chosen.warnings,
     )
+
+
+def _check_fraction(fraction: str, counts: Sequence[int]) -> None:
+    if max(counts) > 3:
+        raise ValueError("A fraction has three levels. Leave out either levels or fraction.")
+    if (d := len(counts)) > fractions.MOST_INPUTS[fraction]:
+        raise ValueError(
+            f"fraction={fraction!r} takes at most {fractions.MOST_INPUTS[fraction]:,} inputs, not "
+            f"{d:,}. {_ways_out(d)}"
+        )
 
 
 def _ways_out(d: int) -> str:

@@ -12,6 +12,7 @@ from jaxsa._checks import whole_number
 from jaxsa._engines import Frame, Settings, Study, Terms
 from jaxsa._files import PathLike, storable
 from jaxsa._inputs import (
+    FEW,
     Groups,
     GroupSpec,
     InputSpace,
@@ -52,7 +53,7 @@ def urq_design(
 
 
 def _runs(problem: Problem, *, with_pairs: bool = False) -> int:
-    return Star.of(choose_levels(problem.inputs, problem.levels, None)).runs(with_pairs)
+    return Star.of(problem.chosen_levels(FEW)).runs(with_pairs)
 
 
 @catalogued(
