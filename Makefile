@@ -10,7 +10,7 @@ PINS ?=
 BIN = $(VENV)/bin
 GPU_VENV ?= .venv-gpu
 
-.PHONY: papers demo test lint bench gpu-check
+.PHONY: papers demo test lint docs tutorials bench gpu-check
 
 demo: $(VENV)/.installed
 	$(BIN)/jaxsa demo
@@ -23,6 +23,14 @@ lint: $(VENV)/.installed-lint
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
+
+# Writes the manual to site/.
+docs: $(VENV)/.installed-docs
+	$(BIN)/mkdocs build --strict
+
+# Renews the output and the pictures in the tutorials.
+tutorials: $(VENV)/.installed-test
+	$(BIN)/python tests/tutorials.py
 
 # BENCH_FLAGS=--quick checks the scripts at small sizes.
 bench: $(VENV)/.installed-bench

@@ -1,4 +1,4 @@
-"""Every example in the README, the docs and the docstrings runs."""
+"""Every example in the README, the docs and the docstrings runs, and the tutorials are true."""
 
 import doctest
 import importlib
@@ -13,11 +13,12 @@ import jax
 import matplotlib
 import matplotlib.pyplot as plt
 import pytest
+from tutorials import TUTORIALS, agrees, follow, pictures_of
 
 import jaxsa
 
 ROOT = Path(__file__).parents[1]
-PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/**/*.md"))]
+PAGES = [ROOT / "README.md", *sorted({*ROOT.glob("docs/*.md")} - {*TUTORIALS})]
 BLOCK = re.compile(r"^ *```python\n(.*?)^ *```", re.MULTILINE | re.DOTALL)
 
 
@@ -60,6 +61,19 @@ def test_page_runs(page, monkeypatch):
     monkeypatch.setitem(sys.modules, module.__name__, module)
     for block in python_blocks(page):
         exec(compile(block, page, "exec"), vars(module))
+
+
+@pytest.mark.parametrize("page", TUTORIALS, ids=lambda page: page.name)
+def test_tutorial_gives_what_it_shows(page):
+    steps = follow(page)
+    assert any(step.shown for step in steps)
+    assert any(step.quotes for step in steps)
+    for step in steps:
+        assert not step.shown or agrees(step.shown[2], step.printed), step.printed
+        for number, label in step.quotes:
+            assert step.prints(number, label), f"{number} for {label} is not in:\n{step.printed}"
+    assert pictures_of(page)
+    assert [name for name in pictures_of(page) if not Path(name).exists()] == []
 
 
 @pytest.mark.parametrize("example", docstring_examples(), ids=lambda example: example.name)

@@ -15,6 +15,18 @@ INTRODUCTION = """# The papers
 
 `make papers` writes this page, by running jaxsa in float64. *Printed* figures are the papers' own.
 *Exact* ones come from closed forms or dense quadrature, without jaxsa's estimators.
+
+## What is reconstructed
+
+Only the first part of two papers was available. What jaxsa has in place of the rest is tested
+against exact values, and not against those papers' examples or printed figures.
+
+- **Allaire and Willcox 2012** was available up to the definition of λ. The formula for ζ, the rules
+  that narrow an input and the details of rejection sampling are reconstructed from its abstract and
+  first sections.
+- **Wei, Lu and Yuan 2013** was available up to eq. 10, within the double loop. The single loop is
+  reconstructed from its abstract and from public implementations. The density estimates of both
+  loops are jaxsa's own.
 """
 
 

@@ -47,11 +47,11 @@ def section():
         ax.legend()
     yield "## Allaire and Willcox 2012"
     yield text(f"""
-        The paper finds that narrowing an input ranks the inputs differently from fixing it. Our
-        copy ends at the definition of λ, so its printed values and its additive example cannot be
-        reproduced, and ζ is [our reconstruction](index-function.md). The additive model here is
-        ours, with standard normal inputs. `rejection` is the paper's estimator and `curve` is
-        jaxsa's default, both at n = {N:,}. Their errors are those of sampling.""")
+        The paper finds that narrowing an input ranks the inputs differently from fixing it. The
+        [index function](index-function.md) shows that here on the Ishigami function, and on an
+        additive model of our own with standard normal inputs. `rejection` is the paper's
+        estimator and `curve` is jaxsa's default, both at n = {N:,}. Their errors are those of
+        sampling.""")
     yield picture(figure, "allaire", "The index function of each input, estimated and exact")
     header = ["Model", "", "First order", "Ranking", "Average ζ", "Ranking", "Largest error of ζ"]
     yield table(header, rows)

@@ -53,7 +53,8 @@ def section():
         title = f"Figure {number}: {FIGURES[number][2]}"
         yield f"### {title}"
         yield picture(plot(names), f"chen-{number}", f"{title}. Each option and the exact indices")
-        yield "<details><summary>The indices: inputs 1, 2, 3, or pairs 12, 13, 23</summary>"
+        summary = "The indices: inputs 1, 2, 3, or pairs 12, 13, 23"
+        yield f'<details markdown="1"><summary>{summary}</summary>'
         yield table(["case", "order", "exact", *OPTIONS.values()], rows(names), digits=3)
         yield "</details>"
 

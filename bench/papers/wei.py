@@ -39,10 +39,9 @@ def section():
     yield "## Wei, Lu and Yuan 2013"
     yield text(f"""
         The paper's single loop takes every δ from one sample, where its double loop samples anew
-        for each value of each input. Our copy ends before its examples, so its printed values
-        cannot be reproduced, and the density estimates are [our own](delta.md). The linear model
-        has standard normal inputs, and each model has one more input that it does not use. The
-        error is the largest over the inputs, as the median of {len(SEEDS)} seeds; the table's δ is
+        for each value of each input. Both are in [`delta`](delta.md). The linear model has
+        standard normal inputs, and each model has one more input that it does not use. The error
+        is the largest over the inputs, as the median of {len(SEEDS)} seeds; the table's δ is
         from the first.""")
     yield picture(figure, "wei", "The error of delta against runs, for both loops")
     yield table(["Model", "", "Runs", "δ", "Error"], rows, digits=3)
