@@ -20,7 +20,7 @@ from jaxsa._files import storable
 from jaxsa._inputs import InputSpace
 from jaxsa._inputs.distributions import Distribution, Moments, is_discrete
 from jaxsa._outputs import Outputs
-from jaxsa._simulators import Launcher
+from jaxsa._simulators import Command, Launcher, System, launcher_of, wiring_of
 
 _LEVELS = np.concatenate([[0, 1e-4], (np.arange(13) + 0.5) / 13, [1 - 1e-4, 1]])
 PROBED_ROWS = 4
@@ -39,12 +39,17 @@ class Fingerprint:
     outputs: Outputs | None = None
     y: np.ndarray | None = None
     """The outputs of the first rows. A black box's runs are too dear to repeat."""
+    scripts: str = ""
+    """A digest of the programs and files that commands name."""
 
     @classmethod
     def of_function(cls, function: Any) -> Self:
         if isinstance(function, Launcher):
-            return cls(_COMMAND, "", digest(function.texts()))
-        return cls("a black box", sys.implementation.cache_tag, digest(code_of(function)))
+            return cls(_COMMAND, "", digest(function.texts()), scripts=digest(function.scripts()))
+        models = wiring_of(function).models.values() if isinstance(function, System) else ()
+        texts = [y for x in models if isinstance(x, Command) for y in launcher_of(x).scripts()]
+        code, version = digest(code_of(function)), sys.implementation.cache_tag
+        return cls("a black box", version, code, scripts=digest(texts) if texts else "")
 
     @classmethod
     def of_program(cls, program: Program, y: np.ndarray | None = None) -> Self:

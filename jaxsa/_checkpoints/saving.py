@@ -93,16 +93,27 @@ class Section:
         if found is None:
             return {}
         if reason := found["identity"].difference(self.identity):
-            raise self.checkpoint.refusal(reason + f", in {self.key}" * bool(self.key))
+            is_of_the_model = self.key and reason.startswith(("the model", "the command"))
+            raise self.checkpoint.refusal(reason + f", in {self.key}" * bool(is_of_the_model))
         return found["state"]
 
-    def needs_probe(self, program: Program) -> bool:
-        """Whether only its outputs can show that a model with side effects is the same."""
+    def check_by(self, contradicts: Callable[[], bool], program: Program | None = None) -> None:
+        """Has a few saved runs made again, if there is cause."""
+        if self._needs_probe(program) and contradicts():
+            raise self.checkpoint.refusal("the model now gives other outputs for saved runs")
+
+    def _needs_probe(self, program: Program | None) -> bool:
+        """Whether only its outputs can show that a model which is called from Python is the same.
+
+        An edited program may only have been mended, and no trace shows what a callback computes.
+        """
         if (found := self.checkpoint.sections.get(self.key)) is None:
             return False
+        old, new = found["identity"].model, self.identity.model
+        if program is None:
+            return old.scripts != new.scripts
         names = {visit.step.name for visit in walk(program.graph)}
-        is_comparable = found["identity"].model.version == self.identity.model.version
-        return bool(names & {"io_callback", "pure_callback"}) or not is_comparable
+        return bool(names & {"io_callback", "pure_callback"}) or old.version != new.version
 
     def offer(self, state: Callable[[], dict[str, Any]] | None = None, now: bool = False) -> None:
         """Takes news of progress, and saves what is unsaved if the time has come."""

@@ -189,14 +189,8 @@ def _hosted(
     runs = Simulator(
         calls, inputs.names, points, progress.update, remedy, section, settings.first_id
     )
-    # What a callback computes shows in no trace.
-    if (
-        section
-        and calls.program
-        and section.needs_probe(calls.program)
-        and runs.contradicts_its_store()
-    ):
-        raise section.checkpoint.refusal("the model gives other outputs at its first points")
+    if section:
+        section.check_by(runs.contradicts_its_store, calls.program)
     engine = watched(model, Hosted(runs, plan))
     doubts = input_warnings(inputs, calls.dtype)
     return StepwiseStudy(

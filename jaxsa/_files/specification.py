@@ -71,31 +71,29 @@ def _from_table(table: Table, lines: list[str], parameters: Collection[str]) -> 
     numeric = {columns[key]: key for key in columns if key not in (*TEXTS, *LISTS)}
     found |= {numeric[name]: words for name, words in table.settled(list(numeric)).items()}
     entries = []
-    for row, line in enumerate(table.lines):
+    for row in range(len(records)):
         given = {key: column[row] for key, column in found.items() if column[row]}
-        if "name" not in given:
-            if given.keys() - REMARKS:
-                table.fail(row, "this input has no name. Give it one, or remove the row.")
-            continue
         for key in (key for key in given if given[key] == UNCALCULATED and key not in REMARKS):
             table.refuse_formula(row, columns[key])
-        entry = Entry(
-            unescaped(" ".join(given["name"].split())), {}, table.path, lambda _, line=line: line
-        )  # type: ignore[misc]
-        family = given.get("distribution", "").lower()
-        for key, cell in given.items():
-            if key not in REMARKS and re.fullmatch(cells.SPREADSHEET_ERROR, cell):
-                raise entry.error(f"{key} = {cell!r} is a formula's error. Mend or empty the cell.")
-            # Beside a distribution, a value is only the usual one.
-            is_nominal = (
-                key == "value"
-                and family not in ("constant", "fixed")
-                and given.keys() - {*TEXTS, key}
-            )
-            if key == "distribution" or not (key == "name" or is_nominal or cells.is_missing(cell)):
-                entry.keys[key] = cell if key in TEXTS else _value(entry, key, cell, family)
-        entries.append(entry)
+        if "name" in given:
+            entries.append(_entry(table.path, table.lines[row], given))
+        elif given.keys() - REMARKS:
+            table.fail(row, "this input has no name. Give it one, or remove the row.")
     return entries
+
+
+def _entry(path: PathLike, line: int, given: dict[str, str]) -> Entry:
+    entry = Entry(unescaped(" ".join(given["name"].split())), {}, path, lambda _: line)
+    family = given.get("distribution", "").lower()
+    for key, cell in given.items():
+        if key not in REMARKS and re.fullmatch(cells.SPREADSHEET_ERROR, cell):
+            raise entry.error(f"{key} = {cell!r} is a formula's error. Mend or empty the cell.")
+    given = {k: x for k, x in given.items() if k == "distribution" or not cells.is_missing(x)}
+    if family not in ("constant", "fixed") and given.keys() - {*TEXTS, "value"}:
+        given.pop("value", None)  # Beside a distribution, it is only the usual one.
+    for key in [key for key in given if key != "name"]:
+        entry.keys[key] = given[key] if key in TEXTS else _value(entry, key, given[key], family)
+    return entry
 
 
 def _columns(table: Table, known: list[str]) -> dict[str, str]:

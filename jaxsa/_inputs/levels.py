@@ -1,15 +1,21 @@
 """A few weighted values that stand in for each input's distribution."""
 
+import itertools
 import math
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any, NamedTuple
 
+import jax
 import numpy as np
 
 from jaxsa._checks import listing, one_of, suggestion, whole_number
 from jaxsa._inputs.distributions import (
     Distribution,
+    LogNormal,
+    LogUniform,
     Moments,
+    Normal,
+    Uniform,
     flat_measure,
     is_composite,
     is_discrete,
@@ -23,6 +29,7 @@ from jaxsa_kernels.arrays import Array, is_traced, namespace
 from jaxsa_kernels.distributions import rules
 
 MAX_LEVELS = 40
+_LONG_ROW = 64
 FEW = 8
 """A discrete input with at most this many values uses them all, even if fewer are asked for."""
 
@@ -64,7 +71,7 @@ def choose_levels(
         raise ValueError('rule="moments" has three levels. For others, pass rule="gauss".')
     found: list[_Rule] = []
     outside, in_gap, between, fractional, start = [], [], [], [], 0
-    for place, law in enumerate(inputs.distributions):
+    for place, law in _stacked(inputs.distributions):
         stop = start + math.prod(law.batch_shape)
         names = np.array(inputs.names[start:stop])
         with np.errstate(all="ignore"):
@@ -126,6 +133,22 @@ def level_counts(names: Sequence[str], levels: LevelSpec) -> np.ndarray:
             "single number, or a dict by name."
         )
     return np.array([count(value) for value in given])
+
+
+def _stacked(laws: list[Distribution]) -> Iterator[tuple[int, Distribution]]:
+    """Each with its place. A long row of one plain family becomes one, which is far quicker."""
+
+    def form(item: tuple[int, Distribution]) -> Any:
+        place, law = item
+        is_plain = type(law) in (Uniform, LogUniform, Normal, LogNormal) and not law.batch_shape
+        return jax.tree.structure(law) if is_plain and not is_traced(law) else place
+
+    for _, items in itertools.groupby(enumerate(laws), form):
+        places, alike = zip(*items, strict=True)
+        if len(alike) > _LONG_ROW:
+            yield places[0], jax.tree.map(lambda *leaves: np.stack(leaves), *alike)
+        else:
+            yield from zip(places, alike, strict=True)
 
 
 def _rules(

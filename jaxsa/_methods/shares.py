@@ -27,6 +27,7 @@ def run_share(
         runs = Simulator(
             calls, design.names, lambda a, b: points[a:b], progress.update, None, section, first
         )
+        section.check_by(runs.contradicts_its_store)
         runs.forget_failures()
         try:
             y = runs.runs(0, len(points))

@@ -16,7 +16,7 @@ _MOST_UNSAVED = 1024
 """Runs in one call of a vectorised model that has a checkpoint."""
 _MOST_TRIALS = 10
 """Runs that may fail one by one, before any has shown that the model works at all."""
-_PROBED = 4
+_PROBED_AMONG = 64
 
 
 class Store(Protocol):
@@ -73,19 +73,28 @@ class Simulator:
         return self._repeats.spared
 
     def contradicts_its_store(self) -> bool:
-        """Makes the first few saved runs again. A model that is random can contradict nothing."""
-        runs = np.flatnonzero(self._done & np.isfinite(self._y).all(axis=1))[:_PROBED]
-        if not len(runs):
+        """Makes a few saved runs again. A model that is random can contradict nothing."""
+        calls, good = self._calls, np.flatnonzero(self._done & np.isfinite(self._y).all(axis=1))
+        if not len(good := good[:_PROBED_AMONG]):
             return False
-        call = self._calls.bind(self._points(0, runs[-1] + 1)[runs], Run(0))
-        slack = 1e-3 if self.dtype.itemsize < 8 else 1e-7
-        least = slack * np.nan_to_num(np.nanstd(self._y[self._done], axis=0))
+        runs = good[:4] if calls.vectorized else np.unique(good[[0, -1]])
+        x, slack = self._points(0, runs[-1] + 1), 1e-3 if self.dtype.itemsize < 8 else 1e-7
 
         def again() -> np.ndarray:
-            return self._flat(call(), len(runs))
+            y = np.full((len(x), self._y.shape[1]), np.nan)
 
+            def record(batch: np.ndarray, outcome: Outcome) -> bool:
+                y[batch] = np.nan if outcome[1] else self._flat(outcome[0], len(batch))
+                return True
+
+            batches = [runs] if calls.vectorized else list(runs[:, None])
+            with calls.workers() as executor:
+                run_all(executor, (self._bound(x, 0, b) for b in batches), record, lambda: None)
+            return y[runs]
+
+        least = slack * self._y[good].std(axis=0)
         is_alike = np.isclose(y := again(), self._y[runs], slack * 1e-3, least).all()
-        return not is_alike and np.array_equal(y, again())
+        return not is_alike and np.array_equal(y, again(), equal_nan=True)
 
     def runs(self, first: int, end: int) -> np.ndarray:
         """The outputs `(runs, outputs)`, with NaN for a run that failed."""
@@ -110,6 +119,8 @@ class Simulator:
         failed = np.flatnonzero(self._done[place] & ~np.isfinite(y).all(axis=1))
         if len(failed) and (self._remedy or self.outputs is None):
             run, remedy = first + failed[0], self._remedy or failures.TOO_FEW
+            if self._calls.starts_alone and self.outputs is None:
+                remedy = "No run has succeeded yet, so check the command and its outputs."
             raise failures.failure_error(
                 self._names,
                 x[failed[0]],
@@ -133,17 +144,18 @@ class Simulator:
         """Says whether to go on."""
         if not len(due):
             return True
-        calls, size = self._calls, self._batch_size(executor, len(due))
-
-        def bound(batch: np.ndarray) -> tuple[np.ndarray, Callable[[], Any]]:
-            run = Run(int(self._first_id + first + batch[0]), self.outputs)
-            return first + batch, calls.bind(
-                x[batch] if calls.vectorized else x[batch[0]].copy(), run
-            )
-
-        batches = (bound(due[k : k + size]) for k in range(0, len(due), size))
+        size = self._batch_size(executor, len(due))
+        batches = (self._bound(x, first, due[k : k + size]) for k in range(0, len(due), size))
         run_all(executor, batches, self._record, self._offer)
         return not self._remedy or bool(np.isfinite(self._y[first - self._first + due]).all())
+
+    def _bound(
+        self, x: np.ndarray, first: int, batch: np.ndarray
+    ) -> tuple[np.ndarray, Callable[[], Any]]:
+        """The ids and the call of some of the points `x`, which begin at run `first`."""
+        run = Run(int(self._first_id + first + batch[0]), self.outputs)
+        points = x[batch] if self._calls.vectorized else x[batch[0]].copy()
+        return first + batch, self._calls.bind(points, run)
 
     def _make_room(self, first: int, end: int) -> slice:
         if self._section is None:

@@ -162,7 +162,7 @@ def test_a_retry_starts_afresh():
 @pytest.mark.parametrize(
     ("line", "error", "message"),
     [
-        ("echo {a} {bb}", ValueError, r"input b appears nowhere.*\{bb\}"),
+        ("echo {a} {bb}", ValueError, r"appears nowhere.*: b\..*\{bb\}"),
         ("echo {a} {b:10.3q}", ValueError, r"\{b:10.3q\} cannot be filled"),
         ("echo {a} {b} | tail", ValueError, "needs a shell"),
         ("./nothing {a} {b}", FileNotFoundError, "no program ./nothing"),
@@ -222,6 +222,18 @@ def test_a_checkpoint_resumes_the_same_command_alone():
         with pytest.raises(ValueError, match="the command, a template or the choice of outputs"):
             study(**change)
     assert len(logged()) == 9
+
+
+def test_an_edited_program_resumes_only_if_its_answers_stay():
+    def study(code):
+        Path("solve.py").write_text(f"import sys; a, b = map(float, sys.argv[1:]); print({code})")
+        model = jaxsa.Command(PYTHON + " solve.py {a} {b}", folder="runs")
+        return jaxsa.urq(model, INPUTS, checkpoint="s.npz")
+
+    study("a + 2 * b"), study("a + b + b")
+    assert len(list(Path("runs").iterdir())) == 9 + 2
+    with pytest.raises(ValueError, match="other outputs"):
+        study("a + 3 * b")
 
 
 def test_each_run_of_a_study_has_its_own_id():

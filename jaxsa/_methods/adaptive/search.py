@@ -224,8 +224,8 @@ class Search:
         )
         found += self._thin(estimate)
         settings: list[tuple[str, Any]] = []
-        blind = 3 / len(self._plain.T)
-        notes = [f"The runs may have missed what fills under {blind:.1g} of the inputs' space."]
+        blind = 100 * float(f"{3 / len(self._plain.T):.1g}")
+        notes = [f"Behaviour in under {blind:g}% of the inputs' space may have gone unseen."]
         if self._tolerance is not None:
             settings += [("tolerance", self._tolerance), ("converged", obstacle is None)]
             goal, room = f"{self._tolerance:g}", _MOST_OUTPUTS // runner.outputs.size

@@ -25,7 +25,7 @@ from jaxsa._simulators.calls import Run
 from jaxsa._simulators.commands import placeholders, processes
 from jaxsa._simulators.commands.placeholders import RUN
 from jaxsa._simulators.commands.reader import STDERR, STDOUT
-from jaxsa._simulators.commands.recipe import Recipe
+from jaxsa._simulators.commands.recipe import Recipe, digest_of_file
 from jaxsa._simulators.executors import is_dask
 from jaxsa._simulators.guard import Fatal
 
@@ -46,6 +46,14 @@ class Launcher:
         files = [f"{name} {x.digest()}" for name, x in sorted(self._files.items())]
         return [repr(self._line.as_typed), repr(self._recipe.reader.described()), *files]
 
+    def scripts(self) -> Iterator[str]:
+        """Changes if the program, the script that it is given, or a file beside the study does."""
+        program, *rest = self._line.words
+        script = next((word for word in rest if not word.startswith("-")), "")
+        for path in dict.fromkeys([shutil.which(program) or "", script, *self._line.shared]):
+            if os.path.isabs(path) and os.path.isfile(path):
+                yield digest_of_file(Path(path))
+
     def check(self, inputs: Iterable[str], example: Mapping[str, Any], *, is_here: bool) -> None:
         """Refuses what would spoil every run."""
         texts = [*self._line.as_typed, *(x.text or "" for x in self._files.values())]
@@ -55,10 +63,9 @@ class Launcher:
         if unused := [x for x in inputs if not any(placeholders.is_related(x, y) for y in used)]:
             others = [f"{{{x}}}" for x in self._recipe.likely_names(whole=True) if x not in used]
             raise ValueError(
-                f"The input {listing(unused)} appears nowhere in the command or its templates, so "
-                f"it could have no effect. Write {{{unused[0]}}} where its value belongs."
-                + f" These name no input: {listing(others)}."
-                * bool(others)
+                f"An input appears nowhere in the command or its templates: {listing(unused)}. "
+                f"Write {{{unused[0]}}} where its value belongs, and name any file that holds it "
+                "as a template." + f" These name no input: {listing(others)}." * bool(others)
             )
         for text in texts:
             placeholders.filled(self._pattern, text, {**example, RUN: 0})

@@ -17,6 +17,11 @@ _MOST_HELD = 2**26
 _OF_A_SHELL = re.compile(r"\|\|?|&&?|;|\d?>>|2>.*|&>.*")
 
 
+def digest_of_file(path: Path) -> str:
+    with path.open("rb") as file:
+        return hashlib.file_digest(file, "sha256").hexdigest()
+
+
 class Template(NamedTuple):
     source: Path
     mode: int
@@ -34,8 +39,7 @@ class Template(NamedTuple):
     def digest(self) -> str:
         if self.text is not None:
             return hashlib.sha256(self.text.encode(errors="surrogateescape")).hexdigest()
-        with self.source.open("rb") as file:
-            return hashlib.file_digest(file, "sha256").hexdigest()
+        return digest_of_file(self.source)
 
     def write(self, target: Path, fill: Callable[[str], str]) -> None:
         target.parent.mkdir(parents=True, exist_ok=True)
