@@ -8,7 +8,14 @@ from jaxsa._compiler.derivatives import has_a_threshold, is_read, reaches_a_step
 from jaxsa._compiler.executables import compiled, in_threads, threads_for
 from jaxsa._compiler.fingerprints import structure
 from jaxsa._compiler.graph import Graph, Program, walk
-from jaxsa._compiler.layout import MOST_CHUNKS, Layout, best_batch, choose_layout, is_costly
+from jaxsa._compiler.layout import (
+    MOST_CHUNKS,
+    Layout,
+    best_batch,
+    choose_layout,
+    is_costly,
+    is_unpredictable,
+)
 from jaxsa._compiler.sharing import evaluate_rows, evaluate_shared, select
 from jaxsa._compiler.sizing import calls_back, calls_the_user
 from jaxsa._compiler.tracing import capture
@@ -31,6 +38,7 @@ __all__ = [
     "in_threads",
     "is_costly",
     "is_read",
+    "is_unpredictable",
     "reaches_a_step",
     "select",
     "state_of",

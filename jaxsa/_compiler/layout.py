@@ -62,9 +62,13 @@ class Layout(NamedTuple):
 
 def is_costly(graph: Graph) -> bool:
     """Whether a run that a study does not need could take time, be noticed, or fail."""
-    operations, _, has_while = size_of(graph)
     on_host = graph.size(0) + 4 * graph.outputs.size
-    return has_while or calls_back(graph) or operations > max(_COSTLY, 32 * on_host)
+    return is_unpredictable(graph) or size_of(graph).operations > max(_COSTLY, 32 * on_host)
+
+
+def is_unpredictable(graph: Graph) -> bool:
+    """Whether its operations cannot be counted beforehand."""
+    return size_of(graph).has_while or calls_back(graph)
 
 
 def best_batch(graph: Graph) -> int:

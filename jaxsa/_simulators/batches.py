@@ -4,6 +4,7 @@ import contextlib
 import logging
 import math
 import re
+import time
 from collections.abc import Callable, Iterator
 
 import jax
@@ -17,12 +18,15 @@ from jaxsa._compiler import (
     compiled,
     evaluate_rows,
     in_threads,
+    is_unpredictable,
     threads_for,
 )
 from jaxsa_kernels.arrays import Array
 
 _MOST_PADDING = 1 / 8
 _FEW_RUNS = 32
+_LONGEST_BATCH = 1.0
+"""In seconds."""
 _ERROR_LINE = re.compile(r"^[\w.]*(?:Error|Exception): .*", re.MULTILINE)
 
 
@@ -39,12 +43,21 @@ class Batches:
         self._on_cpu, self._step = jax.default_backend() == "cpu", step
         # What prints or counts must see each run once, and vmap would copy it for each.
         self._most = 1 if self._graph.has_effects else most or best_batch(self._graph)
-        self._size = 0
+        self._size, self._is_settled = 0, most is not None or not is_unpredictable(self._graph)
 
     def run(self, x: np.ndarray) -> Iterator[tuple[np.ndarray, str | None]]:
         """For one batch of the points `(runs, d)` after another, the outputs and any error."""
         size = self._size = self._fitting(len(x))
-        code = self._code(size)
+        code, threads = self._code(size), threads_for(self._graph, self._on_cpu)
+        if not self._is_settled and len(x) > size * threads:
+            self._is_settled, start = True, time.perf_counter()
+            first = list(self.run(x[: size * threads]))
+            # Ctrl-C waits for a batch, and no count shows how long a solver or a callback takes.
+            if (seconds := time.perf_counter() - start) > _LONGEST_BATCH:
+                self._most = min(self._most, max(int(size * _LONGEST_BATCH / (2 * seconds)), 1))
+            yield from first
+            yield from self.run(x[size * threads :])
+            return
 
         def work(start: int) -> tuple[np.ndarray, str | None]:
             own = x[start : start + size]
@@ -58,7 +71,6 @@ class Batches:
                 return np.full((len(own), self._graph.outputs.size), np.nan), _cause(error)
 
         starts, done = range(0, len(x), size), 0
-        threads = threads_for(self._graph, self._on_cpu)
         with _quiet_callbacks():
             found = in_threads(work, starts, threads) if threads > 1 else map(work, starts)
             for y, error in found:

@@ -150,3 +150,10 @@ def test_a_light_loop_compiles_for_a_few_runs(steps, size):
 
     result = jaxsa.sobol(relaxing, dict.fromkeys(["x1", "x2", "x3"], UNIT), n=256, batch_size=size)
     close(result.total_order, [0.2, 0.8, 0], 0.03)
+
+
+def test_batches_shrink_once_they_prove_too_long_for_ctrl_c(monkeypatch):
+    monkeypatch.setattr("jaxsa._simulators.batches._LONGEST_BATCH", 1e-9)
+    result = jaxsa.sobol(watched(batches := []), 3 * [UNIT], n=1024)
+    assert sum(map(len, batches)) == result.n_runs
+    assert len(batches[0]) > len(batches[1]) == 1
