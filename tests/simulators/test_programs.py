@@ -245,7 +245,8 @@ def test_each_run_of_a_study_has_its_own_id():
 
 
 def test_a_command_is_a_submodel():
-    system = jaxsa.System(y=solver(jobs=2), z=lambda y, c: y + c)
+    Path("case.in").write_text("solver {steady}")
+    system = jaxsa.System(y=solver(jobs=2, templates="case.in"), z=lambda y, c: y + c)
     result = jaxsa.urq(system, INPUTS | {"c": jaxsa.Uniform(0, 1)})
     close(result.total_order, [1 / 6, 4 / 6, 1 / 6], 1e-12)
 

@@ -85,7 +85,10 @@ class Command(BlackBox):
 
 
 class _Function:
-    """A command as a function of its placeholders, as a `System` takes it."""
+    """A command as a function of its placeholders, as a `System` takes it.
+
+    They are optional, since other words may stand in braces too.
+    """
 
     def __init__(self, recipe: Recipe) -> None:
         self.recipe = recipe
@@ -98,7 +101,7 @@ class _Function:
     def __signature__(self) -> inspect.Signature:
         names = [x for x in self.recipe.likely_names() if x != RUN and not keyword.iskeyword(x)]
         kind = inspect.Parameter.KEYWORD_ONLY
-        return inspect.Signature([inspect.Parameter(name, kind) for name in names])
+        return inspect.Signature([inspect.Parameter(name, kind, default=None) for name in names])
 
 
 def _recipe(command: Command) -> Recipe:

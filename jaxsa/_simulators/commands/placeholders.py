@@ -25,7 +25,7 @@ def pattern_of(names: Iterable[str] | None = None) -> re.Pattern[str]:
 def filled(pattern: re.Pattern[str], text: str, values: Mapping[str, Any]) -> str:
     def replacement(found: re.Match[str]) -> str:
         if found[1] not in values:
-            raise ValueError(f"{found[0]} stands for no value. Choose from {', '.join(values)}.")
+            return found[0]
         try:
             return _written(values[found[1]], found[2] or "")
         except (TypeError, ValueError) as error:
