@@ -112,7 +112,7 @@ def case_of(name):
 def program_of(method, model, settings):
     """The function, arguments and static options that a call would compile on a GPU."""
     import jaxsa
-    from jaxsa._engines import compiled
+    from jaxsa._engines.on_device import compiled
 
     def capture(_, function, arguments, **static):
         raise Captured(function, arguments, static)

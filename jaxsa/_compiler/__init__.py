@@ -5,6 +5,7 @@ it, rewrite it, differentiate it, compile it, and evaluate it on many runs at on
 """
 
 from jaxsa._compiler.derivatives import has_a_threshold, is_read, reaches_a_step, with_derivatives
+from jaxsa._compiler.evaluation import evaluate_rows, evaluate_shared, select
 from jaxsa._compiler.executables import compiled, in_threads, threads_for
 from jaxsa._compiler.fingerprints import structure
 from jaxsa._compiler.graph import Graph, Program, walk
@@ -16,7 +17,6 @@ from jaxsa._compiler.layout import (
     is_costly,
     is_unpredictable,
 )
-from jaxsa._compiler.sharing import evaluate_rows, evaluate_shared, select
 from jaxsa._compiler.sizing import calls_back, calls_the_user
 from jaxsa._compiler.tracing import capture
 from jaxsa._compiler.unchanged import state_of

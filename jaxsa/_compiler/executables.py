@@ -13,7 +13,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax.sharding import NamedSharding, PartitionSpec
 
-from jaxsa._compiler.batching import needs_the_pool
+from jaxsa._compiler.evaluation import needs_the_pool
 from jaxsa._compiler.graph import Graph
 from jaxsa._compiler.sizing import calls_the_user
 

@@ -6,8 +6,8 @@ For a cheap model on a CPU it does not follow from n either, so a larger sample 
 import math
 from typing import NamedTuple
 
+from jaxsa._compiler.evaluation import is_separable
 from jaxsa._compiler.graph import Graph
-from jaxsa._compiler.long_sums import is_separable
 from jaxsa._compiler.sizing import calls_back, size_of
 
 MOST_CHUNKS = 2**10

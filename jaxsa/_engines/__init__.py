@@ -5,9 +5,9 @@ sums over those runs, or the outputs themselves, whichever engine makes them.
 """
 
 from jaxsa._engines import glimpse
-from jaxsa._engines.chunks import is_folded
 from jaxsa._engines.devices import default_mesh
 from jaxsa._engines.hosted import totals_of
+from jaxsa._engines.on_device import is_folded
 from jaxsa._engines.plan import (
     Listed,
     Plan,

@@ -10,17 +10,15 @@ import numpy as np
 from jaxsa._checkpoints import PROBED_ROWS, Fingerprint, Identity, Section, digest_of
 from jaxsa._compiler import Graph, Program, best_batch
 from jaxsa._engines.batched import BatchedRuns
-from jaxsa._engines.compiled import Compiled, is_better_batched
 from jaxsa._engines.devices import agree, default_mesh, is_first_process
 from jaxsa._engines.glimpse import watched
 from jaxsa._engines.hosted import Hosted
+from jaxsa._engines.on_device import Compiled, Sharded, TracedStudy, is_better_batched
 from jaxsa._engines.plan import points_at, table_at
 from jaxsa._engines.progress import Progress
 from jaxsa._engines.settings import Settings
-from jaxsa._engines.sharded import Sharded
 from jaxsa._engines.stepwise import Engine, StepwiseStudy
 from jaxsa._engines.totals import Totals, Values
-from jaxsa._engines.traced import TracedStudy
 from jaxsa._inputs import InputSpace, input_warnings
 from jaxsa._outputs import Outputs
 from jaxsa._recorded import Recorded, failures

@@ -2,9 +2,7 @@
 
 from jaxsa._files import archive, cells
 from jaxsa._files.archive import PathLike, load, storable, write
-from jaxsa._files.entries import REMARKS, Entry
-from jaxsa._files.salib import read_salib
-from jaxsa._files.specification import read_specification
+from jaxsa._files.specifications import REMARKS, Entry, read_salib, read_specification
 from jaxsa._files.tables import Table
 from jaxsa._files.text import log_text
 from jaxsa._files.writing import write_csv, write_table

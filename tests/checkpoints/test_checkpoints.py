@@ -14,7 +14,7 @@ import pytest
 from cases import UNIT, close, linear
 
 import jaxsa
-from jaxsa._engines.compiled import Compiled
+from jaxsa._engines.on_device.compiled import Compiled
 
 
 @pytest.fixture

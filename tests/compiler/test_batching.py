@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 import jaxsa
-from jaxsa._compiler.batching import needs_the_pool, over_runs
+from jaxsa._compiler.evaluation.batching import needs_the_pool, over_runs
 from jaxsa._compiler.graph import walk
 from jaxsa._compiler.tracing import capture, program_of
 

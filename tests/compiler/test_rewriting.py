@@ -12,8 +12,8 @@ from jax import lax
 
 import jaxsa
 from jaxsa._compiler import capture, evaluate_rows, evaluate_shared, walk
-from jaxsa._compiler.long_sums import is_separable
-from jaxsa._compiler.rewriting import rewritten
+from jaxsa._compiler.evaluation.long_sums import is_separable
+from jaxsa._compiler.evaluation.rewriting import rewritten
 
 D = 6
 RANDOM = np.random.default_rng(0)

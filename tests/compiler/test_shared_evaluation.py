@@ -8,8 +8,8 @@ import numpy as np
 import pytest
 from jax import lax
 
+from jaxsa._compiler.evaluation.sharing import evaluate_rows, evaluate_shared
 from jaxsa._compiler.graph import Program
-from jaxsa._compiler.sharing import evaluate_rows, evaluate_shared
 from jaxsa._compiler.tracing import capture
 
 D = 4

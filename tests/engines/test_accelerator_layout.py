@@ -7,7 +7,7 @@ from cases import UNIT, close
 
 import jaxsa
 from jaxsa._compiler import layout
-from jaxsa._engines import compiled, traced
+from jaxsa._engines.on_device import compiled, traced
 
 CHUNK = 2**11
 N = 40 * CHUNK + 5

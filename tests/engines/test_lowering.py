@@ -12,7 +12,7 @@ import numpy as np
 import pytest
 
 import jaxsa
-from jaxsa._engines import compiled, traced
+from jaxsa._engines.on_device import compiled, traced
 from jaxsa._methods.catalogue import methods
 
 PLATFORMS = ("cuda", "rocm", "tpu")

@@ -9,7 +9,7 @@ from typing import Any
 
 from jaxsa._files import cells
 from jaxsa._files.archive import PathLike
-from jaxsa._files.entries import SYNONYMS, TEXTS, Entry, plain_key, whole_or_not
+from jaxsa._files.specifications.entries import SYNONYMS, TEXTS, Entry, plain_key, whole_or_not
 from jaxsa._files.text import decode, read_bytes, unfenced
 
 MAX_DEPTH, MAX_VALUES = 32, 2**22

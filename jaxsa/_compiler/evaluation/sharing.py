@@ -16,11 +16,11 @@ import jax.numpy as jnp
 import numpy as np
 from jax import lax
 
-from jaxsa._compiler import long_sums
-from jaxsa._compiler.batching import over_runs
+from jaxsa._compiler.evaluation import long_sums
+from jaxsa._compiler.evaluation.batching import over_runs
+from jaxsa._compiler.evaluation.rewriting import rewritten
 from jaxsa._compiler.graph import Program, Step
 from jaxsa._compiler.primitives import ELEMENTWISE, REARRANGEMENTS, REDUCTIONS, apply
-from jaxsa._compiler.rewriting import rewritten
 from jaxsa_kernels.arrays import Array
 from jaxsa_kernels.special import computed_once
 

@@ -6,11 +6,20 @@ from collections.abc import Collection
 from typing import Any
 
 from jaxsa._checks import listing
-from jaxsa._files import cells, salib
+from jaxsa._files import cells
 from jaxsa._files.archive import PathLike
-from jaxsa._files.documents import entries_in, kind_of, read_document
-from jaxsa._files.entries import HEADINGS, LISTS, REMARKS, TEXTS, Entry, plain_key, whole_or_not
 from jaxsa._files.layout import doubtful_mark, has_content
+from jaxsa._files.specifications import salib
+from jaxsa._files.specifications.documents import entries_in, kind_of, read_document
+from jaxsa._files.specifications.entries import (
+    HEADINGS,
+    LISTS,
+    REMARKS,
+    TEXTS,
+    Entry,
+    plain_key,
+    whole_or_not,
+)
 from jaxsa._files.tables import Table, without_unit
 from jaxsa._files.text import CELL, near_twins, read_lines, split, unescaped
 from jaxsa._files.workbooks import UNCALCULATED

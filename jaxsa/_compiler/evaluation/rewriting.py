@@ -13,12 +13,12 @@ import jax.numpy as jnp
 import numpy as np
 from jax import lax
 
-from jaxsa._compiler import scalars
 from jaxsa._compiler.constants import is_evaluated
+from jaxsa._compiler.evaluation import scalars
+from jaxsa._compiler.evaluation.long_sums import LONG, is_separable
+from jaxsa._compiler.evaluation.scalars import Scalars, whole
 from jaxsa._compiler.graph import Body, Graph, Program, Step, per_graph, walk
-from jaxsa._compiler.long_sums import LONG, is_separable
 from jaxsa._compiler.primitives import CALLS, ELEMENTWISE, REARRANGEMENTS, REDUCTIONS, apply
-from jaxsa._compiler.scalars import Scalars, whole
 from jaxsa._compiler.sizing import SMALL_MATRIX, calls_back
 from jaxsa._compiler.tracing import program_of
 from jaxsa_kernels.arrays import Array

@@ -11,8 +11,8 @@ from jax import lax
 from jax.sharding import Mesh
 
 from jaxsa._compiler import Program, choose_layout, is_costly
-from jaxsa._engines.chunks import Job, by_scramble, sum_rows
 from jaxsa._engines.devices import platform_of, spread
+from jaxsa._engines.on_device.chunks import Job, by_scramble, sum_rows
 from jaxsa._engines.plan import scrambles_of
 from jaxsa._engines.settings import Settings
 from jaxsa._engines.totals import (

@@ -15,8 +15,8 @@ import numpy as np
 from jax.sharding import Mesh
 
 from jaxsa._compiler import Program, choose_layout, compiled, in_threads, is_costly, threads_for
-from jaxsa._engines.chunks import Job, Lanes, by_scramble, collect_rows, sum_rows
 from jaxsa._engines.devices import platform_of
+from jaxsa._engines.on_device.chunks import Job, Lanes, by_scramble, collect_rows, sum_rows
 from jaxsa._engines.plan import Plan, points_of, scrambles_of
 from jaxsa._engines.totals import Frame, Span, Tally, spans
 from jaxsa_kernels.arrays import Array

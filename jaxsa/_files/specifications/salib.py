@@ -5,8 +5,8 @@ from typing import Any
 
 from jaxsa._files import cells
 from jaxsa._files.archive import PathLike
-from jaxsa._files.documents import kind_of, read_document
 from jaxsa._files.layout import has_content, uncommented
+from jaxsa._files.specifications.documents import kind_of, read_document
 from jaxsa._files.text import CELL, read_lines, split
 
 

@@ -16,9 +16,9 @@ from jax.flatten_util import ravel_pytree
 from jax.sharding import Mesh, NamedSharding
 
 from jaxsa._compiler import MOST_CHUNKS
-from jaxsa._engines.chunks import Job, by_scramble, collect_rows, sum_rows
-from jaxsa._engines.compiled import Compiled
 from jaxsa._engines.devices import AXIS, EVERYWHERE, SPLIT, agree, on_each
+from jaxsa._engines.on_device.chunks import Job, by_scramble, collect_rows, sum_rows
+from jaxsa._engines.on_device.compiled import Compiled
 from jaxsa._engines.plan import scrambles_of
 from jaxsa._engines.totals import Frame, Span, Tally, Terms, spans
 from jaxsa_kernels.arrays import Array

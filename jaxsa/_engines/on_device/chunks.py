@@ -10,7 +10,7 @@ import numpy as np
 from jax import lax
 
 from jaxsa._compiler import Layout, Program
-from jaxsa._engines.outputs import guarded_outputs, outputs_of
+from jaxsa._engines.on_device.outputs import guarded_outputs, outputs_of
 from jaxsa._engines.plan import Plan, scrambles_of, static
 from jaxsa._engines.summands import spoiled, summands
 from jaxsa._engines.totals import Frame, Terms
