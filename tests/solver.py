@@ -12,6 +12,7 @@ for path in rest:
 
 if mode == "hang" or (mode == "slow" and float(a) > 0.8):
     if not os.fork() and rest:
+        os.setpgid(0, 0)
         with open(rest[0], "a") as log:
             print(os.getpid(), file=log)
     time.sleep(600)

@@ -29,6 +29,8 @@ from jaxsa._cli.run import run
 _ADVICE = {
     'on_failure="drop"': "--on-failure drop",
     'method="double_loop"': "--set method=double_loop",
+    "name it with rename_axis('run')": "name the first column run",
+    "call reset_index(drop=True)": "remove that column",
     "with sheet=": "with --sheet",
     "groups={}": "--set groups={}",
     "wrap it as jaxsa.BlackBox(model)": "pass --black-box",

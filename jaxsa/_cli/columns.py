@@ -7,14 +7,22 @@ from typing import Any
 from jaxsa._checks import listing
 from jaxsa._files import Table
 from jaxsa._inputs import InputSpace
-from jaxsa._methods import Design, legend_of
-from jaxsa._recorded import ID, id_columns, is_id_name, positions, refuse_unnamed_ids
+from jaxsa._methods import MADE_BY, Design, legend_of
+from jaxsa._recorded import ID, id_columns, is_id_name, positions, refuse_other_ids
 
 
 def outputs_in(tables: Sequence[Table], design: Design, asked: Collection[str]) -> Any:
     """One frame for `Design.analyze`, from a table or from the shares of one."""
     import pandas as pd
 
+    makers = {
+        x: table.path for table in tables if MADE_BY in table.names() for x in table.glance(MADE_BY)
+    }
+    if len(makers) > 1:
+        raise ValueError(
+            f"The runs in {listing(list(map(str, makers.values())))} were made by different "
+            "commands or templates. Make every share with the same."
+        )
     frames = [_outputs_in(table, design, asked) for table in tables]
     for table, frame in zip(tables, frames, strict=True):
         if len(tables) > 1 and not id_columns(dict(frame.items()), design.n_runs):
@@ -36,11 +44,11 @@ def _outputs_in(table: Table, design: Design, asked: Collection[str]) -> Any:
     known = {x: name for name in names if (x := table.find(name))}
     # An output may differ from an input only in its letter case.
     known = {x: name for x, name in known.items() if x == name or x not in (*design.names, *wanted)}
-    others = [name for name in table.names() if name and name not in (*known, *wanted)]
+    others = [name for name in table.names() if name and name not in (*known, *wanted, MADE_BY)]
     seen = {name: table.glance(name) for name in others}
     ids = id_columns(seen, design.n_runs)
-    if not ids and ID not in known.values():
-        refuse_unnamed_ids(seen)
+    if ID not in known.values():
+        refuse_other_ids(seen, ids[0] if ids else None)
     if not wanted:
         table.refuse_unnamed_numbers()
         others = [name for name in others if name not in ids]

@@ -51,6 +51,10 @@ def uncommented(row: str) -> str:
 
 def find(path: PathLike, lines: list[str], known: set[str]) -> tuple[str | None, int | None]:
     """The separator that makes the most sense of the lines, and the header's place if any."""
+    if len(lines) > 1 and lines[0].startswith('"') and lines[1].startswith('"'):
+        for separator in ("\t", ";", ",", None):
+            if lacks_row_names(split(lines[0], separator), lines[1:], separator):
+                return separator, 0
     options = {}
     for separator in (CELL,) if CELL in lines[0] else _SEPARATORS:
         if separator in (None, CELL) or any(separator in line for line in lines):
@@ -102,6 +106,12 @@ def _fit(rows: list[list[str]], known: set[str], spaced: bool) -> tuple[Any, int
     numeric = sum(numbers[half:]) / max(1, sum(bool(x) for row in rows[half:] for x in row))
     headed = header is not None and even
     return (named and full > 1, usual > 0, headed, even, numeric, width), header
+
+
+def lacks_row_names(header: list[str], body: list[str], separator: str | None) -> bool:
+    """R's `write.table` starts each row with its number in quotes, and has no heading for that."""
+    is_numbered = all(re.match(r'"\d+"', line) for line in body)
+    return is_numbered and all(len(split(line, separator)) == len(header) + 1 for line in body)
 
 
 def marked_rows(

@@ -1,6 +1,7 @@
 """Rows at the edges of a table that are no runs: units, totals, and a line that was cut off."""
 
 import re
+import warnings
 from collections.abc import Callable, Sequence
 
 import numpy as np
@@ -14,7 +15,8 @@ _SUMMARY = re.compile(
     re.IGNORECASE,
 )
 _FRACTION = re.compile(r"[-+]?\d*[.,](\d*)([eEdD][-+]?\d+)?")
-_LEAST_ROWS = 8
+_TOTAL = re.compile(r"(grand )?totals?[.:]?", re.IGNORECASE)
+_LEAST_ROWS, _MOST_SUMMARIES = 8, 10
 
 
 def is_units(row: Row, below: Sequence[Row]) -> bool:
@@ -44,33 +46,78 @@ def _has_unit(cell: str) -> bool:
     return re.match(r"[-+]?[\d.,]+ ?[^\d/.,]|<", cell) is not None
 
 
-def is_summary(row: Row, above: Sequence[Row], column: Callable[[int], list[str]]) -> bool:
-    """Whether a last row sums up the others. `column` gives one of theirs, whole."""
-    numeric = [k for k, cell in enumerate(row) if cells.is_numeric(cell)]
-    labels = [k for k, cell in enumerate(row) if _SUMMARY.fullmatch(cell)]
-    for k in labels:
-        others = [x[k] for x in above if not _SUMMARY.fullmatch(x[k])]
-        is_level = row[k] in column(k) or len(set(others)) < len(others) / 2
-        if others and (2 * sum(map(cells.is_numeric, others)) > len(others) or not is_level):
-            return (
-                len(above) >= _LEAST_ROWS
-                or "total" in row[k].lower()
-                or _adds_up(row, numeric, column)
-            )
-    return len(above) >= _LEAST_ROWS and _adds_up(row, numeric, column)
+def summary_rows(rows: Sequence[Row], column: Callable[[int], list[str]]) -> int:
+    """How many of the last `rows` sum up the table. `column` gives one of its own, whole."""
+    for count in range(min(_MOST_SUMMARIES, len(rows) - 2), 0, -1):
+        body, tail = rows[:-count], rows[-count:]
+        labels = [
+            k
+            for k in range(len(rows[0]))
+            if _stands_out([x[k] for x in tail], [x[k] for x in body])
+        ]
+        if not labels and (count > 1 or len(body) < _LEAST_ROWS):
+            continue
+        if any(_TOTAL.fullmatch(row[k]) for row in tail for k in labels):
+            return count
+        numeric = [
+            k
+            for k in range(len(rows[0]))
+            if k not in labels and all(cells.is_number(x[k]) for x in tail)
+        ]
+        above = [
+            np.array(cells.numbers(column(k)[:-count]), float) for k in numeric[-_MOST_SUMMARIES:]
+        ]
+        for row in tail if numeric else ():
+            if _is_statistic([row[k] for k in numeric[-_MOST_SUMMARIES:]], above, bool(labels)):
+                return count
+    return 0
 
 
-def _adds_up(row: Row, numeric: list[int], column: Callable[[int], list[str]]) -> bool:
-    """Sums that lie beyond every value of their columns cannot be a run's."""
-    is_beyond = False
-    for k in reversed(numeric):
-        values, total = np.array(cells.numbers(column(k)), float), cells.number(row[k])
-        if total is None or not np.isclose(
-            np.nansum(values), total, 1e-3, 1e-3 * np.nansum(abs(values))
-        ):
-            return False
-        is_beyond |= abs(total) > 2 * np.nanmax(abs(values), initial=0)
-    return is_beyond
+def is_total(row: Row, others: Sequence[Row]) -> bool:
+    labels = (k for k, cell in enumerate(row) if _TOTAL.fullmatch(cell))
+    return len(others) > 1 and any(_stands_out([row[k]], [x[k] for x in others]) for k in labels)
+
+
+def _stands_out(labels: list[str], others: list[str]) -> bool:
+    """Whether they are words of another kind than the rest of their column."""
+    if any(cells.number(label) is not None for label in labels):
+        return False
+    kinds = {"0" if cells.is_numeric(x) else shape(x) for x in others}
+    if len(kinds) == 1 and not kinds & set(map(shape, labels)):
+        return True
+    return all(_SUMMARY.fullmatch(x) and x not in others for x in labels)
+
+
+def _is_statistic(row: list[str], above: list[np.ndarray], has_label: bool) -> bool:
+    """A run at the centre has the means too, so without a label only large sums count."""
+    found = np.array(cells.numbers(row), float)
+    with warnings.catch_warnings(action="ignore"):  # A column may be empty.
+        sums, means, sizes = (
+            np.array([f(x) for x in above])
+            for f in (np.nansum, np.nanmean, lambda x: np.nanmax(abs(x)))
+        )
+        spreads = [np.array([np.nanstd(x, ddof=k) for x in above]) for k in (0, 1)]
+    slack = np.array([_last_digit(cell) for cell in row]) + 1e-9 * sizes
+    if not has_label:
+        return bool(
+            np.sum(abs(found) > 2 * sizes) > 1 and np.all(abs(found - sums) <= slack + 1e-3 * sizes)
+        )
+    # Rounded to a digit or two, a run's values can match by chance.
+    is_telling = np.sum(slack < 0.02 * spreads[0]) > 0 or np.any(abs(found) > 2 * sizes)
+    return bool(is_telling) and any(
+        np.all(abs(found - x) <= slack) for x in (sums, means, *spreads)
+    )
+
+
+def _last_digit(cell: str) -> float:
+    found = _FRACTION.fullmatch(cell)
+    return 10.0 ** min(int((found[2] or "e0")[1:]) - len(found[1]), 300) if found else 0.5
+
+
+def is_footnote(row: Row, above: Sequence[Row]) -> bool:
+    """Some words in the first cell, under a table that has none such."""
+    is_alone = len(row) > 1 and not any(row[1:]) and " " in row[0]
+    return is_alone and all(shape(x[0]) != shape(row[0]) for x in above if any(x[1:]))
 
 
 def is_cut_short(last: str, above: Sequence[str]) -> bool:

@@ -33,7 +33,7 @@ def without_thousands(
     `marks_commas` is whether the file itself says that commas are such, as semicolons do.
     """
     texts = {name: cells.in_ascii("\n".join(words)) for name, words in columns.items()}
-    if not any(map(_ANY_SEPARATOR.search, texts.values())):
+    if not (marks_commas or any(map(_ANY_SEPARATOR.search, texts.values()))):
         return dict(columns)
 
     def first_of_each(pattern: str) -> Iterator[_Cell]:
@@ -62,6 +62,13 @@ def without_thousands(
             doubtful[","][0].row,
             f"the comma in {doubtful[','][0].text!r} may mark decimals or thousands. Save the "
             "numbers with a decimal point, and no thousands separators.",
+        )
+    if marks_commas and doubtful["."] and not any(sure.values()):
+        fail(
+            doubtful["."][0].row,
+            f"the point in {doubtful['.'][0].text!r} may mark decimals or, among semicolons, "
+            "thousands. Save the numbers with no thousands separators, or with commas between "
+            "the cells.",
         )
     thousands = _OTHER[decimal]
     if not grouped[decimal] and (decimal == "," or marks_commas):

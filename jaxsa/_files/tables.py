@@ -18,7 +18,7 @@ from jaxsa._files.marks import without_thousands
 from jaxsa._files.text import CELL, near_twins, read_lines, split, unescaped
 from jaxsa._files.workbooks import UNCALCULATED
 
-_SAMPLE = 200
+_SAMPLE, _NARROW = 200, 16
 _UNIT_AT_THE_END = re.compile(r"\s*(\([^()]*\)|\[[^\[\]]*[^\d\[\]][^\[\]]*\])$")
 
 
@@ -38,6 +38,8 @@ class Table:
     """Whether a line break follows the last row."""
     notes: list[str] = dataclasses.field(default_factory=list)
     """On the rows that were passed over."""
+    _cells: list[list[str]] = dataclasses.field(default_factory=list)
+    """Of a wide table, whose rows are not worth splitting again for each column."""
 
     @classmethod
     def read(
@@ -46,8 +48,12 @@ class Table:
         known: Collection[str] = (),
         count: int | None = None,
         sheet: str | None = None,
+        of_runs: bool = True,
     ) -> "Table":
-        """`known` names mark the header. Empty rows count if that makes `count` rows."""
+        """`known` names mark the header. Empty rows count if that makes `count` rows.
+
+        Only in a table `of_runs` is a row named "total" no row like the others.
+        """
         known = {name.casefold() for name in known}
         text = read_lines(path, known, sheet)
         layout.join_open_quotes(path, text)
@@ -64,6 +70,12 @@ class Table:
             ):
                 header, first = words, first - 1
         body = [i for i in used if i > first and text[i] != text[first]] if header else used
+        if (
+            header
+            and body
+            and layout.lacks_row_names(header, [text[i] for i in body[:_SAMPLE]], separator)
+        ):
+            header = ["", *header]
         if header:
             body = sorted(body + layout.marked_rows(path, text, first, body, separator))
         if not body:
@@ -79,7 +91,9 @@ class Table:
             path, header, first + 1, rows, lines, separator or "", separator == ";", is_ended
         )
         table._square(text[first])
-        table._trim()
+        if of_runs:
+            table.pass_over_units()
+            table._pass_over_summaries()
         return table
 
     def fail(self, row: int | None, message: str) -> NoReturn:
@@ -159,7 +173,8 @@ class Table:
                 self.fail(None, f"two columns are named {name!r}. Rename one of them.")
         found = {name: self.glance(name) for name in names}
         labels = [name for name in names if name in text and self.is_text(name)]
-        if rest := [name for name in names if found[name].dtype == object and name not in labels]:
+        rest = [name for name in names if found[name].dtype == object and name not in labels]
+        if rest or self.marks_commas:
             settled = self.settled([name for name in names if name not in labels])
             found |= {name: self._numbers(name, settled[name]) for name in rest}
         found |= {name: self._labels(name) for name in labels}
@@ -208,8 +223,12 @@ class Table:
     def _words(self, name: str) -> list[str]:
         return self._column(self._places[name])
 
-    def _column(self, k: int, rows: slice = slice(None)) -> list[str]:
-        return [row.split(self.separator, k + 1)[k].strip() for row in self.rows[rows]]
+    def _column(self, k: int) -> list[str]:
+        if len(self._names) <= _NARROW:
+            return [row.split(self.separator, k + 1)[k].strip() for row in self.rows]
+        if len(self._cells) != len(self.rows):
+            self._cells = [row.split(self.separator) for row in self.rows]
+        return [row[k].strip() for row in self._cells]
 
     def _labels(self, name: str) -> np.ndarray:
         words = [None if _is_gap(word) else unescaped(word) for word in self._words(name)]
@@ -237,20 +256,27 @@ class Table:
             "spreadsheet program and save it, or write the values.",
         )
 
-    def _trim(self) -> None:
-        """Passes over a row of units, and closing rows of totals."""
+    def pass_over_units(self) -> None:
         first, *below = self.records(slice(20))
         if self.header and below and margins.is_units(first, below):
             self._pass_over(0, "units")
-        while len(self.rows) > 2:
-            *above, last = self.records(slice(-_SAMPLE, None))
-            if not margins.is_summary(last, above, lambda k: self._column(k, slice(-1))):
-                break
-            self._pass_over(-1, "a summary of the rows above")
-            self.is_ended = True
+
+    def _pass_over_summaries(self) -> None:
+        while len(self.rows) > 2 and margins.is_footnote(*self._last_and_above()):
+            self._pass_over(-1, "a footnote")
+        for _ in range(margins.summary_rows(self.records(slice(-_SAMPLE, None)), self._column)):
+            self._pass_over(-1, "a summary of the other rows")
+        *top, first = self.records(slice(_SAMPLE))[::-1]
+        if self.header and margins.is_total(first, top):
+            self._pass_over(0, "a summary of the other rows")
+
+    def _last_and_above(self) -> tuple[list[str], list[list[str]]]:
+        *above, last = self.records(slice(-_SAMPLE, None))
+        return last, above
 
     def _pass_over(self, row: int, what: str) -> None:
         del self.rows[row]
+        self.is_ended |= row < 0
         self.notes.append(f"Passed over line {self.lines.pop(row)} of {self.path}, as {what}.")
 
     def _square(self, heading: str) -> None:

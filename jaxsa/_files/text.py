@@ -93,6 +93,7 @@ def split(line: str, separator: str | None) -> list[str]:
     """A line's cells, without quotes or spaces around them. None separates at spaces."""
     if '"' in line and separator != CELL:
         line = line if separator else re.sub(r"\s", " ", line).strip()
+        csv.field_size_limit(max(csv.field_size_limit(), len(line)))
         cells = next(csv.reader([line], delimiter=separator or " ", skipinitialspace=True))
     else:
         cells = line.split(separator)

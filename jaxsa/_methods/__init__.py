@@ -6,9 +6,10 @@ Each method enters a record in the `catalogue`, which `cost` and the command lin
 from jaxsa._methods.catalogue import methods
 from jaxsa._methods.cost import cost
 from jaxsa._methods.designs import Design, Legend, background_of, legend_of, size_limit
-from jaxsa._methods.shares import run_share
+from jaxsa._methods.shares import MADE_BY, run_share
 
 __all__ = [
+    "MADE_BY",
     "Design",
     "Legend",
     "background_of",

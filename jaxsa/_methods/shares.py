@@ -11,6 +11,9 @@ from jaxsa._methods.designs import Design, legend_of
 from jaxsa._recorded import ID, failures
 from jaxsa._simulators import Command, Simulator, command_calls
 
+MADE_BY = "made by"
+"""A column that shows whether two shares are of one model."""
+
 
 def run_share(
     design: Design, command: Command, share: tuple[int, int], checkpoint: PathLike
@@ -40,4 +43,5 @@ def run_share(
     columns = {x: given[x] for x in (ID, *design.names)} | {
         k: outputs[k] for k in outputs if k not in given
     }
+    columns[MADE_BY] = f"command {model.digest[:12]}"
     return columns, failures.exception_warnings(runs.messages) + section.checkpoint.warnings()

@@ -13,7 +13,7 @@ from jaxsa._recorded.families import Families
 from jaxsa._recorded.intake import positions
 from jaxsa._recorded.noise import noise_warnings
 from jaxsa._recorded.returns import Returns
-from jaxsa._recorded.run_ids import ID, id_columns, is_id_name, refuse_unnamed_ids
+from jaxsa._recorded.run_ids import ID, id_columns, is_id_name, refuse_other_ids
 from jaxsa._recorded.sample_checks import in_order, sample_warnings
 from jaxsa._recorded.thin_samples import MORE_ROWS, is_thin, thin_warnings, thin_warnings_of
 
@@ -32,7 +32,7 @@ __all__ = [
     "is_thin",
     "noise_warnings",
     "positions",
-    "refuse_unnamed_ids",
+    "refuse_other_ids",
     "sample_warnings",
     "thin_warnings",
     "thin_warnings_of",

@@ -9,7 +9,7 @@ from jaxsa._checks import is_pandas
 from jaxsa._outputs import Outputs, stacked
 from jaxsa._recorded.intake import named_columns, numbers, output_columns, positions
 from jaxsa._recorded.row_order import common_index, own_ids, refuse_moved
-from jaxsa._recorded.run_ids import ID, describe_runs, id_columns, refuse_unnamed_ids, rows_of
+from jaxsa._recorded.run_ids import ID, describe_runs, id_columns, refuse_other_ids, rows_of
 from jaxsa_kernels.arrays import is_traced
 
 _PRINTED = 1e-5
@@ -49,8 +49,8 @@ class Recorded:
             if ids:
                 common_index({f"column {name!r}": column for name, column in columns.items()})
                 rows = rows_of(ids[0], columns[ids[0]], len(points), may_lack)
-            elif len(others) > 1:
-                refuse_unnamed_ids(others)
+            if len(others) > 1:
+                refuse_other_ids(others, ids[0] if ids else None)
             for name in columns.keys() & (labels or {}):
                 columns[name] = positions(name, columns[name], (labels or {})[name])
             y = {k: self._in_order(k, x, rows) for k, x in columns.items() if k not in ids}

@@ -14,7 +14,6 @@ _SURE = re.compile(
     r"(run|eval(uation)?|case|sample|sim(ulation)?|job|trial|row|)(id|no|nr|num(ber)?|index|idx)"
 )
 _LIKELY = re.compile(r"runs?|case|sample|sim(ulation)?|job|trial|row|eval(uation)?|experiment|i|")
-_IN_TEXT = re.compile(r"(.*?\D)?(\d{1,15})(\D*)")
 
 
 def is_id_name(name: str) -> bool:
@@ -28,10 +27,14 @@ def as_ids(column: Any) -> np.ndarray:
     if values.dtype.kind in "iuf":
         with np.errstate(invalid="ignore"):
             return np.where((values % 1 == 0) & (abs(values) < 2**53), values, np.nan)
-    found = [_IN_TEXT.fullmatch(str(value).strip()) for value in values.tolist()]
-    forms = collections.Counter((x[1], x[3]) for x in found if x)
-    usual = max(forms, key=forms.__getitem__, default=None)
-    return np.array([int(x[2]) if x and (x[1], x[3]) == usual else np.nan for x in found])
+    parts = [re.split(r"(\d{1,15})", str(value).strip()) for value in values.tolist()]
+    forms = collections.Counter(tuple(x[::2]) for x in parts if len(x) > 1)
+    if not forms:
+        return np.full(len(parts), np.nan)
+    ((usual, _),) = forms.most_common(1)
+    gap = [np.nan] * (len(usual) - 1)
+    table = np.array([x[1::2] if tuple(x[::2]) == usual else gap for x in parts], float)
+    return max(table.T, key=lambda numbers: len(np.unique(numbers)))  # As in `study2/run_7.h5`.
 
 
 def id_columns(columns: Mapping[str, Any], count: int | None = None) -> list[str]:
@@ -59,17 +62,23 @@ def _is_text(column: Any) -> bool:
     return values.dtype.kind in "OUS" and any(isinstance(x, str) for x in values[:10])
 
 
-def refuse_unnamed_ids(columns: Mapping[str, Any]) -> None:
-    """Such a column would be analysed as an output, and the others in the wrong order."""
+def refuse_other_ids(columns: Mapping[str, Any], chosen: str | None) -> None:
+    """A second numbering leaves open which one is the design's, unless `run` is there."""
+    if chosen == ID:
+        return
+    order = slice(None) if chosen is None else np.argsort(as_ids(columns[chosen]))
     for name, column in columns.items():
         if np.ndim(column) != 1 or len(column) < 8:
             continue
-        ids = as_ids(column)
-        is_count = ids.min() in (0, 1) and np.all(np.diff(np.sort(ids)) == 1)
-        if is_count and np.any(np.diff(ids) < 0):
+        ids = as_ids(column)[order]
+        ids = ids[np.isfinite(ids)]
+        is_count = len(np.unique(ids)) == len(ids) > 0.95 * len(column) > 0.9 * np.ptp(ids)
+        # Beside ids that are shuffled, a column that is in the file's order only counts its rows.
+        is_moved = np.any(np.diff(ids) < 0) and np.any(np.diff(as_ids(column)) < 0)
+        if is_count and is_moved:
             raise ValueError(
                 f"The column {name!r} looks like the runs' ids, out of order. If it is, name it "
-                f"{ID}, with the design's ids. If the rows are in the order of the runs, remove it."
+                f"{ID}, with the design's ids. If it is not, remove it."
             )
 
 
@@ -99,10 +108,11 @@ def rows_of(name: str, column: Any, count: int, may_lack: bool) -> np.ndarray:
     }
     found = (f"{what}: {describe_runs(runs)}" for what, runs in faults.items() if len(runs))
     if text := "; ".join(found):
+        only_gaps = not (len(faults["repeated"]) or len(faults["not in the design"]))
         drop = ', or pass on_failure="drop" to count a missing one as failed'
         raise ValueError(
             f"The run ids do not match the design, whose runs are 0 to {count - 1}. "
-            f"{text[0].upper()}{text[1:]}. Give each run once{drop * bool(len(faults['missing']))}."
+            f"{text[0].upper()}{text[1:]}. Give each run once{drop * only_gaps}."
         )
     rows = np.full(count, -1)
     rows[ids] = np.arange(len(ids))

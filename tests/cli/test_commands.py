@@ -86,6 +86,10 @@ def test_analyze_joins_on_the_ids_or_takes_the_rows_in_order(outputs):
             "'key' looks like the runs'",
         ),
         (lambda t: t[["run", "y"]].rename(columns={"run": "id"})[1:], "count from 0 or from 1"),
+        (
+            lambda t: t[["y"]].assign(task=t.run + 1000)[::-1].assign(id=range(320)),
+            "'task' looks like",
+        ),
         (lambda t: t[["y"]].assign(folder=[*map("r{}".format, range(319)), "lost"]), "has 'lost'"),
     ],
 )
@@ -168,7 +172,7 @@ def test_an_error_is_one_line(words, message):
     [
         ("run_id", int),
         ("Case No.", lambda k: k + 1),
-        ("folder", "run_{:04d}".format),
+        ("folder", "study2/run_{:04d}.h5".format),
         ("run", "#{}".format),
     ],
 )
@@ -223,4 +227,6 @@ def test_shares_are_run_apart_and_analysed_together():
     close(json.loads(found)["total_order"]["y"], [0.2, 0.8, 0], 1e-12)
     assert "Missing: runs 13" in jaxsa_("analyze design.npz design-1-of-2.csv", 1)
     assert "the command" in jaxsa_(f"share design.npz 1/2 {SOLVER.replace('4 -', '5 -')}", 1)
+    jaxsa_(f"share design.npz 1/2 {SOLVER.replace('4 -', '5 -')} --out other.csv")
+    assert "different commands" in jaxsa_("analyze design.npz other.csv design-2-of-2.csv", 1)
     assert "no share" in jaxsa_(f"share design.npz 0/2 {SOLVER}", 1)

@@ -16,6 +16,7 @@ VALUES = [[0, 1.5, 1000], [1, -0.25, np.nan], [2, 3.125, 2.5e-120]]
 SEMICOLONS = CLEAN.replace(",", ";").replace(".", ",")
 QUOTED = 'run,Länge,y\n0,"1,5",1000\n1,"-0,25",""\n2,"3,125","2,5e-120"'
 ALIGNED = "run  Länge         y\n  0    1.5    1000.0\n  1  -0.25\n  2  3.125  2.5e-120\n"
+FROM_R = '"run" "Länge" "y"\n"1" 0 1.5 1000\n"2" 1 -0.25 NA\n"3" 2 3.125 2.5e-120'
 FORMS = {
     "clean": CLEAN.encode(),
     "byte-order mark": CLEAN.encode("utf-8-sig"),
@@ -47,6 +48,8 @@ FORMS = {
     "non-breaking spaces": CLEAN.replace(",", ",\xa0").encode(),
     "a Markdown fence": f"Here it is, as asked:\n```csv\n{CLEAN}```\nAny more?".encode(),
     "a closing total": (CLEAN + "Total,4.375,1000\n").encode(),
+    "a footnote": (CLEAN + "Measured in 2019,,\n").encode(),
+    "R's write.table": FROM_R.encode(),
     "a repeated header": CLEAN.replace("2,3", "run,Länge,y\n2,3").encode(),
 }
 
@@ -99,6 +102,7 @@ def test_one_column_keeps_its_failed_runs(content, values, saved):
         ("run,y\n" + "".join(f"{k},0.{k}2345\n" for k in range(9)) + "9,0.9", "cut off"),
         ("run,y\n" + "".join(f"{k},1.{k}5e-03\n" for k in range(9)) + "9,1.95e-0", "cut off"),
         ("bar,y\nM12,1\n#M16,2\nM20,3\n", "'#M16' may start an input or a comment"),
+        ("run;y\n0;850\n1;2.076\n", "among semicolons, thousands"),
         ("1,5\n2,5\n", "one number with a decimal comma, or two"),
         ("run,y,y\n0,1,2\n", "two columns are named 'y'"),
         ('run,y\n0,"1\n1,2\n', "never closed"),
@@ -208,6 +212,7 @@ def test_the_groups_of_a_file_are_the_default(saved):
         (SHEET.replace("E,", "P,"), "a.csv", "line 3.*an earlier input"),
         (SHEET.replace("Uniform,,", "Uniform,1,"), "a.csv", "line 4.*takes no 'mean'"),
         ("Parameter,Min,Usual\na,0,1\n", "a.csv", "needs a name.*name,low,high"),
+        ("Symbol,Mittel,Streuung\nE,0,2\n", "a.csv", "no header that jaxsa knows"),
         ("name,min,lower,max\na,0,1,2\n", "a.csv", "'min' and 'lower' mean the same"),
         ("name,min,max,scale\na,1,9,log\n", "a.csv", "line 2.*'log' suggests.*not uniform"),
         ("name,min,max,mean,sd\na,1,9,5,1\n", "a.csv", "line 2.*not uniform"),
@@ -238,6 +243,8 @@ RANGES = {
     "units.csv": 'Factor,"Lower\nbound (m)",Upper bound (m)\na,0,1\nb,2,6\nc,3,3\n',
     "bounds.tsv": "name\tlower_bound\tupper_bound\na\t0\t1\nb\t2\t6\n",
     "table.md": "| name | min | max |\n|---|--:|--:|\n| a | 0 | 1 |\n| b | 2 | 6 |\n",
+    "numbered.csv": "Description,Symbol,Min,Max\n,,[m],[m]\nwide,a,0,1\nlong,b,2,6\n",
+    "r.csv": '"","min","max"\n"a",0,1\n"b",2,6\n',
     "problem.json": '{"num_vars": 2, "names": ["a", "b"], "bounds": [[0, 1], [2, 6]]}',
     "problem.yaml": "names: [a, b]\nbounds:\n  - [0, 1e0]\n  - [2, 6]\n",
     "own.json": '{"a": {"distribution": "uniform", "low": 0, "high": 1}, "b": {"lo": 2, "hi": 6}}',
@@ -310,6 +317,21 @@ def test_a_first_run_that_failed_is_no_header_and_no_units(first, saved):
     np.testing.assert_array_equal(
         Table.read(saved(content)).frame(["y"])["y"], [np.nan, 1, 2, 3, 4]
     )
+
+
+def test_several_summaries_in_any_language_are_no_runs(saved):
+    runs = pd.DataFrame(
+        np.random.default_rng(0).random((30, 2)), map("c{}".format, range(30)), ["a", "y"]
+    )
+    for summary in (runs.describe(), runs.agg(["sum", "std"]).set_axis(["Somme", "Écart"])):
+        table = Table.read(saved(pd.concat([runs, summary]).to_csv(index_label="case")))
+        assert len(table.frame(["y"])) == 30
+
+
+@pytest.mark.parametrize("last", ["total,0,9,", "count,1,50,", "depth,0,9,", "time,1,50,min"])
+def test_no_input_is_taken_for_a_summary(last, saved):
+    content = "name,low,high,unit\n" + "".join(f"w{k},0,1,\n" for k in range(9)) + last
+    assert len(jaxsa.Inputs.read(saved(content))) == 10
 
 
 def test_a_column_that_is_left_out_causes_no_error(saved):

@@ -1,6 +1,7 @@
 """External programs as models: what they receive, what is read back, and how they fail."""
 
 import contextlib
+import multiprocessing
 import re
 import shlex
 import shutil
@@ -9,6 +10,7 @@ import subprocess
 import sys
 import tempfile
 import time
+from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
 
 import numpy as np
@@ -96,7 +98,15 @@ def writing(text, file=None, **options):
 @pytest.mark.parametrize(
     ("text", "file", "outputs", "expected"),
     [
-        ("solver v1.2.3\nstep 1\nstress = -2.5D+01 MPa.\n******\n", None, None, -25),
+        ("******\nsolver v1.2.3\nstress = -2.5D+01 N/m^2.\n******\n", None, None, -25),
+        ("[2026-01-01 10:00:00,123] go\n[1] \x1b[32m1.5\x1b[0m 1/s [ok]", None, None, 1.5),
+        ("RESULT {'a': 1.5, 'b': 2}", None, None, {"a": 1.5, "b": 2}),
+        ("[1.  2.5 3. ]", None, None, [1, 2.5, 3]),
+        ('[{"y": 1}, {"y": 2}]', None, None, {"y": [1, 2]}),
+        ('{"y": 9}\n{"y": 1.5}\n', "o.json", "o.json", {"y": 1.5}),
+        ("a,1\nb,2\ntotal,3\nstatus,ok\n", "o.csv", "o.csv", {"a": 1, "b": 2, "total": 3}),
+        ("date,Q [m3/s],note\n2020-01-01,1,\n2020-01-02,2,x\n", "o.csv", "o.csv:Q", {"Q": [1, 2]}),
+        ("stress = 10.5 MPa\nmass: 2\n", "o.txt", "o.txt", {"stress": 10.5, "mass": 2}),
         (
             'step 1\n{\n "u": 1, "v": [2, 3],\n "state": "ok"}\ndone',
             None,
@@ -129,6 +139,13 @@ def test_outputs_are_read(text, file, outputs, expected):
     [
         ("step 1\ny = NaN", None, None, "NaN"),
         ("step 1\ny = ******", None, None, "NaN"),
+        ("12 steps\n ********", None, None, "NaN"),
+        ("[1] NA", None, None, "NaN"),
+        ("12 steps\nNone", None, None, "NaN"),
+        ("y=-1.#IND", None, None, "NaN"),
+        ("1.5E-", None, None, "NaN"),
+        ("[1.5, 2.", None, None, "incomplete"),
+        ('{"y": 9}\n{"y": 1', "o.json", "o.json", "incomplete"),
         ("y = 3,5", None, None, "one number or several"),
         ('{"u": 1, "v": [2, 3', None, None, "incomplete"),
         ("done", None, None, "no number"),
@@ -192,6 +209,27 @@ def test_a_file_that_all_runs_would_write_is_an_error():
     Path("mesh.dat").touch()
     with pytest.raises(ValueError, match=r"mesh\.dat changed during the study"):
         jaxsa.urq(jaxsa.Command([*SOLVER, "plain", "{a}", "{b}", "mesh.dat"]), INPUTS)
+
+
+def test_a_folder_that_all_runs_would_write_must_be_a_template():
+    Path("work/empty").mkdir(parents=True)
+    line = [*SOLVER, "plain", "{a}", "{b}", "./work/empty/log"]
+    close(jaxsa.urq(jaxsa.Command(line, templates="work"), INPUTS).total_order, [0.2, 0.8], 1e-12)
+    with pytest.raises(ValueError, match="work changed during the study"):
+        jaxsa.urq(jaxsa.Command("sh -c 'echo {a} {b} | tee $0/in' ./work"), INPUTS)
+
+
+def test_ctrl_c_reaches_the_programs_of_a_process_pool(monkeypatch):
+    def interrupt(*_):
+        if logged():
+            raise KeyboardInterrupt
+
+    monkeypatch.setenv("TMPDIR", tempfile.tempdir)
+    monkeypatch.setattr("jaxsa._simulators.simulator.Simulator._offer", interrupt)
+    spawn = multiprocessing.get_context("spawn")
+    with ProcessPoolExecutor(1, spawn) as pool, pytest.raises(KeyboardInterrupt):
+        jaxsa.urq(solver("hang", executor=pool), INPUTS)
+    assert not survivors()
 
 
 def test_a_timeout_ends_all_that_the_run_started():

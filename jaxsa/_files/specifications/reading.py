@@ -48,8 +48,10 @@ def read_specification(
     else:
         lines = read_lines(path, _SIGNS_OF_A_HEADER, sheet)
         if not any(map(_is_header, lines[:200])):
-            return salib.read_salib(path, sheet)
-        entries = _from_table(Table.read(path, _SIGNS_OF_A_HEADER, sheet=sheet), lines, parameters)
+            return salib.read_salib(path, sheet, may_have_header=False)
+        entries = _from_table(
+            Table.read(path, _SIGNS_OF_A_HEADER, sheet=sheet, of_runs=False), lines, parameters
+        )
     seen = set()
     for entry in entries:
         if entry.name in seen:
@@ -84,6 +86,12 @@ def _from_table(table: Table, lines: list[str], parameters: Collection[str]) -> 
         given = {key: column[row] for key, column in found.items() if column[row]}
         for key in (key for key in given if given[key] == UNCALCULATED and key not in REMARKS):
             table.refuse_formula(row, columns[key])
+        is_unnamed = re.fullmatch(
+            r"[-–]?|[\[(].*[\])]|units?", given.get("name", ""), re.IGNORECASE
+        )
+        has_numbers = any(cells.is_number(x) and x != "1" for x in given.values())
+        if row == 0 and is_unnamed and not has_numbers:
+            continue  # It is a row of units.
         if "name" in given:
             entries.append(_entry(table.path, table.lines[row], given))
         elif given.keys() - REMARKS:
@@ -117,8 +125,13 @@ def _columns(table: Table, known: list[str]) -> dict[str, str]:
         if key in known:
             found.setdefault(key, name)
     others = [name for name in names if name not in found.values()]
-    if "name" not in found and names[0] in others:
-        found["name"] = others.pop(0)
+    if "name" not in found:  # Then it is the first column of words that has no other meaning.
+        first = zip(table.names(), table.records(slice(-1, None))[0], strict=True)
+        free = [
+            name for name, cell in first if name in (*others, "") and cells.number(cell) is None
+        ]
+        found |= {"name": free[0]} if free else {}
+        others = [name for name in others if name not in free[:1]]
     for name in others:
         lacking = [key for key in known if key not in (*found, *REMARKS)]
         close = difflib.get_close_matches(plain[name], lacking, 1, 0.75)
@@ -130,11 +143,7 @@ def _columns(table: Table, known: list[str]) -> dict[str, str]:
         ):
             table.fail(None, f"the column {name!r} is unknown. Did you mean {near[0]!r}?")
     if "name" not in found or not ("distribution" in found or {"low", "high"} <= found.keys()):
-        table.fail(
-            None,
-            "the header needs a name, and a distribution or two bounds: name,low,high above rows "
-            "like x,0,1, or name,distribution,mean,std above rows like x,normal,0,1.",
-        )
+        table.fail(None, f"the header is incomplete. {salib.HEADER_ADVICE}")
     if "distribution" not in found:
         others += [
             found.pop(key)

@@ -9,6 +9,11 @@ from jaxsa._files.layout import has_content, uncommented
 from jaxsa._files.specifications.documents import kind_of, read_document
 from jaxsa._files.text import CELL, read_lines, split
 
+HEADER_ADVICE = (
+    "It needs a name, and a distribution or two bounds: name,low,high above rows like x,0,1, or "
+    "name,distribution,mean,std above rows like x,normal,0,1."
+)
+
 
 def problem_in(content: Any) -> dict[str, Any] | None:
     """The problem that a document holds, if it is one."""
@@ -19,7 +24,8 @@ def problem_in(content: Any) -> dict[str, Any] | None:
     return problem_in(content.get("problem"))
 
 
-def read_salib(path: PathLike, sheet: str | None = None) -> Any:
+def read_salib(path: PathLike, sheet: str | None = None, may_have_header: bool = True) -> Any:
+    """Unless the file is known to be SALib's, a header may say that the numbers are no bounds."""
     if kind_of(path):
         return problem_in(read_document(path)[0])
     problem: dict[str, Any] = {"names": [], "bounds": [], "groups": [], "dists": []}
@@ -28,6 +34,12 @@ def read_salib(path: PathLike, sheet: str | None = None) -> Any:
         row = _row(line, problem["names"])
         is_title = not problem["names"] and not re.search(r"\d", line)
         # For SALib only # starts a comment, and a name may start as "%clay" does.
+        is_heading = max(len(split(line.strip(CELL), x)) for x in (CELL, ";", "\t", ",", None)) > 2
+        if is_title and is_heading and has_content(line) and not may_have_header:
+            raise ValueError(
+                f"{path}, line {number}: {line.replace(CELL, ' ').strip()!r} is no header that "
+                f"jaxsa knows. {HEADER_ADVICE} If it is a title, put # before it."
+            )
         if is_title or not (has_content(line) or (row and re.match(r"\s*%", line))):
             continue
         marks |= set(re.findall("[.,]", "".join((row or [])[1:3])))

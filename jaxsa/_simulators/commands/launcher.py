@@ -10,7 +10,7 @@ import shlex
 import shutil
 import signal
 import tempfile
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 from typing import Any
@@ -54,13 +54,19 @@ class Launcher:
             if os.path.isabs(path) and os.path.isfile(path):
                 yield digest_of_file(Path(path))
 
-    def check(self, inputs: Iterable[str], example: Mapping[str, Any], *, is_here: bool) -> None:
+    def check(self, inputs: Collection[str], example: Mapping[str, Any], *, is_here: bool) -> None:
         """Refuses what would spoil every run."""
         texts = [*self._line.as_typed, *(x.text or "" for x in self._files.values())]
-        used = {found[1] for text in texts for found in self._pattern.finditer(text)}
+        used = {
+            placeholders.name_in(found) for text in texts for found in self._pattern.finditer(text)
+        }
         if RUN in example:
             raise ValueError("{run} is the run's id, so no input can have that name. Rename it.")
-        if unused := [x for x in inputs if not any(placeholders.is_related(x, y) for y in used)]:
+        branches = used - set(inputs)
+        lacking = (x for x in inputs if x not in used)
+        if unused := [
+            x for x in lacking if not any(placeholders.is_related(x, y) for y in branches)
+        ]:
             others = [f"{{{x}}}" for x in self._recipe.likely_names(whole=True) if x not in used]
             raise ValueError(
                 f"An input appears nowhere in the command or its templates: {listing(unused)}. "
@@ -85,7 +91,7 @@ class Launcher:
             try:
                 yield executor
             except BaseException:
-                processes.stop(self._study)
+                processes.stop(self._study, elsewhere=not isinstance(executor, ThreadPoolExecutor))
                 if is_dask(executor):
                     with contextlib.suppress(Exception):
                         executor.run(processes.stop, self._study)
@@ -132,7 +138,7 @@ class Launcher:
         with _ending_the_study(), contextlib.ExitStack() as stack:
             for name, file in self._files.items():
                 file.write(folder / name, fill)
-            given = [folder / fill(name) for name in reader.files if name in self._files]
+            given = [path for name in reader.files if (path := folder / fill(name)).exists()]
             for path in given:  # So that a program which leaves it as it is can be told.
                 os.utime(path, (0, 0))
             names = line.stdin or os.devnull, line.stdout or STDOUT, STDERR

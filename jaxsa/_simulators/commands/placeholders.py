@@ -18,16 +18,23 @@ _ANY = r"[^\W\d]\w*(?:\.\w+|\[[\d, ]+\])*"
 
 def pattern_of(names: Iterable[str] | None = None) -> re.Pattern[str]:
     """Its groups are the name and the format. Without `names`, it takes any that looks like one."""
-    which = _ANY if names is None else "|".join(map(re.escape, [*names, RUN]))
+    which = (
+        _ANY if names is None else "|".join(map(re.escape, [*names, RUN])).replace(r",\ ", ", ?")
+    )
     return re.compile(rf"(?<!\$)\{{({which}){_FORMAT}\}}")
+
+
+def name_in(found: re.Match[str]) -> str:
+    """`w[0,1]` is `w[0, 1]`."""
+    return re.sub(r"(?<=\d),(?=\d[\d, ]*\])", ", ", found[1])
 
 
 def filled(pattern: re.Pattern[str], text: str, values: Mapping[str, Any]) -> str:
     def replacement(found: re.Match[str]) -> str:
-        if found[1] not in values:
+        if (name := name_in(found)) not in values:
             return found[0]
         try:
-            return _written(values[found[1]], found[2] or "")
+            return _written(values[name], found[2] or "")
         except (TypeError, ValueError) as error:
             raise ValueError(
                 f"{found[0]} cannot be filled: {error}. Write it as {{{found[1]}}}, or with one of "
@@ -41,6 +48,8 @@ def _written(value: Any, form: str) -> str:
     """Without a format, a float has every digit. An array is its numbers, with spaces between."""
     if isinstance(value, np.ndarray | np.generic | jax.Array):
         value = value.tolist()
+    if isinstance(value, float) and form.endswith("d") and value.is_integer():
+        value = int(value)
     if isinstance(value, list | tuple):
         return " ".join(_written(item, form) for item in value)
     if isinstance(value, Mapping) or is_pandas(value, "Series"):

@@ -5,6 +5,7 @@ import os
 import signal
 import subprocess
 import sys
+import tempfile
 import threading
 import time
 from collections.abc import Callable, Sequence
@@ -15,6 +16,8 @@ _GRACE = 0.5
 """The seconds between asking processes to end and killing them."""
 _LINGERING = 1.0
 """The seconds that a program's helpers have to finish after it."""
+_GLANCE = 0.25
+"""The seconds between two looks at whether the study was stopped."""
 _HAS_GROUPS = hasattr(os, "killpg")
 
 # Its input ends when this process does, even by `kill -9`. It then ends the runs that were left.
@@ -23,9 +26,11 @@ import os, sys
 groups = set()
 for line in sys.stdin:
     groups ^= {int(line)}
-for group in groups:
+others = filter(str.isdigit, os.listdir("/proc")) if os.path.isdir("/proc") else ()
+for pid in [*groups, *map(int, others)] if groups else ():
     try:
-        os.killpg(group, 9)
+        if pid in groups or os.getsid(pid) in groups:
+            os.killpg(pid if pid in groups else os.getpgid(pid), 9)
     except OSError:
         pass
 """
@@ -88,58 +93,73 @@ def run(
         env=os.environ | {"PWD": str(folder)},
         start_new_session=True,
     )
-    late = threading.Event()
+    late, ended, deadline = (
+        threading.Event(),
+        threading.Event(),
+        time.monotonic() + (timeout or 1e9),
+    )
 
-    def ring() -> None:
-        late.set()
-        _end([process])
+    def watch() -> None:
+        """`wait(timeout)` would poll, and add up to 50 ms to each run."""
+        while not ended.wait(min(_GLANCE, deadline - time.monotonic())):
+            if time.monotonic() >= deadline:
+                late.set()
+            if late.is_set() or is_stopped(study):
+                return _end([process])
+        return None
 
-    # `wait(timeout)` would poll, and add up to 50 ms to each run.
-    timer = threading.Timer(timeout or 0, ring)
+    status = None
     try:
         _REGISTRY.running[process] = study
         _REGISTRY.toggle(process)
-        if timeout:
-            timer.start()
-        if is_stopped(study):
-            _end([process])
+        threading.Thread(target=watch, daemon=True).start()
         status = process.wait()
-        timer.cancel()
+        ended.set()
         lingers = status == 0 and not _soon(lambda: not _is_alive(process), _LINGERING)
         return Ending(status, late.is_set(), lingers)
     finally:
-        timer.cancel()
-        _end([process])
+        ended.set()
+        if status != 0 or _is_alive(process):
+            _end([process])
         process.wait()
         _REGISTRY.toggle(process)
         _REGISTRY.running.pop(process, None)
 
 
-def stop(study: str) -> None:
-    """Ends a study's programs in this process, and lets no more begin."""
+def stop(study: str, elsewhere: bool = False) -> None:
+    """Ends a study's programs, and lets no more begin. A file tells the workers `elsewhere`."""
     _REGISTRY.stopped.add(study)
+    if elsewhere:
+        with contextlib.suppress(OSError):
+            _sign(study).touch()
     _end([process for process, owner in _REGISTRY.running.copy().items() if owner == study])
 
 
 def is_stopped(study: str) -> bool:
-    return study in _REGISTRY.stopped
+    return study in _REGISTRY.stopped or _sign(study).exists()
+
+
+def _sign(study: str) -> Path:
+    return Path(tempfile.gettempdir(), f"jaxsa-stopped-{study}")
 
 
 def _end(processes: list[subprocess.Popen]) -> None:
-    if not (alive := list(filter(_is_alive, processes))):
-        return
+    def have_ended() -> bool:
+        return not any(map(_groups, processes))
+
     try:
-        _signal(alive, signal.SIGTERM)
-        _soon(lambda: not any(map(_is_alive, alive)), _GRACE)
+        _signal(processes, signal.SIGTERM)
+        _soon(have_ended, _GRACE)
     finally:
-        _signal(list(filter(_is_alive, alive)), getattr(signal, "SIGKILL", signal.SIGTERM))
-        _soon(lambda: not any(map(_is_alive, alive)), _GRACE)
+        _signal(processes, getattr(signal, "SIGKILL", signal.SIGTERM))
+        _soon(have_ended, _GRACE)
 
 
 def _signal(processes: list[subprocess.Popen], number: int) -> None:
     for process in processes:
-        with contextlib.suppress(OSError):
-            os.killpg(process.pid, number) if _HAS_GROUPS else process.kill()
+        for group in _groups(process):
+            with contextlib.suppress(OSError):
+                os.killpg(group, number) if _HAS_GROUPS else process.kill()
 
 
 def _soon(condition: Callable[[], bool], seconds: float) -> bool:
@@ -150,19 +170,29 @@ def _soon(condition: Callable[[], bool], seconds: float) -> bool:
 
 
 def _is_alive(process: subprocess.Popen) -> bool:
-    """Whether any process of its group is."""
+    """Whether any process of its group is. Where none is, as usual, this is quick."""
+    return _has_members(process) and bool(_groups(process))
+
+
+def _has_members(process: subprocess.Popen) -> bool:
     if not _HAS_GROUPS:
         return process.poll() is None
     try:
         os.killpg(process.pid, 0)
     except OSError:
         return False
+    return True
+
+
+def _groups(process: subprocess.Popen) -> set[int]:
+    """Those of its session that live. `timeout` and `mpirun` start groups of their own."""
     if not os.path.exists("/proc/self/stat"):
-        return True
-    # In a container, nothing may collect the orphans that have ended.
-    for stat in Path("/proc").glob("[0-9]*/stat"):
-        with contextlib.suppress(OSError, ValueError):
-            state, _, group, *_ = stat.read_bytes().rpartition(b")")[2].split()
-            if int(group) == process.pid and state != b"Z":
-                return True
-    return False
+        return {process.pid} if _has_members(process) else set()
+    found = set()
+    for name in filter(str.isdigit, os.listdir("/proc")):
+        with contextlib.suppress(OSError, ValueError), open(f"/proc/{name}/stat", "rb") as stat:
+            state, _, group, session, *_ = stat.read().rpartition(b")")[2].split()
+            # In a container, nothing may collect the orphans that have ended.
+            if int(session) == process.pid and state != b"Z":
+                found.add(int(group))
+    return found

@@ -1,9 +1,8 @@
 """Takes a run's outputs from what its program printed or wrote."""
 
 import dataclasses
-import json
 import re
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from pathlib import Path, PurePath
 from typing import Any, NamedTuple, Self
 
@@ -11,14 +10,10 @@ import numpy as np
 
 from jaxsa._checks import suggestion
 from jaxsa._files import Table, cells, log_text
+from jaxsa._simulators.commands.printed import last_record, printed_last
 
 STDOUT, STDERR = "stdout.txt", "stderr.txt"
-_NUMBER = re.compile(
-    r"(?<![\w.])(?<![\w.][-+])(?:[-+−]?(?:\d+\.?\d*|\.\d+)(?:[edq][-+]?\d+|(?<=\d{3})[-+]\d{3})?"
-    r"|[-+]?(?:nan|inf(?:inity)?)\b)|(?<=[=:])[ \t]*\*+(?!\S)",
-    re.IGNORECASE,
-)
-_LAST_CHARACTERS = 2**16
+_ASSIGNMENT = re.compile(r"^\s*([^\W\d][^=:\n]*?)\s*[=:]\s*(\S+).*$", re.MULTILINE)
 _FORMS = (
     'Give a file\'s name, such as "out.json", or a regular expression with a group around the '
     'number, such as r"stress = (\\S+)".'
@@ -115,14 +110,17 @@ def _read(source: Source, path: Path) -> Any:
         return _matched(source.pattern, text, where)
     if not text.strip():
         raise ValueError(f"{where} is empty")
-    if source.file == STDOUT:
-        value = _printed_last(text)
-    elif path.suffix.lower() == ".json" or text.lstrip()[0] in "{[":
-        value = _numbers(_json(text, 0, where)[0], where)
-    elif len(text.split()) == 1 and (value := cells.number(text.strip())) is not None:
-        value = _printed_last(text)
+    lines = [line for line in text.splitlines() if line.strip()]
+    if source.file == STDOUT or (len(text.split()) == 1 and cells.number(text.strip()) is not None):
+        value = printed_last(text)
+    elif path.suffix.lower() in (".json", ".jsonl") or re.match(r'\s*(\{|\[[\s\[{]*[-\d"])', text):
+        value = last_record(text, where)
+    elif all(map(_ASSIGNMENT.fullmatch, lines)):
+        value = _named(_ASSIGNMENT.findall(text), where)
     else:
-        value = _columns(Table.read(path))
+        value = _columns(
+            Table.read(path, [source.key] if source.key else [], of_runs=False), source.key
+        )
     if source.key is None:
         return value
     if not isinstance(value, dict) or source.key not in value:
@@ -150,78 +148,35 @@ def _matched(pattern: re.Pattern[str], text: str, where: str) -> Any:
     )
 
 
-def _printed_last(text: str) -> Any:
-    start = max(len(text) - _LAST_CHARACTERS, 0)
-    numbers = list(_NUMBER.finditer(text, start))
-    last = numbers[-1].start() if numbers else 0
-    for opening in reversed([*re.finditer(r'^(?=\{\s*"|\[[\s\[]*[-\dN][^\]]*,)', text, re.M)]):
-        try:
-            value, end = _json(text, opening.start(), "what it printed")
-        except ValueError:
-            if text[opening.start()] == "[":  # A line of a log may start so too.
-                continue
-            raise
-        if end > last:
-            return _numbers(value, "what it printed")
-        break
-    if not numbers:
-        raise ValueError("it printed no number")
-    if re.search(r"\d,$", text[max(last - 2, 0) : last]):
-        raise ValueError(
-            f"it printed {text[: numbers[-1].end()].split()[-1]!r}, which may be one number or "
-            "several. Print a decimal point and spaces, or give outputs a pattern"
-        )
-    return cells.number(numbers[-1][0].strip())
+def _named(pairs: Iterable[tuple[str, str]], where: str) -> dict[str, Any]:
+    """Words, such as a status, are passed over."""
+    found = [(name, x) for name, word in pairs if (x := cells.number(word)) is not None]
+    if not found or len(dict(found)) < len(found):
+        raise ValueError(f"{where} has no numbers, or two of one name")
+    return dict(found)
 
 
-def _json(text: str, start: int, where: str) -> tuple[Any, int]:
-    try:
-        return json.JSONDecoder().raw_decode(text, len(text) - len(text[start:].lstrip()))
-    except (ValueError, RecursionError) as error:
-        raise ValueError(f"{where} is incomplete or no JSON ({error})") from None
-
-
-def _numbers(value: Any, where: str) -> Any:
-    if (found := _without_text(value)) is None:
-        raise ValueError(f"{where} has no numbers")
-    return found
-
-
-def _without_text(value: Any) -> Any:
-    """A record may also hold a status or a version."""
-    if isinstance(value, dict):
-        parts = {key: _without_text(part) for key, part in value.items()}
-        return {key: part for key, part in parts.items() if part is not None} or None
-    if isinstance(value, list):
-        items = list(map(_without_text, value))
-        if all(item is None for item in items):
-            return None
-        items = [np.nan if item is None else item for item in items]
-        return items if isinstance(items[0], dict) else np.array(items, float)
-    if isinstance(value, str):
-        return cells.number(value) if cells.is_number(value) or value.lower() == "nan" else None
-    return np.nan if value is None else float(value)
-
-
-def _columns(table: Table) -> Any:
+def _columns(table: Table, key: str | None) -> Any:
     """A row of numbers, columns that are series, or rows of a name and a number."""
     names = list(filter(None, table.names()))
     if len(set(names)) < len(names):
         table.fail(None, "two columns have the same name")
-    table.check_end(names)
-    columns = list(table.settled(names).values())
-    numbers = list(map(cells.numbers, columns))
-    is_text = [all(x is None for x in column) for column in numbers]
-    if is_text == [True, False] and (len(columns[0]) > 1 or table.header is None):
-        names, numbers, is_text = list(columns[0]), [[x] for x in numbers[1]], []
-        if len(set(names)) < len(names):
-            table.fail(None, "two rows have the same name")
+    chosen = key and table.find(key)
+    first = table.records(slice(-1, None))[0]
+    is_named = len(names) > 1 and cells.number(first[0]) is None and not first[0][:1].isdigit()
+    is_named &= not any(map(cells.is_number, first[2:])) and (
+        len(table.rows) > 1 or not table.header
+    )
+    if is_named and not chosen:
+        return _named(zip(*table.settled(names[:2]).values(), strict=True), str(table.path))
+    table.pass_over_units()
+    table.check_end(names := [chosen] if chosen else names)
     found = {}
-    for name, column in zip(names, numbers, strict=True):
-        if None in column and (not is_text or any(x is not None for x in column)):
-            table.fail(None, f"{name!r} has a value that is no number")
-        if None not in column:
-            found[name] = column[0] if len(column) == 1 else np.array(column)
+    for name, words in table.settled(names).items():
+        if any(map(cells.is_number, words)) or not any(cells.number(x) is None for x in words):
+            if None in (column := cells.numbers(words)):
+                table.fail(column.index(None), f"{name!r} has a value that is no number")
+            found[key if chosen else name] = column[0] if len(column) == 1 else np.array(column)
     if not found:
         table.fail(None, "there are no numbers")
     return found["y"] if table.header is None and list(found) == ["y"] else found

@@ -1,11 +1,14 @@
 """A command and its templates as the user gave them, and what they mean in a run's folder."""
 
+import contextlib
 import dataclasses
 import hashlib
+import itertools
 import os
 import re
 import shlex
 import shutil
+import stat
 from collections.abc import Callable, Iterator, Mapping
 from pathlib import Path
 from typing import NamedTuple
@@ -13,7 +16,7 @@ from typing import NamedTuple
 from jaxsa._simulators.commands.placeholders import pattern_of
 from jaxsa._simulators.commands.reader import STDERR, STDOUT, Reader
 
-_MOST_HELD = 2**26
+_MOST_HELD, _MOST_WATCHED = 2**26, 100
 _OF_A_SHELL = re.compile(r"\|\|?|&&?|;|\d?>>|2>.*|&>.*")
 
 
@@ -31,6 +34,8 @@ class Template(NamedTuple):
     @classmethod
     def read(cls, source: Path) -> "Template":
         found = source.stat()
+        if source.is_dir():
+            return cls(source, found.st_mode, "")
         data = source.read_bytes() if found.st_size <= _MOST_HELD else b"\0"
         # Bytes of any other encoding pass through unchanged.
         text = None if b"\0" in data else data.decode(errors="surrogateescape")
@@ -42,12 +47,21 @@ class Template(NamedTuple):
         return digest_of_file(self.source)
 
     def write(self, target: Path, fill: Callable[[str], str]) -> None:
+        if stat.S_ISDIR(self.mode):
+            return target.mkdir(parents=True, exist_ok=True)
         target.parent.mkdir(parents=True, exist_ok=True)
         if self.text is None:
             shutil.copyfile(self.source, target)
         else:
             target.write_bytes(fill(self.text).encode(errors="surrogateescape"))
-        target.chmod(self.mode)
+        return target.chmod(self.mode)
+
+
+def _last_change(path: Path) -> int:
+    within = itertools.islice(path.iterdir(), _MOST_WATCHED) if path.is_dir() else ()
+    with contextlib.suppress(OSError):  # A file in it may be gone already.
+        return max(x.stat().st_mtime_ns for x in (path, *within) if x.name != "__pycache__")
+    return 0
 
 
 class Line(NamedTuple):
@@ -58,7 +72,7 @@ class Line(NamedTuple):
     stdin: str | None
     stdout: str | None
     shared: dict[str, int]
-    """The files beside the study that it names, each with the time of its last change."""
+    """The program and the files beside the study that it names, with their last changes."""
 
     def for_a_shell(self, fill: Callable[[str], str]) -> str:
         ends = [
@@ -68,10 +82,10 @@ class Line(NamedTuple):
 
     def check_shared(self) -> None:
         for path, changed in self.shared.items():
-            if os.path.exists(path) and os.stat(path).st_mtime_ns != changed:
+            if os.path.exists(path) and _last_change(Path(path)) != changed:
                 raise ValueError(
                     f"{path} changed during the study, and all runs share it. If the program "
-                    "writes it, remove it from there, so that each run makes its own."
+                    "writes there, make it a template or remove it, so that each run has its own."
                 )
 
 
@@ -105,11 +119,17 @@ class Recipe:
         is_named = re.search(rf"(?<![^\s='\"<])(\./)?{re.escape(source.name)}(?![\w.])", self._text)
         is_outside = path.is_absolute() or ".." in path.parts
         place = Path(source.name) if is_outside or is_named else path
-        if not source.is_dir():
-            yield str(place), source
-        for inner in sorted(source.rglob("*")):
-            if inner.is_file() and not (self.folder and inner.is_relative_to(self.folder)):
-                yield str(place / inner.relative_to(source)), inner
+        if source.is_dir() and self.home.is_relative_to(source):
+            raise ValueError(
+                f"The template {path} holds the study's own files too. Put the simulator's files "
+                "into a folder of their own, or name each."
+            )
+        yield str(place), source
+        for parent, folders, names in os.walk(source, followlinks=True):
+            folders[:] = sorted(x for x in folders if Path(parent, x) != self.folder)
+            for inner in (Path(parent, name) for name in (*folders, *sorted(names))):
+                if inner.exists():
+                    yield str(place / inner.relative_to(source)), inner
 
     @property
     def _text(self) -> str:
@@ -128,7 +148,6 @@ class Recipe:
         while isinstance(self.command, str) and words[-2:-1] in (["<"], [">"]):
             *words, sign, ends[sign] = words
         places = {file.source: name for name, file in files.items()}
-        places |= {path: path.name for path in self.templates if path.is_absolute()}
 
         def located(word: str, is_file: bool = False) -> str:
             option, sign, name = word.rpartition("=") if word[:1] == "-" else ("", "", word)
@@ -141,14 +160,14 @@ class Recipe:
             is_path = "/" in name or ((is_file or "." in name) and os.path.isfile(path))
             if os.path.isabs(name) or not (is_path and os.path.exists(path)):
                 return word
-            if path.is_file():
-                shared[str(path)] = path.stat().st_mtime_ns
+            shared[str(path)] = _last_change(path)
             return option + sign + str(path)
 
         program, *rest = words
         if os.sep in program or not shutil.which(program):
             program = located(f"./{program}" if program in files else program, is_file=True)
-            shared.clear()
+        if os.path.isabs(program) and os.path.isfile(program):
+            shared[program] = _last_change(Path(program))
         words = [program, *map(located, rest)]
         stdin = located(ends["<"], is_file=True) if "<" in ends else None
         return Line(tuple(typed), tuple(words), stdin, ends.get(">"), shared)
