@@ -29,7 +29,7 @@ from jaxsa._methods.fitted import pce
 from jaxsa._methods.hierarchical import hierarchical
 from jaxsa._methods.index_function import index_function
 from jaxsa._methods.levels import factorial, propagate, urq
-from jaxsa._methods.sampling import correlation_ratio, covariance, shapley, sobol
+from jaxsa._methods.sampling import correlation_ratio, covariance, fast, kucherenko, shapley, sobol
 from jaxsa._methods.screening import dgsm, morris
 from jaxsa._simulators import BlackBox, Command, System
 from jaxsa._warnings import SensitivityWarning
@@ -68,9 +68,11 @@ __all__ = [
     "design",
     "dgsm",
     "factorial",
+    "fast",
     "from_data",
     "hierarchical",
     "index_function",
+    "kucherenko",
     "load",
     "morris",
     "pce",

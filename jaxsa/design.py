@@ -15,7 +15,8 @@ Example:
 from jaxsa._methods import Design
 from jaxsa._methods.levels import factorial_design as factorial
 from jaxsa._methods.levels import urq_design as urq
+from jaxsa._methods.sampling import fast_design as fast
 from jaxsa._methods.sampling import sobol_design as sobol
 from jaxsa._methods.screening import morris_design as morris
 
-__all__ = ["Design", "factorial", "morris", "sobol", "urq"]
+__all__ = ["Design", "factorial", "fast", "morris", "sobol", "urq"]

@@ -6,6 +6,18 @@ from jaxsa._methods.fitted import first_order
 from jaxsa._methods.fitted import pce_from_data as pce
 from jaxsa._methods.index_function import index_function_from_data as index_function
 from jaxsa._methods.levels import anova
+from jaxsa._methods.sampling import fast_from_data as fast
 from jaxsa._methods.sampling import sobol_from_data as sobol
+from jaxsa._methods.screening import morris_from_data as morris
 
-__all__ = ["anova", "delta", "first_order", "index_function", "pce", "sobol", "total_order"]
+__all__ = [
+    "anova",
+    "delta",
+    "fast",
+    "first_order",
+    "index_function",
+    "morris",
+    "pce",
+    "sobol",
+    "total_order",
+]

@@ -21,7 +21,7 @@ from jaxsa._engines.plan import (
     unit_at,
 )
 from jaxsa._engines.progress import Progress
-from jaxsa._engines.settings import Settings, holding_its_checkpoint, scramble_count
+from jaxsa._engines.settings import MOST_SCRAMBLES, Settings, holding_its_checkpoint, scramble_count
 from jaxsa._engines.study import Study, recorded_study, start_study
 from jaxsa._engines.totals import (
     MAX_VALUES,
@@ -35,6 +35,7 @@ from jaxsa._engines.totals import (
 
 __all__ = [
     "MAX_VALUES",
+    "MOST_SCRAMBLES",
     "Frame",
     "Listed",
     "Plan",

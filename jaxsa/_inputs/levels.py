@@ -113,12 +113,14 @@ def describe_levels(levels: Levels) -> int | str:
     return most if least == most else f"{least} to {most}"
 
 
-def level_counts(names: Sequence[str], levels: LevelSpec) -> np.ndarray:
+def level_counts(
+    names: Sequence[str], levels: LevelSpec, default: int = 3, most: int = MAX_LEVELS
+) -> np.ndarray:
     def count(value: Any) -> int:
-        return whole_number("levels", value, 2, MAX_LEVELS)
+        return whole_number("levels", value, 2, most)
 
     if isinstance(levels, Mapping):
-        known, counts = members_of(names), dict.fromkeys(names, 3)
+        known, counts = members_of(names), dict.fromkeys(names, default)
         for key, value in levels.items():
             if key not in known:
                 raise ValueError(f"levels: {key!r} is no uncertain input. {suggestion(key, known)}")

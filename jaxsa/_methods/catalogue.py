@@ -61,7 +61,7 @@ class Method:
     groups: Mapping[str, Any] | None = dataclasses.field(default_factory=dict)
     """The options with which it takes groups, or None if it takes none."""
     needs_system: bool = False
-    rows: Literal["any", "saltelli", "levels"] = "any"
+    rows: Literal["any", "saltelli", "morris", "fast", "levels"] = "any"
     """The kind of existing runs that it analyses."""
     drops: bool = True
     """Whether it can spare runs that failed."""

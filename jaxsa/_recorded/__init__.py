@@ -2,10 +2,11 @@
 
 `intake` has the rules for types, masks, missing values, order and ids. `Data` applies them to
 existing runs, and `Recorded` to the outputs of a design. `failures` words what went missing.
-`Families` tells which rows of a table depend on each other.
+`Families` tells which rows of a table depend on each other. `Trajectories` and
+`search_curves` recognise the designs of Morris and of FAST.
 """
 
-from jaxsa._recorded import failures
+from jaxsa._recorded import failures, search_curves
 from jaxsa._recorded.design_outputs import Recorded
 from jaxsa._recorded.existing_data import Data
 from jaxsa._recorded.failures import NO_DROP
@@ -16,6 +17,7 @@ from jaxsa._recorded.returns import Returns
 from jaxsa._recorded.run_ids import ID, id_columns, is_id_name, refuse_other_ids
 from jaxsa._recorded.sample_checks import in_order, sample_warnings
 from jaxsa._recorded.thin_samples import MORE_ROWS, is_thin, thin_warnings, thin_warnings_of
+from jaxsa._recorded.trajectories import Trajectories
 
 __all__ = [
     "ID",
@@ -25,6 +27,7 @@ __all__ = [
     "Families",
     "Recorded",
     "Returns",
+    "Trajectories",
     "failures",
     "id_columns",
     "in_order",
@@ -34,6 +37,7 @@ __all__ = [
     "positions",
     "refuse_other_ids",
     "sample_warnings",
+    "search_curves",
     "thin_warnings",
     "thin_warnings_of",
 ]

@@ -38,6 +38,8 @@ class Data:
     warnings: tuple[str, ...] = ()
     kept: Any = ...
     """Where these rows were among those given."""
+    given_x: Array = None
+    """`x` in all the rows that were given. A design shows in those that failed, too."""
 
     @classmethod
     def of(
@@ -49,6 +51,7 @@ class Data:
         least: int = 2,
         labels: bool = False,
         traceable: bool = False,
+        infinite: bool = False,
     ) -> Self:
         """Checks the data, and deals with missing and infinite values.
 
@@ -57,6 +60,7 @@ class Data:
             labels: Whether an input may hold text. Each label then becomes a number.
             traceable: Whether the method works on tracers. No row can then be dropped: a fault
                 makes every output NaN.
+            infinite: Whether an input may be infinite, for a method that reads only its order.
         """
         drops = one_of("on_failure", on_failure, ("raise", "drop")) == "drop"
         traced = is_traced(_arrays(x), _arrays(y))
@@ -96,7 +100,7 @@ class Data:
         x = np.stack(list(inputs.values()), dtype=np.float64).T
         y, dtype = stacked(parts)
         data: Self = cls(names, x, y, outputs, dtype, n, 0, _order_warnings(given))
-        return data._complete(drops, least, index)
+        return data._complete(drops, least, index, infinite)
 
     @functools.cached_property
     def families(self) -> Families:
@@ -122,9 +126,11 @@ class Data:
         whole[self.kept] = values
         return whole
 
-    def _complete(self, drops: bool, least: int, index: Any) -> Self:
+    def _complete(self, drops: bool, least: int, index: Any, infinite: bool) -> Self:
         x, y, found = self.x, self.y, list(self.warnings)
-        kept = np.isfinite(x).all(axis=1) & np.isfinite(y).all(axis=1)
+        kept = (~np.isnan(x) if infinite else np.isfinite(x)).all(axis=1) & np.isfinite(y).all(
+            axis=1
+        )
         if not kept.all():
             if not drops:
                 remedy = 'Mend them, or pass on_failure="drop" to leave such rows out.'
@@ -137,7 +143,7 @@ class Data:
         found += output_warnings(self.outputs, *spread_of(y.T), self.dtype)
         n_failed = self.n_runs - len(x)
         return dataclasses.replace(
-            self, x=x, y=y, n_failed=n_failed, warnings=tuple(found), kept=kept
+            self, x=x, y=y, n_failed=n_failed, warnings=tuple(found), kept=kept, given_x=self.x
         )
 
     def _faults(self, failed: np.ndarray, index: Any) -> str:

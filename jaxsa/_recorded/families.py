@@ -91,8 +91,8 @@ class Families(NamedTuple):
         return (
             f"The {len(self.label):,} rows repeat values of the inputs, and amount to only "
             f"{self.size} independent draws, so the indices and their intervals cannot be trusted. "
-            "Add runs at new random points or, if the table is a design such as FAST or Morris, "
-            "use that design's own analysis.",
+            "Add runs at new random points or, if the table is a design of SALib, use "
+            "jaxsa.from_data.fast, jaxsa.from_data.morris or jaxsa.from_data.sobol.",
         )
 
 

@@ -41,6 +41,11 @@ def empty(scrambles: int) -> Sequence:
     return Sequence(*(np.zeros((scrambles, 0, *rest), np.uint32) for rest in ([INDEX_BITS], [])))
 
 
+def listed(bits: np.ndarray) -> Sequence:
+    """Given points `(rows, dimensions)`. Each is a scramble by itself, which never moves on."""
+    return Sequence(np.zeros((*bits.shape, INDEX_BITS), np.uint32), bits)
+
+
 @functools.lru_cache(maxsize=16)
 def unscrambled(dimensions: int) -> Sequence:
     """The Sobol' sequence in Gray-code order, which is SciPy's."""

@@ -10,6 +10,7 @@ import jax.numpy as jnp
 import numpy as np
 import pytest
 from cases import LINEAR_INDICES, UNIT, close, linear
+from SALib.sample import fast_sampler, morris
 from SALib.sample import sobol as salib
 
 import jaxsa
@@ -34,8 +35,12 @@ def every(accepts=lambda record: True):
 
 
 def existing_rows(kind, rows):
+    problem = {"num_vars": 3, "names": list(UNIT), "bounds": 3 * [[0, 1]]}
+    if kind == "morris":
+        return morris.sample(problem, rows // 64, num_levels=8, seed=0)
+    if kind == "fast":
+        return fast_sampler.sample(problem, rows // 2, seed=0)
     if kind == "saltelli":
-        problem = {"num_vars": 3, "names": list(UNIT), "bounds": 3 * [[0, 1]]}
         return salib.sample(problem, rows // 4, calc_second_order=False, seed=0)
     if kind == "levels":
         return np.array(list(itertools.product((np.arange(8) + 0.5) / 8, repeat=3)) * 8)
@@ -228,7 +233,7 @@ def test_a_saved_result_is_the_same(record, tmp_path):
 
 @every(lambda record: record.design)
 def test_a_design_gives_the_result_of_the_direct_call(record):
-    size = {"n": 64} if "n" in record.parameters else {}
+    size = {"n": 512} if "n" in record.parameters else {}
     design = record.design(UNIT, **size)
     found = design.analyze(curved(2)(*design.points.T))
     close(headline(record, found), headline(record, call(record, curved(2), **size)), 1e-9)

@@ -2,6 +2,9 @@
 
 from jaxsa._methods.sampling.correlation_ratio import correlation_ratio
 from jaxsa._methods.sampling.covariance import Products, covariance, decomposition
+from jaxsa._methods.sampling.fast import fast, fast_design
+from jaxsa._methods.sampling.fast_from_data import fast_from_data
+from jaxsa._methods.sampling.kucherenko import kucherenko
 from jaxsa._methods.sampling.results import CovarianceResult, SobolResult, covariance_result
 from jaxsa._methods.sampling.shapley import shapley
 from jaxsa._methods.sampling.sobol import (
@@ -25,6 +28,10 @@ __all__ = [
     "covariance",
     "covariance_result",
     "decomposition",
+    "fast",
+    "fast_design",
+    "fast_from_data",
+    "kucherenko",
     "saltelli_runs",
     "shapley",
     "sobol",

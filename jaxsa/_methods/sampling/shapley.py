@@ -137,7 +137,7 @@ def shapley(
     inputs = space_of(inputs)
     n, confidence = whole_number("n", n, 2, MAX_ROWS), fraction("confidence", confidence, 0.95)
     found = inputs.grouping(groups)
-    _check_precision(inputs, np.float64 if is_black_box(model) else jnp.result_type(float))
+    check_precision(inputs, model)
     fixed = {"seed": seed, "groups": found}
     settings = Settings("shapley", on_failure, progress, devices, checkpoint, batch_size, **fixed)
     count = settings.scrambles(scrambles)
@@ -183,8 +183,9 @@ def _sequence(group_of_input: tuple[int, ...], seed: Any, count: int) -> sequenc
     return sequences.scrambled(len(owners), key_words(seed), count).columns(order)
 
 
-def _check_precision(inputs: InputSpace, dtype: Any) -> None:
+def check_precision(inputs: InputSpace, model: Any) -> None:
     """A conditional variance is a difference of numbers near one, and is divided by."""
+    dtype = np.float64 if is_black_box(model) else jnp.result_type(float)
     if inputs.copula is None or is_traced(inputs.copula) or np.dtype(dtype) == np.float64:
         return
     if np.linalg.eigvalsh(inputs.copula.correlation)[0] < 100 * np.finfo(dtype).eps:

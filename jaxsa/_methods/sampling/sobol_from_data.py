@@ -24,7 +24,8 @@ _ONE_SAMPLE = (
 _NOT_SALTELLI = (
     "x is not a Saltelli sample in SALib's order, whose rows come in blocks of A, A with each "
     "input from B, and B. Keep all of SALib's rows, in order. For a design of jaxsa, use its "
-    "analyze. For any other sample, there are {}."
+    "analyze. SALib's other designs have jaxsa.from_data.morris and jaxsa.from_data.fast. For any "
+    "other sample, there are {}."
 )
 
 

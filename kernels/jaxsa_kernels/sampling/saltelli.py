@@ -85,7 +85,7 @@ class Moments(NamedTuple):
         return self.ab + self.db
 
 
-def _moments(means: Terms) -> Moments:
+def moments(means: Terms) -> Moments:
     d, dd, db = means["d"], means["dd"], means["db"]
     mean = d[0] + d[1] / 2
     a, d = d[0] - mean, d[2:]
@@ -149,7 +149,7 @@ ESTIMATORS: dict[str, Callable[[Moments], tuple[Array, Array]]] = {
 
 def indices(means: Terms, estimator: str) -> Terms:
     """The mean, the variance and the indices, from the means of `terms`."""
-    m = _moments(means)
+    m = moments(means)
     first, total = ESTIMATORS[estimator](m)
     found = {"mean": m.mean, "variance": m.variance, "first_order": first, "total_order": total}
     if "de" in means:
@@ -204,7 +204,7 @@ def pooled_indices(means: Terms) -> Terms:
 
     These are SALib's.
     """
-    m, y = _moments(means), means["y"]
+    m, y = moments(means), means["y"]
     centre, groups = y.mean(axis=0), len(m.d)
     first = ratio(m.db + (m.mean - centre) * m.d, m.variance)
     found = {"mean": m.mean, "variance": m.variance, "first_order": first}

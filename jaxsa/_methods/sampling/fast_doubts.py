@@ -1,0 +1,67 @@
+"""Signs that the curves of FAST cannot carry the indices that came of them."""
+
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+
+from jaxsa._checks import listing
+from jaxsa._outputs import Outputs
+from jaxsa_kernels.sampling.fast import HARMONICS
+
+FOUR_HARMONICS = (
+    "FAST counts few harmonics, so the first order tends to be too low, and the total too high."
+)
+_NOTICEABLE = 0.02
+_UNEVEN = 1.25
+_MOST_GAPS = 0.2
+
+
+def bias(names: Sequence[str], lacking: np.ndarray, leaking: np.ndarray | None = None) -> list[str]:
+    """From the shares `(inputs, outputs)` that first orders lack, and that leak into totals."""
+    texts = [
+        (
+            lacking,
+            "The first order of {} is too low, by {:.2f} or more: its effect has a jump, a long "
+            "tail or fast waves, which need more harmonics. More runs do not help. Use jaxsa.sobol.",
+        ),
+        (
+            leaking,
+            "The total order of {} may be too high by up to {:.2f}: the curves are too short to "
+            "tell its effect from those of the others. Raise n, or use jaxsa.sobol.",
+        ),
+    ]
+    return [
+        text.format(listing(np.array(names)[large.any(axis=1)].tolist()), shares[large].max())
+        for shares, text in texts
+        if shares is not None and (large := shares > _NOTICEABLE).any()
+    ]
+
+
+def shared_frequencies(length: int, d: int, harmonics: int = HARMONICS) -> Iterator[str]:
+    """For a single curve of each input. With several, the intervals show the harm."""
+    if length <= (least := 4 * harmonics**2 * (d - 1)):
+        yield (
+            f"On curves of {length:,} runs, some of the {d:,} inputs share a frequency and move in "
+            f"step, so the indices cannot be trusted. Each curve needs over {least:,} runs."
+        )
+
+
+def uneven_curves(outputs: Outputs, variances: np.ndarray) -> Iterator[str]:
+    """From the variance `(curves, outputs)` along each curve, which should be that of the output."""
+    low, high = variances.min(axis=0), variances.max(axis=0)
+    if (uneven := high > _UNEVEN * low).any():
+        yield (
+            f"The variance of {outputs.describe(uneven)} differs by up to "
+            f"{(1 - low[uneven] / high[uneven]).max():.0%} from one curve to another, so the curves "
+            "do not cover the inputs' range, and the indices cannot be trusted. Use longer curves, "
+            "jaxsa.fast or jaxsa.sobol."
+        )
+
+
+def gaps(known: np.ndarray) -> Iterator[str]:
+    """From which runs `(curves, points)` succeeded."""
+    if (share := 1 - known.mean(axis=1).min()) > _MOST_GAPS:
+        yield (
+            f"{share:.0%} of the runs of one curve failed. That is too many to fill in, so the "
+            "indices cannot be trusted. Mend the model, or use jaxsa.sobol."
+        )
