@@ -216,7 +216,7 @@ def _estimates(y: Array, kept: Array, curves: kernel.Curves, length: int) -> tup
     xp, (frame, y), d = namespace(y), Frame.scaled(y, kept), len(curves.phase)
     y, known = xp.moveaxis(y.reshape(len(y), -1, d, length), 0, 2), kept.reshape(-1, d, 1, length)
     whole = either(kept.all(), lambda: y, lambda: kernel.mended(y, known))
-    sums = kernel.sums(whole, kernel.fast_frequency(length), curves.fast_phases(y.dtype))
+    sums = kernel.sums(whole, curves)
     values, replicates = Totals(frame, sums, np.ones(len(y)), 0).estimate(_indices)
     variance = sums["yy"].mean(axis=0) - sums["y"].mean(axis=0) ** 2
     return values, replicates, kernel.biases(sums, variance)

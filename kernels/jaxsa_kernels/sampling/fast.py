@@ -10,7 +10,7 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from jaxsa_kernels.arrays import Array, namespace, ratio
+from jaxsa_kernels.arrays import Array, each, namespace, ratio
 from jaxsa_kernels.sequences import random_bits, to_unit
 
 Terms = dict[str, Array]
@@ -20,7 +20,7 @@ SHORTEST, LONGEST = 4 * HARMONICS**2 + 1, 2**17
 _BEYOND = np.array([k for k in range(HARMONICS + 1, 24) if k % (2 * HARMONICS)])
 """The harmonics that measure the bias. The others fold back onto the slow inputs."""
 _MENDING_STEPS = 16
-KNOB = dict(div=16, lo=0.0, a=1.5, b=1.0, c=0.3)
+KNOB = dict(k=2, div=16, lo=0.0, a=1.5, b=1.0, c=0.3)
 
 
 def fast_frequency(length: int) -> int:
@@ -43,7 +43,7 @@ class Curves(NamedTuple):
         Inputs whose frequencies interfere then do so by chance, which the repeats show.
         """
         xp, fast, count = namespace(key), fast_frequency(length), repeats * d
-        most = max(fast // KNOB["div"], min(d - 1, fast // 8), 1)
+        most = max(fast // KNOB["div"], min(KNOB["k"] * d, fast // 8), 1)
         slow = np.arange(most, 0, -1, dtype=np.int32)[: max(int(most * (1 - KNOB["lo"])), d - 1)]
         bits = random_bits(key, np.arange(2 * d * count, dtype=np.uint32)).reshape(2, d, count)
         own = np.arange(d)[:, None] == np.arange(count) % d
@@ -66,11 +66,12 @@ class Curves(NamedTuple):
         return to_unit(self.phase[np.arange(count) % d, np.arange(count)], dtype).reshape(-1, d)
 
 
-def sums(y: Array, frequency: int, phases: Array) -> Terms:
+def sums(y: Array, curves: Curves) -> Terms:
     """What `indices` needs of each repeat, from outputs `(repeats, inputs, outputs, points)`."""
     xp, length = namespace(y), y.shape[-1]
+    frequency, phases = fast_frequency(length), curves.fast_phases(y.dtype)
     spectrum = xp.fft.rfft(y) / length
-    power = 2 * (spectrum.real**2 + spectrum.imag**2)[..., : frequency // 2 + 1]
+    power = 2 * _power(spectrum)[..., : frequency // 2 + 1]
     # With its phase taken out, a harmonic is the same on every curve, and interference is not.
     orders = np.concatenate([np.arange(1, HARMONICS + 1), _BEYOND])
     places = orders * frequency % length
@@ -81,11 +82,38 @@ def sums(y: Array, frequency: int, phases: Array) -> Terms:
     mean, square = spectrum[..., 0].real, (y * y).mean(axis=-1)
     return {
         "y": mean.mean(axis=1),
-        "yy": square.mean(axis=1),
+        "yy": square.mean(axis=1) - _interference(amplitudes[..., :HARMONICS].mean(axis=0), curves, length),
         "amplitudes": xp.moveaxis(amplitudes, -1, 1),
         "fast": square - mean**2 - power[..., 1:].sum(axis=-1),
         "edge": power[..., frequency // 4 + 1 :].sum(axis=-1),
     }
+
+
+def _interference(amplitudes: Array, curves: Curves, length: int) -> Array:
+    """What the mean square of each repeat gains where harmonics of two slow inputs coincide.
+
+    `amplitudes` `(inputs, outputs, harmonics)` are known from each input's own curves.
+    """
+    xp, (d, outputs, _) = namespace(amplitudes, curves), amplitudes.shape
+    orders, bins = np.arange(1, HARMONICS + 1), fast_frequency(length) // 2 + 2
+
+    def of_curve(frequency: Array, phase: Array) -> Array:
+        waves = xp.exp(2j * np.pi * to_unit(phase, amplitudes.dtype)[:, None] * orders)
+        lines = (amplitudes * waves[:, None]).swapaxes(1, 2)
+        # The fast input's lines go to the last bin, and are left out.
+        places = xp.minimum(frequency[:, None] * orders, bins - 1)
+        lines = xp.where(places[..., None] < bins - 1, lines, 0)
+        if xp is np:
+            np.add.at(spectrum := np.zeros((bins, outputs), complex), places, lines)
+        else:
+            spectrum = xp.zeros((bins, outputs), lines.dtype).at[places].add(lines)
+        return _power(spectrum).sum(axis=0) - _power(lines).sum(axis=(0, 1))
+
+    return each(of_curve, curves.frequency.T, curves.phase.T).reshape(-1, d, outputs).mean(axis=1)
+
+
+def _power(z: Array) -> Array:
+    return z.real**2 + z.imag**2
 
 
 def indices(means: Terms) -> Terms:
@@ -131,7 +159,7 @@ def single_curve_indices(y: np.ndarray, frequency: int, harmonics: int) -> Terms
     """
     length = y.shape[-1]
     spectrum = np.fft.rfft(y) / length
-    power = 2 * (spectrum.real**2 + spectrum.imag**2)
+    power = 2 * _power(spectrum)
     variance = power[..., 1 : (length + 1) // 2].sum(axis=-1)
     own = frequency * np.arange(1, harmonics + 1)
     beside, offset = own[:-1][-3:], length - 2 * harmonics * frequency
@@ -157,7 +185,7 @@ def mended(y: Array, known: Array) -> Array:
     fit = xp.where(known, y, 0).sum(axis=-1, keepdims=True) / count + xp.zeros_like(y)
     for step in range(1, _MENDING_STEPS + 1):
         spectrum = xp.fft.rfft(xp.where(known, y, fit))
-        power = spectrum.real**2 + spectrum.imag**2
+        power = _power(spectrum)
         misfit = (xp.where(known, y - fit, 0) ** 2).sum(axis=-1, keepdims=True)
         least = xp.maximum(power[..., 1:].max(axis=-1, keepdims=True) / 2**step, 4 * misfit)
         admitted = (power >= least) | (np.arange(power.shape[-1]) == 0)
