@@ -26,7 +26,8 @@ def shapley_correlated(drawn, seed):
     rng = np.random.default_rng(seed)
     for d, shape in ((3, "sum"), (8, "sum"), (4, "square"), (5, "exponential"), (4, "step")):
         model, inputs, exact = references.correlated(rng, d, shape)
-        yield f"{shape} of {d}", functools.partial(jaxsa.shapley, model, inputs), exact
+        study = functools.partial(jaxsa.shapley, model, inputs)
+        yield f"{shape} of {d}", study, {"shapley": exact["shapley"]}
 
 
 def second_order(drawn, seed):
@@ -74,11 +75,16 @@ METHODS = (
 
 
 def main(options):
+    print_trials(dict.fromkeys(METHODS, SIZES), cases(options.models), options)
+
+
+def print_trials(sizes, drawn, options):
+    """Each key of `sizes` gives the name, the study and the exact values of its models."""
     summary = []
-    for method in METHODS:
+    for method, own in sizes.items():
         title, trials, rows = method.__name__, [], []
-        for name, study, exact in method(cases(options.models), options.models):
-            for n in SIZES[:1] if options.quick else SIZES:
+        for name, study, exact in method(drawn, options.models):
+            for n in own[:1] if options.quick else own:
                 seeded = functools.partial(_seeded, study, n)
                 trials.append(trial.run(seeded, exact, options.seeds))
                 rows.append({"model": name, "n": n} | trials[-1].columns())

@@ -36,7 +36,7 @@ def two_outputs(case):
 
 
 def correlated(rng, d, shape):
-    """A function of a weighted sum of correlated normals: its model, inputs and Shapley effects."""
+    """A function of a weighted sum of correlated normals: its model, inputs and indices."""
     # Each function, and the variance that it owes to inputs which explain a share of the sum's.
     function, explained = {
         "sum": (lambda z: z, lambda share: share),
@@ -58,10 +58,15 @@ def correlated(rng, d, shape):
             gain = value([*others, i]) - (value(others) if others else 0)
             effects[i] += gain / (d * math.comb(d - 1, size))
     inputs = jaxsa.Inputs(d * [jaxsa.Normal(0, 1)], correlation=correlation)
-    return lambda x: function(weights @ x), inputs, {"shapley": effects / effects.sum()}
+    exact = {
+        "shapley": effects / effects.sum(),
+        "first_order": np.array([value([i]) for i in range(d)]) / effects.sum(),
+        "total_order": 1 - np.array([value(np.delete(range(d), i)) for i in range(d)]) / effects.sum(),
+    }
+    return lambda x: function(weights @ x), inputs, exact
 
 
-def elementary_effects(case, method):
+def elementary_effects(case, method, scaled=False):
     """Morris's measures, by the designs of docs/morris.md. Those of the grid are exact."""
     laws, d = _laws(case), len(case.first_order)
     if method == "radial":
@@ -70,17 +75,25 @@ def elementary_effects(case, method):
     else:
         levels = np.array([*itertools.product(range(LEVELS), repeat=d)])
         start, end = levels / (LEVELS - 1), (levels + LEVELS // 2) % LEVELS / (LEVELS - 1)
-        margins = np.array([not isinstance(x, jaxsa.Uniform) for x in laws]) / (8 * LEVELS)
+        margins = _margins(laws)
     x, moved = (_quantiles(laws, margins + (1 - 2 * margins) * unit) for unit in (start, end))
     model = jax.jit(jax.vmap(_on_vector(case)))
     changes = [model(np.where(swap, moved, x)) for swap in np.eye(d, dtype=bool)] - np.array(
         model(x)
     )
-    effects = changes / (end - start).T
+    steps = (moved - x) / x.std(axis=0) * np.std(model(x)) if scaled else end - start
+    effects = changes / steps.T
     size, sigma = abs(effects).mean(1), effects.std(1)
     # A constant effect has no sigma but the root of a rounding error, so it is left out.
     sigma[sigma < 1e-9 * size] = np.nan
     return {"mu": effects.mean(1), "mu_star": size, "sigma": sigma}
+
+
+def on_the_grid(case):
+    """The model as a function of rows of the unit cube, with the ends that jaxsa's grid has."""
+    laws, model = _laws(case), jax.jit(jax.vmap(_on_vector(case)))
+    margins = _margins(laws)
+    return lambda unit: np.asarray(model(_quantiles(laws, margins + (1 - 2 * margins) * unit)))
 
 
 def gradient_measures(case):
@@ -91,6 +104,10 @@ def gradient_measures(case):
     roots = [(x.high - x.low) / np.pi if isinstance(x, jaxsa.Uniform) else x.std for x in laws]
     bounds = squares * np.square(roots) / case.variance
     return {"mean_square_gradient": squares, "upper_bound": bounds}
+
+
+def _margins(laws):
+    return np.array([not isinstance(x, jaxsa.Uniform) for x in laws]) / (8 * LEVELS)
 
 
 def _laws(case):

@@ -9,6 +9,7 @@ from jaxsa._engines.devices import default_mesh
 from jaxsa._engines.hosted import totals_of
 from jaxsa._engines.on_device import is_folded
 from jaxsa._engines.plan import (
+    LOST,
     Listed,
     Plan,
     Scattered,
@@ -34,6 +35,7 @@ from jaxsa._engines.totals import (
 )
 
 __all__ = [
+    "LOST",
     "MAX_VALUES",
     "MOST_SCRAMBLES",
     "Frame",

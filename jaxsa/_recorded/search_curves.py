@@ -53,7 +53,7 @@ def _waves(curves: np.ndarray) -> np.ndarray:
 
 
 def ladders(x: np.ndarray) -> list[np.ndarray] | None:
-    """For each column, each row's ladder, in any order of rows. None if the table cannot be one of FAST."""
+    """For each column, each row's ladder, in any order of rows. None if x is not of FAST."""
     (n, d), found = x.shape, []
     if d < 2 or n % d or n < LEAST_ROWS * d:
         return None

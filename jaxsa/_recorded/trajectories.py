@@ -11,11 +11,13 @@ import numpy as np
 
 _FIRST_FEW = 8
 """Trajectories, which refute nearly every wrong length."""
-_ENOUGH = 4096
-"""Trajectories, to tell the levels from."""
+_ENOUGH = 256
+"""Trajectories, to tell a usual grid from."""
 _ROUNDING = 2e-4
 """Of a step, in a table that was printed."""
 _MOST_LEVELS = 1024
+_BEYOND_CHANCE = 3.3
+"""Standard deviations."""
 
 
 class Trajectories(NamedTuple):
@@ -76,13 +78,28 @@ class Trajectories(NamedTuple):
         high = np.maximum(self.start, self.end).min(axis=1, where=moves, initial=np.inf)
         return bool((low <= high).all())
 
+    def favour_the_ends(self) -> bool:
+        """Whether inputs stay at their outermost levels for longer than chance explains."""
+        step, start, end = (x[:, :_ENOUGH] for x in (self.step, self.start, self.end))
+        low, moves = np.minimum(start, end), step >= 0
+        # The lowest of the lower levels is an end, and the highest leads to the other end.
+        is_lowest = low == low.min(axis=1, where=moves, initial=np.inf, keepdims=True)
+        is_highest = low == low.max(axis=1, where=moves, initial=-np.inf, keepdims=True)
+        longer_low = np.where(start < end, 1.0, -1.0) * (2 * step + 2 - self.length) * moves
+        leaning = longer_low * (is_lowest.view(np.int8) - is_highest.view(np.int8))
+        return bool(leaning.sum() > _BEYOND_CHANCE * np.sqrt((leaning**2).sum()))
+
     def levels(self) -> tuple[int, bool]:
         """The likeliest size of one grid for all inputs, and whether no other is nearly as likely.
 
         The moves of a column start from half of the levels, and may miss some by chance. Where they
         are all of one length, the levels are evenly spaced, and their gaps tell how many there are.
         """
-        ends = self.start[:, :_ENOUGH], self.end[:, :_ENOUGH]
+        levels, is_sure = self._levels(_ENOUGH)
+        return (levels, is_sure) if is_sure and 16 * levels < _ENOUGH else self._levels(None)
+
+    def _levels(self, count: int | None) -> tuple[int, bool]:
+        ends = self.start[:, :count], self.end[:, :count]
         seen, places = [], []
         for low, high in zip(np.minimum(*ends), np.maximum(*ends), strict=True):
             low, high = np.sort(low[low < high]), np.sort(high[low < high])
@@ -90,10 +107,10 @@ class Trajectories(NamedTuple):
                 lengths = high - low
                 # Rounding may join two levels at one end of a move, and not at the other.
                 new = np.fmax(np.diff(low), np.diff(high)) > 1e-9 * np.fmin(lengths[1:], _span(low))
-                seen.append(1 + np.count_nonzero(new))
-                if new.any() and np.ptp(lengths) < _ROUNDING * lengths[0] < np.inf:
-                    places.append((low[1:][new] - low[0]) / lengths[0])
-        return _likeliest(np.array(seen), ends[0].shape[1], places)
+                seen.append(1 + int(new.sum()))
+                is_even = new.any() and np.ptp(lengths) < _ROUNDING * lengths[0] < np.inf
+                places.append((low[1:][new] - low[0]) / lengths[0] if is_even else None)
+        return _likeliest(seen, places, ends[0].shape[1])
 
 
 def _span(values: np.ndarray) -> float:
@@ -123,27 +140,32 @@ def _groups(step: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     return group, of_group[:count]
 
 
-def _likeliest(seen: np.ndarray, moves: int, places: list[np.ndarray]) -> tuple[int, bool]:
-    """From how many lower levels each column showed, and where they lie, as shares of a step."""
+def _likeliest(seen: list[int], places: list[np.ndarray | None], moves: int) -> tuple[int, bool]:
+    """From how many lower levels each column showed and, if evenly spaced, where they lie."""
     ranked, most = [], -np.inf
-    for half in range(seen.max(), max(_MOST_LEVELS // 2, seen.max()) + 1):
-        ways = sum(math.lgamma(half + 1) - math.lgamma(half + 1 - k) for k in seen.tolist())
-        chance = ways - len(seen) * moves * math.log(half)
-        if chance < (most := max(most, chance)) - 12:
+    for half in range(max(seen), max(_MOST_LEVELS // 2, *seen) + 1):
+        # Logarithms of the ways to pick the levels that were seen, and of the chance of one way.
+        ways = [math.lgamma(half + 1) - math.lgamma(half + 1 - count) for count in seen]
+        chance = -len(seen) * moves * math.log(half)
+        if sum(ways) + chance < (most := max(most, sum(ways) + chance)) - 12:
             break
-        ranked.append((_fitting(2 * half, places), chance, 2 * half))
         # SALib allows an odd number, which spaces the levels unevenly.
-        if (odd := _fitting(2 * half + 1, places)) > ranked[-1][0]:
-            ranked.append((odd, chance, 2 * half + 1))
-    (fitting, chance, levels), *others = sorted(ranked, reverse=True)
+        for levels in (2 * half, 2 * half + 1):
+            fits = [_fits(levels, own) for own in places]
+            if levels % 2 == 0 or any(fits):
+                own = (math.log(x) if x else way for x, way in zip(fits, ways, strict=True))
+                ranked.append((sum(map(bool, fits)), sum(own) + chance, -levels))
+    (fitting, chance, negated), *others = sorted(ranked, reverse=True)
     is_rivalled = any(x == fitting and other > chance - 5 for x, other, _ in others)
-    return levels, not is_rivalled
+    return -negated, not is_rivalled
 
 
-def _fitting(levels: int, places: list[np.ndarray]) -> int:
-    """How many columns have their lower levels where this grid has them."""
-    if levels < 4:
+def _fits(levels: int, places: np.ndarray | None) -> int:
+    """In how many ways these places, as shares of a step, can be lower levels of such a grid."""
+    if places is None or levels < 4:
         return 0
     gap = (levels - 2) / levels / (levels // 2 - 1)
-    misses = (abs(own - gap * np.round(own / gap)).max() for own in places)
-    return sum(miss < _ROUNDING for miss in misses)
+    nearest = np.round(places / gap)
+    if abs(places - gap * nearest).max() > _ROUNDING:
+        return 0
+    return max(levels // 2 - int(nearest[-1]), 0)

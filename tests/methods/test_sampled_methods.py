@@ -20,6 +20,7 @@ METHODS = {
     "index_function": (jaxsa.index_function, "average", [0.1, 0.4, 0]),
     # Trajectories would soon exhaust the grid of three inputs, and be exact for every seed.
     "morris": (functools.partial(jaxsa.morris, method="radial"), "mu_star", [1, 2, 0]),
+    "kucherenko": (jaxsa.kucherenko, "first_order", LINEAR_INDICES),
     "shapley": (jaxsa.shapley, "shapley", LINEAR_INDICES),
 }
 

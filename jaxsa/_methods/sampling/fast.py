@@ -199,7 +199,7 @@ class FastScheme:
             warnings=tuple(warnings),
         )
         if has_intervals:
-            values |= kernel.allowances(biases)
+            values |= kernel.allowances(biases, self.length)
         return VarianceResult(info, values, replicates if has_intervals else {}, n_failed=n_failed)
 
     def _notes(self) -> Iterator[str]:
@@ -218,8 +218,7 @@ def _estimates(y: Array, kept: Array, curves: kernel.Curves, length: int) -> tup
     whole = either(kept.all(), lambda: y, lambda: kernel.mended(y, known))
     sums = kernel.sums(whole, curves)
     values, replicates = Totals(frame, sums, np.ones(len(y)), 0).estimate(_indices)
-    variance = sums["yy"].mean(axis=0) - sums["y"].mean(axis=0) ** 2
-    return values, replicates, kernel.biases(sums, variance)
+    return values, replicates, kernel.biases(sums)
 
 
 def _indices(means: Terms, frame: Frame) -> Terms:

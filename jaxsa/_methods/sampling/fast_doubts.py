@@ -22,11 +22,12 @@ def bias(names: Sequence[str], lacking: np.ndarray, leaking: np.ndarray | None =
         (
             lacking,
             "The first order of {} is too low, by {:.2f} or more: its effect has a jump, a long "
-            "tail or fast waves, which need more harmonics. More runs do not help. Use jaxsa.sobol.",
+            "tail or fast waves, which need more harmonics. More runs do not help. Use "
+            "jaxsa.sobol.",
         ),
         (
             leaking,
-            "The total order of {} may be too high by up to {:.2f}: the curves are too short to "
+            "The total order of {} is too high, by {:.2f} or more: the curves are too short to "
             "tell its effect from those of the others. Raise n, or use jaxsa.sobol.",
         ),
     ]
@@ -47,13 +48,13 @@ def shared_frequencies(length: int, d: int, harmonics: int = HARMONICS) -> Itera
 
 
 def uneven_curves(outputs: Outputs, variances: np.ndarray) -> Iterator[str]:
-    """From the variance `(curves, outputs)` along each curve, which should be that of the output."""
+    """From the variance `(curves, outputs)` along each curve, which should be the same."""
     low, high = variances.min(axis=0), variances.max(axis=0)
     if (uneven := high > _UNEVEN * low).any():
         yield (
             f"The variance of {outputs.describe(uneven)} differs by up to "
-            f"{(1 - low[uneven] / high[uneven]).max():.0%} from one curve to another, so the curves "
-            "do not cover the inputs' range, and the indices cannot be trusted. Use longer curves, "
+            f"{(1 - low[uneven] / high[uneven]).max():.0%} from one curve to another, so the "
+            "curves do not cover the inputs' range, and the indices cannot be trusted. Use "
             "jaxsa.fast or jaxsa.sobol."
         )
 

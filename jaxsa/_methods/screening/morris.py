@@ -77,7 +77,7 @@ def morris(
         scaled: Whether to give effects in standard deviations of the output, for one of the input
             (Sin and Gernaey 2009). Outputs of different units can then be compared.
         candidates: Draws so many trajectories, and runs the n that lie farthest apart (Campolongo
-            et al. 2007).
+            et al. 2007). They favour the ends of the ranges, so the result has a warning.
         groups: Labels, each with the names of inputs to move at once. They have only `mu_star`.
 
     Example:

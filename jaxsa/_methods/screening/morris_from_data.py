@@ -1,5 +1,6 @@
 """Elementary effects from runs on trajectories that SALib made."""
 
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
@@ -9,7 +10,7 @@ from jaxsa._engines import Frame, Terms, Totals, lost
 from jaxsa._inputs import LevelSpec, level_counts
 from jaxsa._methods.catalogue import catalogued, paths
 from jaxsa._methods.screening.morris_grid import DEFAULT_LEVELS, MAX_LEVELS
-from jaxsa._methods.screening.morris_scheme import UNITS, finish
+from jaxsa._methods.screening.morris_scheme import FAVOURED_ENDS, UNITS, finish
 from jaxsa._methods.screening.results import MorrisResult
 from jaxsa._recorded import Data, Trajectories
 from jaxsa._results import Info, announced
@@ -77,16 +78,15 @@ def morris_from_data(
     first = np.unique(found.group, return_index=True)[1]
     totals = totals._replace(sums={key: x[:, first] for key, x in totals.sums.items()})
     finish(values, replicates, totals, known[first])
+    # A few random trajectories often lack the large effects, and then look too steady.
+    values["sigma_over"] += values["sigma"] * ratio(2.0, known[first])
     members = [found.columns[found.group == group] for group in range(len(first))]
     names = tuple(", ".join(data.names[i] for i in own) for own in members)
     notes = [_SCALED if scaled else UNITS, *[_OF_GROUPS] * (len(names) < len(found.columns))]
     if fixed := [name for i, name in enumerate(data.names) if i not in found.columns]:
         notes.append(f"No trajectory moves {listing(fixed)}, so no effect can show.")
-    if few := [name for name, i in zip(names, first, strict=True) if known[i] < 2]:
-        doubts.append(
-            f"Failed runs leave fewer than two effects of {listing(few)}, so its measures are NaN "
-            "or cannot be trusted. Mend the model, or add trajectories."
-        )
+    doubts += _thin_effects(np.array(names), effects[first], known[first, 0])
+    doubts += [FAVOURED_ENDS] * found.favour_the_ends()
     grid = int(counts[0]) if np.ptp(counts) == 0 else tuple(counts.tolist())
     info = Info(
         "Elementary effects",
@@ -113,6 +113,24 @@ def _levels(
         "another number would change all effects by one factor. Pass SALib's num_levels as levels."
     )
     return np.full(len(found.columns), levels), [doubt] * (is_needed and not is_sure)
+
+
+def _thin_effects(names: np.ndarray, effects: np.ndarray, known: np.ndarray) -> Iterator[str]:
+    if (few := known < 2).any():
+        yield (
+            f"Failed runs leave fewer than two effects of {listing(names[few].tolist())}, so its "
+            "measures are NaN or cannot be trusted. Mend the model, or add trajectories."
+        )
+    if (count := effects.shape[1]) > _BLOCKS:
+        return
+    idle = (effects == 0).mean(axis=1)
+    is_often_idle = ((idle < 1) & (idle**count > 0.02)).any(axis=0)
+    if (unseen := ((idle == 1) & is_often_idle).any(axis=1)).any():
+        yield (
+            f"No trajectory showed an effect of {listing(names[unseen].tolist())}, but other inputs "
+            f"act in only a few of the {count}, so that can be chance. An interval of no width "
+            "then cannot be trusted. Add trajectories."
+        )
 
 
 def _changes(found: Trajectories, y: np.ndarray) -> np.ndarray:

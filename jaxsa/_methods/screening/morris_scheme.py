@@ -7,7 +7,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from jaxsa._engines import Frame, Study, Terms, Totals, lost, static
+from jaxsa._engines import LOST, Frame, Study, Terms, Totals, lost, static
 from jaxsa._files import storable
 from jaxsa._inputs import Groups, InputSpace
 from jaxsa._methods.screening.morris_grid import Levels, margins
@@ -20,6 +20,10 @@ from jaxsa_kernels.sampling import morris as kernel
 
 UNITS = "Effects are in the output's units, for each whole range of an input."
 _SCALED = "Effects are in standard deviations of the output, for one of an input."
+FAVOURED_ENDS = (
+    "Trajectories that are chosen for their spread favour the ends of each input's range. Where "
+    "inputs interact, that biases the measures, and the intervals cannot be trusted."
+)
 _NO_SIGN = "A group's inputs move in different directions, so it has only mu star."
 
 
@@ -137,7 +141,8 @@ class MorrisScheme:
         moves = pool.plan.moves(sequences.to_unit(pool.starts.T, np.float64))
         distances = kernel.trajectory_distances(*moves, np.array(self.groups.of_input))
         chosen = kernel.most_spread(distances, self.rows)
-        return dataclasses.replace(pool, starts=pool.starts[chosen])
+        warnings = (*self.warnings, f"{FAVOURED_ENDS} Without candidates there is no such bias.")
+        return dataclasses.replace(pool, starts=pool.starts[chosen], warnings=warnings)
 
     def analyze(self, study: Study) -> MorrisResult:
         check_size(len(self.groups.names), study)
@@ -170,8 +175,9 @@ def finish(
     values: Terms, replicates: Terms, totals: Totals, effects: Array, *, allowances: bool = True
 ) -> None:
     """Gives `sigma` Bessel's correction for so many `effects`, and the intervals their margins."""
-    for found in (values, replicates):
-        found["sigma"] = found["sigma"] * ratio(effects, effects - 1) ** 0.5
+    bessel = ratio(effects, effects - 1) ** 0.5
+    values["sigma"] = values["sigma"] * bessel
+    replicates["sigma"] = replicates["sigma"] * bessel[..., None]
     if allowances:
         values |= totals.allowances(_margins, values, replicates)
         # Balanced rows can give the exact value, from which Bessel's correction then departs.
@@ -191,4 +197,4 @@ def _measures(means: Terms, frame: Frame, alone: tuple[bool, ...]) -> Terms:
 
 def _margins(values: Terms, totals: Totals, of_output: Array) -> Terms:
     sums = {key: totals.total(key) for key in totals.sums}
-    return kernel.allowances(values, sums, totals.kept.sum())
+    return kernel.allowances(values, sums, totals.kept.sum() - sums.get("e" + LOST, 0))

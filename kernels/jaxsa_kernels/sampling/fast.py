@@ -17,16 +17,26 @@ Terms = dict[str, Array]
 HARMONICS = 4
 SHORTEST, LONGEST = 4 * HARMONICS**2 + 1, 2**17
 """Curves. On a longer one, a frequency times a place would overflow."""
-_BEYOND = np.array([k for k in range(HARMONICS + 1, 24) if k % (2 * HARMONICS)])
-"""The harmonics that measure the bias. The others fold back onto the slow inputs."""
+_MEASURED = 32
+"""The harmonics up to here tell how much the first ones miss."""
 _MENDING_STEPS = 16
-KNOB = dict(k=2, div=16, lo=0.0, a=1.5, b=1.0, c=0.3)
 
 
 def fast_frequency(length: int) -> int:
     """The highest whose harmonics fit, and which gives an input a new value at every point."""
     highest = (length - 1) // (2 * HARMONICS)
     return next(k for k in range(highest, 0, -1) if math.gcd(k, length) == 1)
+
+
+def slow_frequencies(length: int, d: int) -> np.ndarray:
+    """Those to choose from: within an octave if there is room, so that none divides another.
+
+    The paper goes up to an eighth of the fast one. A long curve can stay lower, and then less of
+    the slow inputs' effects passes for the fast one's.
+    """
+    fast = fast_frequency(length)
+    highest = max(fast // 24, min(fast // (2 * HARMONICS), 2 * d), 1)
+    return np.arange(highest, 0, -1, dtype=np.int32)[: max(highest // 2, d - 1, 1)]
 
 
 class Curves(NamedTuple):
@@ -42,15 +52,13 @@ class Curves(NamedTuple):
 
         Inputs whose frequencies interfere then do so by chance, which the repeats show.
         """
-        xp, fast, count = namespace(key), fast_frequency(length), repeats * d
-        most = max(fast // KNOB["div"], min(KNOB["k"] * d, fast // 8), 1)
-        slow = np.arange(most, 0, -1, dtype=np.int32)[: max(int(most * (1 - KNOB["lo"])), d - 1)]
-        bits = random_bits(key, np.arange(2 * d * count, dtype=np.uint32)).reshape(2, d, count)
+        xp, slow, count = namespace(key), slow_frequencies(length, d), repeats * d
+        bits = random_bits(key, np.arange((d + len(slow)) * count, dtype=np.uint32))
+        phase, lots = xp.split(bits.reshape(-1, count), [d])
         own = np.arange(d)[:, None] == np.arange(count) % d
-        lots = random_bits(key, ~np.arange(len(slow) * count, dtype=np.uint32)).reshape(-1, count)
-        slow = xp.asarray(slow)[xp.argsort(lots, axis=0, stable=True)]
-        place = (np.cumsum(~own, axis=0) - 1) % len(slow)
-        return cls(xp.where(own, fast, xp.take_along_axis(slow, place, axis=0)), bits[0])
+        places = (np.cumsum(~own, axis=0) - 1) % len(slow)
+        drawn = xp.take_along_axis(xp.argsort(lots, axis=0, stable=True), places, axis=0)
+        return cls(xp.where(own, fast_frequency(length), xp.asarray(slow)[drawn]), phase)
 
     def unit_points(self, rows: Array, length: int, dtype: np.dtype) -> Array:
         """`(inputs, rows)`, strictly inside the unit cube. One curve follows another."""
@@ -69,24 +77,35 @@ class Curves(NamedTuple):
 def sums(y: Array, curves: Curves) -> Terms:
     """What `indices` needs of each repeat, from outputs `(repeats, inputs, outputs, points)`."""
     xp, length = namespace(y), y.shape[-1]
-    frequency, phases = fast_frequency(length), curves.fast_phases(y.dtype)
-    spectrum = xp.fft.rfft(y) / length
-    power = 2 * _power(spectrum)[..., : frequency // 2 + 1]
-    # With its phase taken out, a harmonic is the same on every curve, and interference is not.
-    orders = np.concatenate([np.arange(1, HARMONICS + 1), _BEYOND])
-    places = orders * frequency % length
-    lines = spectrum[..., np.minimum(places, length - places)]
-    angles = 2 * np.pi * phases[..., None, None] * orders
-    sines = lines.imag * np.where(2 * places > length, -1, 1)
-    amplitudes = 2**0.5 * (lines.real * xp.cos(angles) + sines * xp.sin(angles))
+    fast, spectrum = fast_frequency(length), xp.fft.rfft(y) / length
+    power = 2 * _power(spectrum[..., : 2 * fast])
+    amplitudes = _amplitudes(spectrum, curves.fast_phases(y.dtype), length)
+    interference = _interference(amplitudes[..., :HARMONICS].mean(axis=0), curves, length)
     mean, square = spectrum[..., 0].real, (y * y).mean(axis=-1)
+    # The fast input's interactions lie equally on both sides of it, and the slow inputs on one.
+    edge = np.arange(fast // 2 + 1, 3 * fast // 4 + 1)
     return {
         "y": mean.mean(axis=1),
-        "yy": square.mean(axis=1) - _interference(amplitudes[..., :HARMONICS].mean(axis=0), curves, length),
+        "yy": square.mean(axis=1) - interference,
         "amplitudes": xp.moveaxis(amplitudes, -1, 1),
-        "fast": square - mean**2 - power[..., 1:].sum(axis=-1),
-        "edge": power[..., frequency // 4 + 1 :].sum(axis=-1),
+        "fast": square - mean**2 - power[..., 1 : fast // 2 + 1].sum(axis=-1),
+        "edge": (power[..., edge] - power[..., 2 * fast - edge]).sum(axis=-1),
     }
+
+
+def _amplitudes(spectrum: Array, phases: Array, length: int) -> Array:
+    """Of the counted harmonics, and then of the higher ones that fold back onto a free place.
+
+    With its phase taken out, a harmonic is the same on every curve, and interference is not.
+    """
+    xp, fast = namespace(spectrum, phases), fast_frequency(length)
+    places = np.arange(1, _MEASURED + 1) * fast % length
+    folded = np.minimum(places, length - places)
+    free = np.sort(np.unique(folded, return_index=True)[1])
+    free = free[folded[free] > fast // 2]
+    lines, angles = spectrum[..., folded[free]], 2 * np.pi * phases[..., None, None] * (1 + free)
+    sines = lines.imag * np.where(folded == places, 1, -1)[free]
+    return 2**0.5 * (lines.real * xp.cos(angles) + sines * xp.sin(angles))
 
 
 def _interference(amplitudes: Array, curves: Curves, length: int) -> Array:
@@ -95,21 +114,21 @@ def _interference(amplitudes: Array, curves: Curves, length: int) -> Array:
     `amplitudes` `(inputs, outputs, harmonics)` are known from each input's own curves.
     """
     xp, (d, outputs, _) = namespace(amplitudes, curves), amplitudes.shape
-    orders, bins = np.arange(1, HARMONICS + 1), fast_frequency(length) // 2 + 2
+    orders, highest = np.arange(1, HARMONICS + 1), int(slow_frequencies(length, d)[0])
+    shape = (HARMONICS * highest + 1, outputs)
 
-    def of_curve(frequency: Array, phase: Array) -> Array:
-        waves = xp.exp(2j * np.pi * to_unit(phase, amplitudes.dtype)[:, None] * orders)
-        lines = (amplitudes * waves[:, None]).swapaxes(1, 2)
-        # The fast input's lines go to the last bin, and are left out.
-        places = xp.minimum(frequency[:, None] * orders, bins - 1)
-        lines = xp.where(places[..., None] < bins - 1, lines, 0)
+    def of_curve(frequency: Array, waves: Array) -> Array:
+        lines = amplitudes.swapaxes(1, 2) * waves[..., None]
         if xp is np:
-            np.add.at(spectrum := np.zeros((bins, outputs), complex), places, lines)
+            np.add.at(spectrum := np.zeros(shape, complex), frequency[:, None] * orders, lines)
         else:
-            spectrum = xp.zeros((bins, outputs), lines.dtype).at[places].add(lines)
+            spectrum = xp.zeros(shape, lines.dtype).at[frequency[:, None] * orders].add(lines)
         return _power(spectrum).sum(axis=0) - _power(lines).sum(axis=(0, 1))
 
-    return each(of_curve, curves.frequency.T, curves.phase.T).reshape(-1, d, outputs).mean(axis=1)
+    is_slow = curves.frequency.T <= highest
+    waves = xp.exp(2j * np.pi * to_unit(curves.phase.T, amplitudes.dtype)[..., None] * orders)
+    gains = each(of_curve, curves.frequency.T * is_slow, waves * is_slow[..., None])
+    return gains.reshape(-1, d, outputs).mean(axis=1)
 
 
 def _power(z: Array) -> Array:
@@ -127,27 +146,36 @@ def indices(means: Terms) -> Terms:
     }
 
 
-def biases(by_repeat: Terms, variance: Array) -> Terms:
+def biases(by_repeat: Terms) -> Terms:
     """About how far each index lies off however many repeats there are, from their `sums`.
 
-    The first order lacks the higher harmonics. The total order gains what the slow inputs have
-    above half the fast frequency, which for a jump is as much as in the octave below.
+    The first order is `lacking` the higher harmonics. What the slow inputs have above half the fast
+    frequency is `leaking` into the total order.
     """
-    xp, beyond = namespace(by_repeat), by_repeat["amplitudes"][:, HARMONICS:]
-    noise = beyond.var(axis=0, ddof=1) / len(beyond) if len(beyond) > 1 else 0
-    lacking = xp.maximum((beyond.mean(axis=0) ** 2 - noise).sum(axis=0), 0)
-    return {
-        "lacking": ratio(lacking, variance),
-        "leaking": ratio(by_repeat["edge"].mean(axis=0), variance),
+    xp, higher = namespace(by_repeat), by_repeat["amplitudes"][:, HARMONICS:]
+    variance = by_repeat["yy"].mean(axis=0) - by_repeat["y"].mean(axis=0) ** 2
+    noise = higher.var(axis=0, ddof=1) / len(higher) if len(higher) > 1 else 0
+    parts = {
+        "lacking": (higher.mean(axis=0) ** 2 - noise).sum(axis=0),
+        "leaking": by_repeat["edge"].mean(axis=0),
     }
+    return {name: ratio(xp.maximum(part, 0), variance) for name, part in parts.items()}
 
 
-def allowances(found: Terms) -> Terms:
-    """What the `biases` add to the intervals. Harmonics above the measured ones count too."""
+def allowances(found: Terms, length: int) -> Terms:
+    """What the `biases` add to the intervals.
+
+    Only a part of each is measured. The factors are those of a jump, whose spectrum falls slowest.
+    The total order loses the harmonics that fold back among the slow inputs.
+    """
+    lacking = 1.3 * found["lacking"]
+    reach = 2 * HARMONICS * int(slow_frequencies(length, len(lacking))[0]) / fast_frequency(length)
+    # What the others' first orders lack leaks too, and may lie beyond the measured band.
+    of_others = (lacking.sum(axis=0, keepdims=True) - lacking) * reach
     return {
-        "first_order_over": KNOB["a"] * found["lacking"],
-        "total_order_under": KNOB["b"] * found["leaking"],
-        "total_order_over": KNOB["c"] * found["lacking"],
+        "first_order_over": lacking,
+        "total_order_under": namespace(found).maximum(3.5 * found["leaking"], of_others),
+        "total_order_over": lacking / 4,
     }
 
 
@@ -158,20 +186,15 @@ def single_curve_indices(y: np.ndarray, frequency: int, harmonics: int) -> Terms
     interactions, which have as much on the other side.
     """
     length = y.shape[-1]
-    spectrum = np.fft.rfft(y) / length
-    power = 2 * _power(spectrum)
+    power = 2 * _power(np.fft.rfft(y) / length)
     variance = power[..., 1 : (length + 1) // 2].sum(axis=-1)
-    own = frequency * np.arange(1, harmonics + 1)
-    beside, offset = own[:-1][-3:], length - 2 * harmonics * frequency
-    offsets = offset * np.ones(len(beside), int)
+    own, offset = frequency * np.arange(1, harmonics + 1), length - 2 * harmonics * frequency
+    lacking = power[..., own[-4:-1] + offset] - power[..., own[-4:-1] - offset]
     return {
         "variance": variance,
         "first_order": ratio(power[..., own].sum(axis=-1), variance),
         "total_order": 1 - ratio(power[..., 1 : frequency // 2 + 1].sum(axis=-1), variance),
-        "lacking": ratio(
-            (power[..., beside + offsets] - power[..., abs(beside - offsets)]).sum(axis=-1),
-            variance,
-        ),
+        "lacking": ratio(lacking.sum(axis=-1), variance),
     }
 
 

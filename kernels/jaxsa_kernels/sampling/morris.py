@@ -100,7 +100,7 @@ def allowances(found: Terms, sums: Terms, rows: Array) -> Terms:
     xp = namespace(found)
     # Effects that are all of one size lack nothing.
     of_sizes, of_squares = (
-        xp.maximum(one_row_share(sums[low], sums[high]) - 1 / rows, 0)
+        xp.maximum(one_row_share(sums[low], sums[high]) - 1 / xp.maximum(rows, 1), 0)
         for low, high in (("size", "ee"), ("ee", "eeee"))
     )
     margin = found["mu_star"] * shortfall(of_sizes)

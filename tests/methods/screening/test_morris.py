@@ -1,11 +1,15 @@
 """Elementary effects: their values, their designs, and the inputs that trip a grid."""
 
+import itertools
+
 import jax
 import jax.numpy as jnp
 import numpy as np
 import pytest
 from cases import UNIT, close, linear
 from SALib.analyze import morris as salib
+from SALib.sample import morris as sampler
+from scipy.spatial.distance import cdist
 from scipy.stats import norm
 
 import jaxsa
@@ -97,6 +101,55 @@ def test_a_large_mean_is_harmless_and_a_constant_output_is_nan():
     assert np.isnan(result["flat"].mu_star).all()
 
 
+@pytest.mark.parametrize("levels", [[2, 4, 10], {"x1": 2, "x3": 10}])
+def test_each_input_has_its_own_levels(levels, tmp_path):
+    jaxsa.design.morris(UNIT, n=320, levels=levels).save(tmp_path / "design.npz")
+    design = jaxsa.load(tmp_path / "design.npz")
+    for column, count in zip(design.points.T, (2, 4, 10), strict=True):
+        close(np.unique(column), np.linspace(0, 1, count), 1e-12)
+    y = design.points @ [1, 2, -3]
+    close(design.analyze(y).mu, [1, 2, -3], 1e-12)
+    close(jaxsa.from_data.morris(design.points, y, levels=levels).mu, [1, 2, -3], 1e-12)
+
+
+def test_scaled_effects_of_a_linear_model_are_its_standardised_coefficients(tmp_path):
+    inputs = [jaxsa.Uniform(0, 1e-9), jaxsa.LogNormal(mean=5, std=2), jaxsa.Integer(1, 4)]
+    options, slopes = {"n": 1024, "levels": [2, 8, 4], "scaled": True}, np.array([4e9, -1, 2])
+    jaxsa.design.morris(inputs, **options).save(tmp_path / "design.npz")
+    design = jaxsa.load(tmp_path / "design.npz")
+    parts = slopes * [np.unique(column).std() for column in design.points.T]
+    exact = parts / np.linalg.norm(parts)
+    for result in (
+        design.analyze(design.points @ slopes),
+        jax.jit(lambda: jaxsa.morris(lambda x: 100 * x @ slopes, inputs, **options))(),
+    ):
+        close([result.mu, result.mu_star, result.sigma], [exact, abs(exact), 0 * exact], 1e-3)
+
+
+def test_a_checkpoint_of_plain_effects_is_not_resumed_for_scaled_ones(tmp_path):
+    jaxsa.morris(hosted(linear), UNIT, checkpoint=tmp_path / "study.npz")
+    with pytest.raises(ValueError, match="another method"):
+        jaxsa.morris(hosted(linear), UNIT, scaled=True, checkpoint=tmp_path / "study.npz")
+
+
+def test_candidates_spread_trajectories_as_far_as_salib_does(tmp_path):
+    def spread(points):
+        pairs = itertools.combinations(points.reshape(6, 6, 5), 2)
+        return np.linalg.norm([cdist(*pair).sum() for pair in pairs])
+
+    problem = {"num_vars": 5, "names": list("abcde"), "bounds": 5 * [[0, 1]]}
+    inputs, options = 5 * [jaxsa.Uniform(0, 1)], {"n": 6, "candidates": 50}
+    with pytest.warns(jaxsa.SensitivityWarning, match="favour the ends"):
+        jaxsa.design.morris(inputs, **options).save(tmp_path / "design.npz")
+    design = jaxsa.load(tmp_path / "design.npz")
+    theirs = spread(sampler.sample(problem, 50, optimal_trajectories=6, seed=0))
+    assert spread(design.points) > 0.98 * theirs > spread(jaxsa.design.morris(inputs, n=6).points)
+    with pytest.warns(jaxsa.SensitivityWarning, match="favour the ends"):
+        direct = jaxsa.morris(lambda x: (1 + x).prod(), inputs, **options)
+    y = (1 + design.points).prod(axis=1)
+    close(direct.mu_star, salib.analyze(problem, design.points, y)["mu_star"], 1e-10)
+
+
 def test_jit_vmap_and_grad():
     def size(high):
         return jaxsa.morris(lambda x: 3 * x[0], [jaxsa.Uniform(0, high)], n=4).mu_star[0]
@@ -110,6 +163,12 @@ def test_jit_vmap_and_grad():
     [
         ({"levels": 5}, "even.*4 or 6"),
         ({"levels": 4, "method": "radial"}, "no grid"),
+        ({"levels": {"x2": 3}}, "even.*2 or 4"),
+        ({"levels": [4, 6]}, "2 entries for 3"),
+        ({"scaled": True, "method": "radial"}, "Leave out scaled"),
+        ({"candidates": 8}, "candidates must.*from 32"),
+        ({"candidates": 1000, "n": 512}, "at most 256"),
+        ({"candidates": 64, "scrambles": 2}, "Leave out scrambles"),
         ({"method": "radiall"}, "'radial'"),
         ({"inputs": jaxsa.Inputs(UNIT, correlation={("x1", "x2"): 0.5})}, "correlated.*shapley"),
     ],
