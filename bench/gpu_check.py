@@ -59,6 +59,9 @@ CASES = [
     ("sobol", "wing", {}),
     ("sobol", "quadratic form", {}),
     ("adaptive", "borehole", {}),
+    ("kucherenko", "correlated", {}),
+    ("fast", "borehole", {}),
+    ("morris", "borehole", {"scaled": True, "levels": 4 * [4, 6]}),
     ("factorial", "borehole", {"levels": 7}),
     ("urq", "g_function", {}),
     ("delta", "borehole", {}),
@@ -97,6 +100,13 @@ def stochastic():
     return SimpleNamespace(model=model, inputs=inputs)
 
 
+def correlated():
+    import jaxsa
+
+    case, pairs = published("borehole"), {("Hu", "Hl"): 0.3}
+    return SimpleNamespace(model=case.model, inputs=jaxsa.Inputs(case.inputs, correlation=pairs))
+
+
 def case_of(name):
     from kinds import MODELS
 
@@ -105,7 +115,7 @@ def case_of(name):
     if name in MODELS:
         law = jaxsa.Normal(0, 1) if MODELS[name].normal else jaxsa.Uniform(1, 2)
         return SimpleNamespace(model=MODELS[name].model, inputs=MODELS[name].d * [law])
-    own = {"network": network, "stochastic": stochastic}
+    own = {"network": network, "stochastic": stochastic, "correlated": correlated}
     return own[name]() if name in own else published(name)
 
 

@@ -58,10 +58,11 @@ def correlated(rng, d, shape):
             gain = value([*others, i]) - (value(others) if others else 0)
             effects[i] += gain / (d * math.comb(d - 1, size))
     inputs = jaxsa.Inputs(d * [jaxsa.Normal(0, 1)], correlation=correlation)
+    rest = np.array([value(np.delete(range(d), i)) for i in range(d)])
     exact = {
         "shapley": effects / effects.sum(),
         "first_order": np.array([value([i]) for i in range(d)]) / effects.sum(),
-        "total_order": 1 - np.array([value(np.delete(range(d), i)) for i in range(d)]) / effects.sum(),
+        "total_order": np.where(weights == 0, 0, 1 - rest / effects.sum()),
     }
     return lambda x: function(weights @ x), inputs, exact
 
@@ -81,7 +82,7 @@ def elementary_effects(case, method, scaled=False):
     changes = [model(np.where(swap, moved, x)) for swap in np.eye(d, dtype=bool)] - np.array(
         model(x)
     )
-    steps = (moved - x) / x.std(axis=0) * np.std(model(x)) if scaled else end - start
+    steps = (moved - x) / x.std(axis=0) * float(model(x).std()) if scaled else end - start
     effects = changes / steps.T
     size, sigma = abs(effects).mean(1), effects.std(1)
     # A constant effect has no sigma but the root of a rounding error, so it is left out.

@@ -34,11 +34,11 @@ def in_order(x: np.ndarray) -> tuple[int, int] | None:
         return None
     # In the order of its own phase, a fast column rises once and falls once.
     order = np.argsort(np.arange(length) * frequency % length, kind="stable")
-    slowest = frequency // (2 * harmonics)
-    for i, column in enumerate(curves):
-        if (_waves(column) > slowest + _ROUNDING * slowest).sum() > (_range(fast[i]) > 0):
-            return None
-    return None if (_waves(fast[:, order]) > 1 + _ROUNDING).any() else (frequency, harmonics)
+    if (_waves(fast[:, order]) > 1 + _ROUNDING).any():
+        return None
+    # The next column stands for the slow ones, since the analysis reads none of them.
+    slow, most = curves[np.arange(1, d), np.arange(d - 1)], frequency // (2 * harmonics)
+    return None if (_waves(slow) > most * (1 + _ROUNDING)).any() else (frequency, harmonics)
 
 
 def _range(curves: np.ndarray) -> np.ndarray:

@@ -39,53 +39,54 @@ class Trajectories(NamedTuple):
     def of(cls, x: np.ndarray) -> Self | None:
         """From `(rows, d)`, with NaN for what is not known. None if these are no trajectories."""
         n, d = x.shape
+        gaps = np.isnan(x)
+        unknown = np.flatnonzero(gaps.any(axis=1)) if gaps.any() else np.zeros(0, int)
         for length in (k for k in range(d + 1, 1, -1) if n % k == 0):
+            whole = np.bincount(unknown // length, minlength=n // length) == 0
             blocks = x.T.reshape(d, -1, length)
-            if cls._of(blocks[:, :_FIRST_FEW], partly=True) and (found := cls._of(blocks)):
+            if _steps(blocks[:, np.flatnonzero(whole)[:_FIRST_FEW]]) is None:
+                continue
+            if found := cls._of(blocks[:, whole] if len(unknown) else blocks, whole):
                 return found
         return None
 
     @classmethod
-    def _of(cls, blocks: np.ndarray, *, partly: bool = False) -> Self | None:
-        length, gaps = blocks.shape[2], np.isnan(blocks)
-        whole = ~gaps.any(axis=0).any(axis=1) if gaps.any() else np.ones(blocks.shape[1], bool)
-        blocks = blocks if whole.all() else blocks[:, whole]
-        start, end = blocks[..., 0], blocks[..., -1]
-        column, trajectory, when = _changes(blocks)
-        if len(when) != np.count_nonzero(start != end):  # Some input moves twice.
+    def _of(cls, blocks: np.ndarray, whole: np.ndarray) -> Self | None:
+        if (moves := _steps(blocks)) is None:
             return None
-        step = np.full(start.shape, -1)
-        step[column, trajectory] = when
-        columns = np.flatnonzero((step >= 0).any(axis=1))
-        step, start, end = step[columns], start[columns], end[columns]
-        found = cls(length, whole, columns, columns, step, start, end)
-        if partly:
-            return found
-        # Rows that merely repeat, or one input after another without a restart, move too little.
-        used = np.zeros((length - 1, step.shape[1]), bool)
-        used[when, trajectory] = True
-        if 2 * used.sum() <= used.size:
+        columns, (_, count, length) = np.flatnonzero((moves[0] >= 0).any(axis=1)), blocks.shape
+        step, start, end = moves if len(columns) == len(blocks) else (x[columns] for x in moves)
+        used = np.zeros(count * length, bool)
+        used[step + np.arange(1, count * length, length)] = True
+        steps = np.count_nonzero(used) - np.count_nonzero(used[::length])
+        if 2 * steps <= count * (length - 1):  # These rows merely repeat.
             return None
-        group, of_group = _groups(step)
-        is_one_at_a_time = np.count_nonzero(of_group >= 0) == used.sum()
-        fits = is_one_at_a_time and len(of_group) < length and found._crosses_the_middle()
-        return found._replace(group=group) if fits else None
+        group, of_group = np.arange(len(step)), step
+        if np.count_nonzero(step >= 0) > steps:
+            group, of_group = _groups(step)
+        if np.count_nonzero(of_group >= 0) > steps or len(of_group) >= length:
+            return None
+        found = cls(length, whole, columns, group, step, start, end)
+        return found if found._crosses_the_middle() else None
 
     def _crosses_the_middle(self) -> bool:
         """Every move must lead from the lower half of an input's levels to the upper, or back."""
-        moves = self.step >= 0
-        low = np.minimum(self.start, self.end).max(axis=1, where=moves, initial=-np.inf)
-        high = np.maximum(self.start, self.end).min(axis=1, where=moves, initial=np.inf)
-        return bool((low <= high).all())
+        low, high = self._ends(None)
+        return bool((np.fmax.reduce(low, axis=1) <= np.fmin.reduce(high, axis=1)).all())
+
+    def _ends(self, count: int | None) -> tuple[np.ndarray, np.ndarray]:
+        """The lower and the upper end of each move, or NaN, in the first trajectories."""
+        start, end, stays = self.start[:, :count], self.end[:, :count], self.step[:, :count] < 0
+        low, high = np.minimum(start, end), np.maximum(start, end)
+        low[stays] = high[stays] = np.nan
+        return low, high
 
     def favour_the_ends(self) -> bool:
         """Whether inputs stay at their outermost levels for longer than chance explains."""
-        step, start, end = (x[:, :_ENOUGH] for x in (self.step, self.start, self.end))
-        low, moves = np.minimum(start, end), step >= 0
+        step, start, low = self.step[:, :_ENOUGH], self.start[:, :_ENOUGH], self._ends(_ENOUGH)[0]
         # The lowest of the lower levels is an end, and the highest leads to the other end.
-        is_lowest = low == low.min(axis=1, where=moves, initial=np.inf, keepdims=True)
-        is_highest = low == low.max(axis=1, where=moves, initial=-np.inf, keepdims=True)
-        longer_low = np.where(start < end, 1.0, -1.0) * (2 * step + 2 - self.length) * moves
+        is_lowest, is_highest = (low == x.reduce(low, axis=1)[:, None] for x in (np.fmin, np.fmax))
+        longer_low = np.where(start == low, 1.0, -1.0) * (2 * step + 2 - self.length)
         leaning = longer_low * (is_lowest.view(np.int8) - is_highest.view(np.int8))
         return bool(leaning.sum() > _BEYOND_CHANCE * np.sqrt((leaning**2).sum()))
 
@@ -99,32 +100,32 @@ class Trajectories(NamedTuple):
         return (levels, is_sure) if is_sure and 16 * levels < _ENOUGH else self._levels(None)
 
     def _levels(self, count: int | None) -> tuple[int, bool]:
-        ends = self.start[:, :count], self.end[:, :count]
-        seen, places = [], []
-        for low, high in zip(np.minimum(*ends), np.maximum(*ends), strict=True):
-            low, high = np.sort(low[low < high]), np.sort(high[low < high])
-            with np.errstate(all="ignore"):
-                lengths = high - low
-                # Rounding may join two levels at one end of a move, and not at the other.
-                new = np.fmax(np.diff(low), np.diff(high)) > 1e-9 * np.fmin(lengths[1:], _span(low))
-                seen.append(1 + int(new.sum()))
-                is_even = new.any() and np.ptp(lengths) < _ROUNDING * lengths[0] < np.inf
-                places.append((low[1:][new] - low[0]) / lengths[0] if is_even else None)
-        return _likeliest(seen, places, ends[0].shape[1])
+        low, high = map(np.sort, self._ends(count))
+        with np.errstate(all="ignore"):
+            lengths = high - low
+            size = np.fmin(lengths, np.fmax(abs(low), abs(high)))
+            noise = 1e-9 * np.where(np.isfinite(size), size, 0)
+            # Rounding may join two levels at one end of a move, and not at the other.
+            is_new = np.fmax(np.diff(low), np.diff(high)) > noise[:, 1:]
+            is_even = ~(abs(lengths / lengths[:, :1] - 1) > _ROUNDING).any(axis=1)
+            is_even &= np.isfinite(lengths[:, 0]) & is_new.any(axis=1)
+            places = np.where(is_even[:, None], (low - low[:, :1]) / lengths[:, :1], np.nan)
+        return _likeliest(
+            1 + is_new.sum(axis=1), places[:, 1:][:, is_new.any(axis=0)], low.shape[1]
+        )
 
 
-def _span(values: np.ndarray) -> float:
-    finite = values[np.isfinite(values)]
-    return abs(finite).max(initial=0)
-
-
-def _changes(blocks: np.ndarray) -> tuple[np.ndarray, ...]:
-    """The column, the trajectory and the step of each change."""
-    flat, (_, count, length) = blocks.ravel(), blocks.shape
-    differs = np.append(flat[1:] != flat[:-1], False)[: flat.size]
+def _steps(blocks: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray] | None:
+    """`step`, `start` and `end` of `(columns, trajectories, rows)`. None if an input moves twice."""
+    flat, length = blocks.ravel(), blocks.shape[2]
+    start, end = blocks[..., 0].copy(), blocks[..., -1].copy()
+    differs, moves = flat[1:] != flat[:-1], start != end
     differs[length - 1 :: length] = False
-    block, when = np.divmod(np.flatnonzero(differs), length)
-    return *np.divmod(block, max(count, 1)), when
+    if np.count_nonzero(differs) != np.count_nonzero(moves):
+        return None
+    step, places = np.full(start.shape, -1), np.flatnonzero(differs)
+    step[moves] = places - places // length * length
+    return step, start, end
 
 
 def _groups(step: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -140,32 +141,31 @@ def _groups(step: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     return group, of_group[:count]
 
 
-def _likeliest(seen: list[int], places: list[np.ndarray | None], moves: int) -> tuple[int, bool]:
+def _likeliest(seen: np.ndarray, places: np.ndarray, moves: int) -> tuple[int, bool]:
     """From how many lower levels each column showed and, if evenly spaced, where they lie."""
     ranked, most = [], -np.inf
-    for half in range(max(seen), max(_MOST_LEVELS // 2, *seen) + 1):
+    for half in range(seen.max(), max(_MOST_LEVELS // 2, seen.max()) + 1):
         # Logarithms of the ways to pick the levels that were seen, and of the chance of one way.
-        ways = [math.lgamma(half + 1) - math.lgamma(half + 1 - count) for count in seen]
+        ways = [math.lgamma(half + 1) - math.lgamma(half + 1 - count) for count in seen.tolist()]
         chance = -len(seen) * moves * math.log(half)
         if sum(ways) + chance < (most := max(most, sum(ways) + chance)) - 12:
             break
         # SALib allows an odd number, which spaces the levels unevenly.
-        for levels in (2 * half, 2 * half + 1):
-            fits = [_fits(levels, own) for own in places]
-            if levels % 2 == 0 or any(fits):
-                own = (math.log(x) if x else way for x, way in zip(fits, ways, strict=True))
-                ranked.append((sum(map(bool, fits)), sum(own) + chance, -levels))
-    (fitting, chance, negated), *others = sorted(ranked, reverse=True)
+        even, odd = _fits(2 * half, places), _fits(2 * half + 1, places)
+        is_odd = np.count_nonzero(odd) > np.count_nonzero(even)
+        fits = (odd if is_odd else even).tolist()
+        own = (math.log(x) if x else way for x, way in zip(fits, ways, strict=True))
+        ranked.append((sum(map(bool, fits)), sum(own) + chance, 2 * half + int(is_odd)))
+    (fitting, chance, levels), *others = sorted(ranked, reverse=True)
     is_rivalled = any(x == fitting and other > chance - 5 for x, other, _ in others)
-    return -negated, not is_rivalled
+    return levels, not is_rivalled
 
 
-def _fits(levels: int, places: np.ndarray | None) -> int:
-    """In how many ways these places, as shares of a step, can be lower levels of such a grid."""
-    if places is None or levels < 4:
-        return 0
+def _fits(levels: int, places: np.ndarray) -> np.ndarray:
+    """In how many ways each column's places, as shares of a step, are lower levels of this grid."""
+    if levels < 4 or not places.size:
+        return np.zeros(len(places))
     gap = (levels - 2) / levels / (levels // 2 - 1)
     nearest = np.round(places / gap)
-    if abs(places - gap * nearest).max() > _ROUNDING:
-        return 0
-    return max(levels // 2 - int(nearest[-1]), 0)
+    is_near = np.fmax.reduce(abs(places - gap * nearest), axis=1) < _ROUNDING
+    return np.where(is_near, np.fmax(levels // 2 - np.fmax.reduce(nearest, axis=1), 0), 0)

@@ -183,7 +183,7 @@ class FastScheme:
         warnings = study.warnings(values["mean"], values["variance"])
         if not study.is_traced:
             warnings += thin_warnings(study.outputs, y[0].T[kept] if n_failed else y[0].T)
-            warnings += doubts.bias(self.names, **biases)
+            warnings += doubts.bias(self.names, biases["lacking"], biases["leaking"])
             warnings += doubts.gaps(kept.reshape(-1, self.length))
             if self.scrambles == 1:
                 warnings += doubts.shared_frequencies(self.length, len(self.names))

@@ -78,7 +78,7 @@ def sums(y: Array, curves: Curves) -> Terms:
     """What `indices` needs of each repeat, from outputs `(repeats, inputs, outputs, points)`."""
     xp, length = namespace(y), y.shape[-1]
     fast, spectrum = fast_frequency(length), xp.fft.rfft(y) / length
-    power = 2 * _power(spectrum[..., : 2 * fast])
+    power = 2 * _power(spectrum)
     amplitudes = _amplitudes(spectrum, curves.fast_phases(y.dtype), length)
     interference = _interference(amplitudes[..., :HARMONICS].mean(axis=0), curves, length)
     mean, square = spectrum[..., 0].real, (y * y).mean(axis=-1)
@@ -90,6 +90,8 @@ def sums(y: Array, curves: Curves) -> Terms:
         "amplitudes": xp.moveaxis(amplitudes, -1, 1),
         "fast": square - mean**2 - power[..., 1 : fast // 2 + 1].sum(axis=-1),
         "edge": (power[..., edge] - power[..., 2 * fast - edge]).sum(axis=-1),
+        "top": power[..., HARMONICS * fast - fast // 2 :].sum(axis=-1)
+        - power[..., HARMONICS * fast],
     }
 
 
@@ -115,20 +117,19 @@ def _interference(amplitudes: Array, curves: Curves, length: int) -> Array:
     """
     xp, (d, outputs, _) = namespace(amplitudes, curves), amplitudes.shape
     orders, highest = np.arange(1, HARMONICS + 1), int(slow_frequencies(length, d)[0])
-    shape = (HARMONICS * highest + 1, outputs)
+    shape, curve = (d, HARMONICS * highest + 1, outputs), np.arange(d)[:, None, None]
 
-    def of_curve(frequency: Array, waves: Array) -> Array:
-        lines = amplitudes.swapaxes(1, 2) * waves[..., None]
+    def of_repeat(frequency: Array, phase: Array) -> Array:
+        slow = (frequency <= highest)[..., None]
+        waves = slow * xp.exp(2j * np.pi * to_unit(phase, amplitudes.dtype)[..., None] * orders)
+        lines, places = amplitudes.swapaxes(1, 2) * waves[..., None], slow * frequency[..., None]
         if xp is np:
-            np.add.at(spectrum := np.zeros(shape, complex), frequency[:, None] * orders, lines)
+            np.add.at(spectrum := np.zeros(shape, complex), (curve, places * orders), lines)
         else:
-            spectrum = xp.zeros(shape, lines.dtype).at[frequency[:, None] * orders].add(lines)
-        return _power(spectrum).sum(axis=0) - _power(lines).sum(axis=(0, 1))
+            spectrum = xp.zeros(shape, lines.dtype).at[curve, places * orders].add(lines)
+        return (_power(spectrum).sum(axis=(0, 1)) - _power(lines).sum(axis=(0, 1, 2))) / d
 
-    is_slow = curves.frequency.T <= highest
-    waves = xp.exp(2j * np.pi * to_unit(curves.phase.T, amplitudes.dtype)[..., None] * orders)
-    gains = each(of_curve, curves.frequency.T * is_slow, waves * is_slow[..., None])
-    return gains.reshape(-1, d, outputs).mean(axis=1)
+    return each(of_repeat, *(x.T.reshape(-1, d, d) for x in curves))
 
 
 def _power(z: Array) -> Array:
@@ -150,7 +151,8 @@ def biases(by_repeat: Terms) -> Terms:
     """About how far each index lies off however many repeats there are, from their `sums`.
 
     The first order is `lacking` the higher harmonics. What the slow inputs have above half the fast
-    frequency is `leaking` into the total order.
+    frequency is `leaking` into the total order, which loses each eighth harmonic by `folding` among
+    the slow ones. The interactions of the fourth stand for those.
     """
     xp, higher = namespace(by_repeat), by_repeat["amplitudes"][:, HARMONICS:]
     variance = by_repeat["yy"].mean(axis=0) - by_repeat["y"].mean(axis=0) ** 2
@@ -158,6 +160,7 @@ def biases(by_repeat: Terms) -> Terms:
     parts = {
         "lacking": (higher.mean(axis=0) ** 2 - noise).sum(axis=0),
         "leaking": by_repeat["edge"].mean(axis=0),
+        "folding": by_repeat["top"].mean(axis=0),
     }
     return {name: ratio(xp.maximum(part, 0), variance) for name, part in parts.items()}
 
@@ -166,7 +169,6 @@ def allowances(found: Terms, length: int) -> Terms:
     """What the `biases` add to the intervals.
 
     Only a part of each is measured. The factors are those of a jump, whose spectrum falls slowest.
-    The total order loses the harmonics that fold back among the slow inputs.
     """
     lacking = 1.3 * found["lacking"]
     reach = 2 * HARMONICS * int(slow_frequencies(length, len(lacking))[0]) / fast_frequency(length)
@@ -174,8 +176,8 @@ def allowances(found: Terms, length: int) -> Terms:
     of_others = (lacking.sum(axis=0, keepdims=True) - lacking) * reach
     return {
         "first_order_over": lacking,
-        "total_order_under": namespace(found).maximum(3.5 * found["leaking"], of_others),
-        "total_order_over": lacking / 4,
+        "total_order_under": 3.5 * found["leaking"] + of_others,
+        "total_order_over": lacking / 4 + found["folding"] / 3,
     }
 
 

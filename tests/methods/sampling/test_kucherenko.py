@@ -46,7 +46,9 @@ def test_a_curved_model_with_groups_that_correlations_cross():
 
     def explained(known):
         links = (matrix @ weights)[known]
-        return np.expm1(links @ np.linalg.solve(matrix[known][:, known], links) / 4) / np.expm1(0.25)
+        return np.expm1(links @ np.linalg.solve(matrix[known][:, known], links) / 4) / np.expm1(
+            0.25
+        )
 
     inputs = jaxsa.Inputs(6 * [jaxsa.LogNormal(log_mean=0, log_std=1)], correlation=matrix)
     model = hosted(lambda x: np.exp(np.log(x) @ weights / 2))
@@ -58,9 +60,9 @@ def test_a_curved_model_with_groups_that_correlations_cross():
 
 def test_independent_inputs_cost_and_give_what_sobol_does():
     case = jaxsa.models.ishigami()
-    result = jaxsa.kucherenko(hosted(case.model), case.inputs, n=4096)
+    result = jaxsa.kucherenko(hosted(case.model), case.inputs)
     close(orders(result), orders(case), 0.01)
-    assert result.n_runs == 5 * 4096
+    assert result.n_runs == 5 * 2**14
     assert abs(jaxsa.kucherenko(hosted(linear), UNIT, n=64).first_order[2]) == 0
 
 
