@@ -56,7 +56,7 @@ class Trajectories(NamedTuple):
             return None
         columns, (_, count, length) = np.flatnonzero((moves[0] >= 0).any(axis=1)), blocks.shape
         step, start, end = moves if len(columns) == len(blocks) else (x[columns] for x in moves)
-        used = np.zeros(count * length, bool)
+        used: np.ndarray = np.zeros(count * length, bool)
         used[step + np.arange(1, count * length, length)] = True
         steps = np.count_nonzero(used) - np.count_nonzero(used[::length])
         if 2 * steps <= count * (length - 1):  # These rows merely repeat.
