@@ -157,6 +157,8 @@ PEERS = {
     "fast": ["SALib", "OpenTURNS", "jaxgsa"],
     "from_data.fast": ["SALib"],
 }
+SEEDS = {"kucherenko": 32, "from_data.morris": 4, "fast": 8, "from_data.fast": 8}
+"""Few where the contenders analyse the same rows, or take long."""
 
 
 def compete(contender, method, sizes, seeds):
@@ -169,19 +171,19 @@ def compete(contender, method, sizes, seeds):
             call, start = CONTENDERS[contender](method, rows, seed), time.perf_counter()
             errors.append(np.array(call()) - exact(method))
             seconds.append(time.perf_counter() - start)
-            if seed and sum(seconds[1:]) > 10:
+            if sum(seconds) > 20:
                 break
         found.append([min(seconds[1:] or seconds), np.sqrt(np.mean(np.square(errors)))])
     return {"sizes": found}
 
 
 def rows(quick: bool) -> list[dict]:
-    sizes, seeds, most = ([2000], 2, 2000) if quick else ([10**4, 10**5], 8, 10**6)
+    sizes, most = ([2000], 2000) if quick else ([10**4, 10**5], 10**6)
     table = []
     for method, peers in PEERS.items():
         run = functools.partial(measure, compete, method=method)
         found = {
-            name: run(contender=name, sizes=sizes, seeds=seeds)["sizes"]
+            name: run(contender=name, sizes=sizes, seeds=2 if quick else SEEDS[method])["sizes"]
             for name in ("jaxsa", *filter(installed, peers))
         }
         peak = run(contender="jaxsa", sizes=[most], seeds=1)["peak_mb"]

@@ -110,13 +110,16 @@ class Trajectories(NamedTuple):
             is_even = ~(abs(lengths / lengths[:, :1] - 1) > _ROUNDING).any(axis=1)
             is_even &= np.isfinite(lengths[:, 0]) & is_new.any(axis=1)
             places = np.where(is_even[:, None], (low - low[:, :1]) / lengths[:, :1], np.nan)
-        return _likeliest(
-            1 + is_new.sum(axis=1), places[:, 1:][:, is_new.any(axis=0)], low.shape[1]
-        )
+        seen, moves = 1 + is_new.sum(axis=1), low.shape[1]
+        levels, is_sure = _likeliest(seen, places[:, 1:][:, is_new.any(axis=0)], moves)
+        # A column that always moves, but among far fewer levels, may have a grid of its own.
+        fewest = int(seen.min(where=~np.isnan(low[:, -1]), initial=levels // 2))
+        chance = math.comb(levels // 2, fewest) * (fewest / (levels // 2)) ** moves
+        return levels, is_sure and chance > 1e-5
 
 
 def _steps(blocks: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray] | None:
-    """`step`, `start` and `end` of `(columns, trajectories, rows)`. None if an input moves twice."""
+    """`step`, `start` and `end` of `(columns, trajectories, rows)`. None if one moves twice."""
     flat, length = blocks.ravel(), blocks.shape[2]
     start, end = blocks[..., 0].copy(), blocks[..., -1].copy()
     differs, moves = flat[1:] != flat[:-1], start != end

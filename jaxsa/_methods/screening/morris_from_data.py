@@ -109,8 +109,9 @@ def _levels(
         return level_counts(names, given, DEFAULT_LEVELS, MAX_LEVELS)[found.columns], []
     levels, is_sure = found.levels()
     doubt = (
-        f"So few trajectories do not show how many levels there are. {levels} is the likeliest; "
-        "another number would change all effects by one factor. Pass SALib's num_levels as levels."
+        f"These rows leave doubt about how many levels each input has. {levels} is the likeliest; "
+        "another number would change all effects of an input by one factor. Pass SALib's "
+        "num_levels as levels."
     )
     return np.full(len(found.columns), levels), [doubt] * (is_needed and not is_sure)
 
@@ -127,9 +128,9 @@ def _thin_effects(names: np.ndarray, effects: np.ndarray, known: np.ndarray) -> 
     is_often_idle = ((idle < 1) & (idle**count > 0.02)).any(axis=0)
     if (unseen := ((idle == 1) & is_often_idle).any(axis=1)).any():
         yield (
-            f"No trajectory showed an effect of {listing(names[unseen].tolist())}, but other inputs "
-            f"act in only a few of the {count}, so that can be chance. An interval of no width "
-            "then cannot be trusted. Add trajectories."
+            f"No trajectory showed an effect of {listing(names[unseen].tolist())}, but other "
+            f"inputs act in only a few of the {count}, so that can be chance. An interval of no "
+            "width then cannot be trusted. Add trajectories."
         )
 
 

@@ -110,6 +110,8 @@ def test_each_input_has_its_own_levels(levels, tmp_path):
     y = design.points @ [1, 2, -3]
     close(design.analyze(y).mu, [1, 2, -3], 1e-12)
     close(jaxsa.from_data.morris(design.points, y, levels=levels).mu, [1, 2, -3], 1e-12)
+    with pytest.warns(jaxsa.SensitivityWarning, match="how many levels"):
+        jaxsa.from_data.morris(design.points, y)
 
 
 def test_scaled_effects_of_a_linear_model_are_its_standardised_coefficients(tmp_path):
