@@ -87,6 +87,8 @@ def sums(y: Array, curves: Curves) -> Terms:
     return {
         "y": mean.mean(axis=1),
         "yy": square.mean(axis=1) - interference,
+        "own y": mean,
+        "own yy": square,
         "amplitudes": xp.moveaxis(amplitudes, -1, 1),
         "fast": square - mean**2 - power[..., 1 : fast // 2 + 1].sum(axis=-1),
         "edge": (power[..., edge] - power[..., 2 * fast - edge]).sum(axis=-1),
@@ -137,13 +139,20 @@ def _power(z: Array) -> Array:
 
 
 def indices(means: Terms) -> Terms:
-    """From the means of `sums` over some repeats. All curves together give the variance."""
+    """From the means of `sums` over some repeats.
+
+    All curves together give the best variance. But a large total order rises and falls with the
+    variance on its own curves, so it is divided by that one in proportion to its size.
+    """
     variance = means["yy"] - means["y"] ** 2
+    own = means["own yy"] - means["y"] * (2 * means["own y"] - means["y"])
+    xp, share = namespace(means), ratio(means["fast"], variance)
+    weight, of_own = xp.clip(share, 0, 1), means["fast"] / xp.where(own > 0, own, 1)
     return {
         "mean": means["y"],
         "variance": variance,
         "first_order": ratio((means["amplitudes"][:HARMONICS] ** 2).sum(axis=0), variance),
-        "total_order": ratio(means["fast"], variance),
+        "total_order": share + weight * (of_own - share),
     }
 
 
