@@ -199,7 +199,7 @@ class FastScheme:
             warnings=tuple(warnings),
         )
         if has_intervals:
-            values |= kernel.allowances(biases, self.length)
+            values |= kernel.allowances(biases, values["total_order"], self.length)
         return VarianceResult(info, values, replicates if has_intervals else {}, n_failed=n_failed)
 
     def _notes(self) -> Iterator[str]:

@@ -19,6 +19,8 @@ SHORTEST, LONGEST = 4 * HARMONICS**2 + 1, 2**17
 """Curves. On a longer one, a frequency times a place would overflow."""
 _MEASURED = 32
 """The harmonics up to here tell how much the first ones miss."""
+_OF_A_LINE = 0.002
+"""The share of a linear effect in the higher harmonics. No interaction is taken to have less."""
 _MENDING_STEPS = 16
 
 
@@ -174,7 +176,7 @@ def biases(by_repeat: Terms) -> Terms:
     return {name: ratio(xp.maximum(part, 0), variance) for name, part in parts.items()}
 
 
-def allowances(found: Terms, length: int) -> Terms:
+def allowances(found: Terms, total_order: Array, length: int) -> Terms:
     """What the `biases` add to the intervals.
 
     Only a part of each is measured. The factors are those of a jump, whose spectrum falls slowest.
@@ -186,7 +188,7 @@ def allowances(found: Terms, length: int) -> Terms:
     return {
         "first_order_over": lacking,
         "total_order_under": 3.5 * found["leaking"] + of_others,
-        "total_order_over": lacking / 4 + found["folding"] / 3,
+        "total_order_over": lacking / 4 + found["folding"] / 3 + _OF_A_LINE * total_order,
     }
 
 
