@@ -88,9 +88,9 @@ def sums(y: Array, curves: Curves) -> Terms:
     edge = np.arange(fast // 2 + 1, 3 * fast // 4 + 1)
     return {
         "y": mean.mean(axis=1),
-        "yy": square.mean(axis=1) - interference,
+        "yy": (square - interference).mean(axis=1),
         "own y": mean,
-        "own yy": square,
+        "own yy": square - interference,
         "amplitudes": xp.moveaxis(amplitudes, -1, 1),
         "fast": square - mean**2 - power[..., 1 : fast // 2 + 1].sum(axis=-1),
         "edge": (power[..., edge] - power[..., 2 * fast - edge]).sum(axis=-1),
@@ -115,7 +115,7 @@ def _amplitudes(spectrum: Array, phases: Array, length: int) -> Array:
 
 
 def _interference(amplitudes: Array, curves: Curves, length: int) -> Array:
-    """What the mean square of each repeat gains where harmonics of two slow inputs coincide.
+    """What the mean square of each curve gains where harmonics of two slow inputs coincide.
 
     `amplitudes` `(inputs, outputs, harmonics)` are known from each input's own curves.
     """
@@ -131,7 +131,7 @@ def _interference(amplitudes: Array, curves: Curves, length: int) -> Array:
             np.add.at(spectrum := np.zeros(shape, complex), (curve, places * orders), lines)
         else:
             spectrum = xp.zeros(shape, lines.dtype).at[curve, places * orders].add(lines)
-        return (_power(spectrum).sum(axis=(0, 1)) - _power(lines).sum(axis=(0, 1, 2))) / d
+        return _power(spectrum).sum(axis=1) - _power(lines).sum(axis=(1, 2))
 
     return each(of_repeat, *(x.T.reshape(-1, d, d) for x in curves))
 
