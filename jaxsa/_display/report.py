@@ -23,9 +23,6 @@ _MOST_DRAWN = 12
 _LEADING_INPUTS = 5
 _MOST_LISTED = 200
 _FEWEST_RUNS = 5
-# Methods that share their type of result with others are known by their titles.
-_OF_CORRELATED_INPUTS = ("Kucherenko indices",)
-_ON_CURVES = ("Extended FAST indices",)
 _ORIGINS = {
     "fresh": "{:,} further runs of the model, at points spread as the inputs are",
     "analysis": "{:,} points of the analysis itself",
@@ -146,7 +143,7 @@ def _of_comparison(comparison: Comparison, along: Any) -> Iterator[Any]:
 def _answer(result: Result, summary: Summary, sections: list[Section]) -> Iterator[Any]:
     if result.warnings:
         yield Caution("This analysis gave warnings. Read them below before you rely on it.")
-    independent, size = summary.info.title not in _OF_CORRELATED_INPUTS, summary.info.outputs.size
+    independent, size = result._inputs_are_independent, summary.info.outputs.size
     for section in sections:
         if independent:
             fixed = findings.fixable(summary, section.places)[0]
@@ -204,9 +201,7 @@ def _runs(result: Result, summary: Summary, sections: list[Section], along: Any)
         yield "This result holds no sample of its runs, so the output itself cannot be drawn."
         return
     text = f"These pictures show {_ORIGINS[sample.origin].format(len(sample.y))}."
-    is_random = sample.origin == "fresh" or (
-        result._runs_are_random and summary.info.title not in _ON_CURVES
-    )
+    is_random = sample.origin == "fresh" or result._runs_are_random
     if not is_random:
         text += (
             " The method chose those points, so they do not give the output's true distribution."

@@ -24,6 +24,7 @@ class Section(NamedTuple):
 class Result(Estimates):
     """A type of result declares its `Field`s. It may also change `_one_output` and `_pictures`."""
 
+    _inputs_are_independent: ClassVar[bool] = True
     _runs_are_random: ClassVar[bool] = True
     """Whether the method's runs are spread as the inputs are, and not on chosen levels."""
 

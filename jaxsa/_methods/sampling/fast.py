@@ -26,7 +26,7 @@ from jaxsa._inputs import InputSpace
 from jaxsa._methods.catalogue import Cost, Problem, catalogued, independent, refuse_draws
 from jaxsa._methods.designs import Design, make_design
 from jaxsa._methods.sampling import fast_doubts as doubts
-from jaxsa._methods.variance_result import VarianceResult
+from jaxsa._methods.sampling.results import FastResult
 from jaxsa._recorded import thin_warnings
 from jaxsa._results import Info, announced
 from jaxsa_kernels.arrays import Array, either, namespace, numpy_or_jit
@@ -98,7 +98,7 @@ def fast(
     devices: Any = None,
     checkpoint: PathLike | None = None,
     batch_size: int | None = None,
-) -> VarianceResult:
+) -> FastResult:
     """First-order and total indices by the extended Fourier amplitude sensitivity test.
 
     Choose it to compare with a study that used it, and else `sobol`. It counts four harmonics, so
@@ -177,7 +177,7 @@ class FastScheme:
     def sampled(self, inputs: InputSpace) -> AlongCurves:
         return dataclasses.replace(self.plan, transform=inputs.transform())
 
-    def analyze(self, study: Study) -> VarianceResult:
+    def analyze(self, study: Study) -> FastResult:
         y, kept, n_failed = study.values(self.rows, least=self.rows // 4)
         values, replicates, biases = _estimates(y[0], kept, study.plan.curves, self.length)
         warnings = study.warnings(values["mean"], values["variance"])
@@ -200,7 +200,7 @@ class FastScheme:
         )
         if has_intervals:
             values |= kernel.allowances(biases, values["total_order"], self.length)
-        return VarianceResult(info, values, replicates if has_intervals else {}, n_failed=n_failed)
+        return FastResult(info, values, replicates if has_intervals else {}, n_failed=n_failed)
 
     def _notes(self) -> Iterator[str]:
         yield doubts.FOUR_HARMONICS

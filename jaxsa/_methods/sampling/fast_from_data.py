@@ -5,7 +5,7 @@ from typing import Any
 from jaxsa._engines import Frame
 from jaxsa._methods.catalogue import catalogued, paths
 from jaxsa._methods.sampling import fast_doubts as doubts
-from jaxsa._methods.variance_result import VarianceResult
+from jaxsa._methods.sampling.results import FastResult
 from jaxsa._recorded import Data, search_curves, thin_warnings
 from jaxsa._results import Info, announced
 from jaxsa_kernels.sampling import fast as kernel
@@ -26,7 +26,7 @@ _OUT_OF_ORDER = (
 
 
 @catalogued("total_order", transformations=(), groups=None, rows="fast")
-def fast_from_data(x: Any, y: Any, *, on_failure: str = "raise") -> VarianceResult:
+def fast_from_data(x: Any, y: Any, *, on_failure: str = "raise") -> FastResult:
     """SALib's FAST indices, from runs on a sample that its `fast_sampler` made.
 
     The rows show the curves and their number of harmonics. One curve for each input gives no
@@ -64,4 +64,4 @@ def fast_from_data(x: Any, y: Any, *, on_failure: str = "raise") -> VarianceResu
         notes=(doubts.FOUR_HARMONICS, _NO_INTERVALS),
         warnings=tuple(warnings),
     )
-    return announced(VarianceResult(info, values, n_failed=data.n_failed))
+    return announced(FastResult(info, values, n_failed=data.n_failed))

@@ -15,11 +15,11 @@ from jaxsa._files import PathLike
 from jaxsa._inputs import MAX_ROWS, Groups, GroupSpec, InputSpace, Transform, space_of
 from jaxsa._inputs.distributions import is_discrete
 from jaxsa._methods.catalogue import Cost, Problem, catalogued
+from jaxsa._methods.sampling.results import KucherenkoResult
 from jaxsa._methods.sampling.shapley import check_precision
 from jaxsa._methods.sampling.sobol import DEFAULT_N, Saltelli
 from jaxsa._methods.sampling.sobol_doubts import contradictions, thin_effects, unseen_effects
 from jaxsa._methods.study_size import check_size, sample_notes
-from jaxsa._methods.variance_result import VarianceResult
 from jaxsa._results import Info, announced
 from jaxsa_kernels import sequences
 from jaxsa_kernels.arrays import Array, is_traced, namespace
@@ -165,7 +165,7 @@ def kucherenko(
     devices: Any = None,
     checkpoint: PathLike | None = None,
     batch_size: int | None = None,
-) -> VarianceResult:
+) -> KucherenkoResult:
     """First-order and total indices of inputs that may be correlated.
 
     The first order is the share of the variance that knowing an input would remove, with all that
@@ -218,7 +218,7 @@ def kucherenko(
         notes=(_READING,) * bool(runs.linked) + sample_notes(n, count),
         warnings=tuple(warnings),
     )
-    return announced(VarianceResult(info, values, replicates, n_failed=totals.n_failed))
+    return announced(KucherenkoResult(info, values, replicates, n_failed=totals.n_failed))
 
 
 def _indices(means: Terms, frame: Frame) -> Terms:

@@ -23,6 +23,18 @@ class ShapleyResult(VarianceResult):
     _ranked_by = ("shapley",)
 
 
+class KucherenkoResult(VarianceResult):
+    """What `jaxsa.kucherenko` returns."""
+
+    _inputs_are_independent = False
+
+
+class FastResult(VarianceResult):
+    """What `jaxsa.fast` and `jaxsa.from_data.fast` return."""
+
+    _runs_are_random = False
+
+
 class SobolResult(VarianceResult):
     """What `jaxsa.sobol` returns."""
 
