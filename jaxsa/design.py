@@ -1,6 +1,7 @@
 """Designs, for runs that are made elsewhere.
 
 Each function takes the options of its method, and gives a `Design` that remembers them.
+`sample` gives plain points, for the methods of `jaxsa.from_data`.
 
 Example:
     >>> import jaxsa
@@ -15,7 +16,8 @@ Example:
 from jaxsa._methods import Design
 from jaxsa._methods.levels import factorial_design as factorial
 from jaxsa._methods.levels import urq_design as urq
+from jaxsa._methods.plain_sample import sample
 from jaxsa._methods.sampling import sobol_design as sobol
 from jaxsa._methods.screening import morris_design as morris
 
-__all__ = ["Design", "factorial", "morris", "sobol", "urq"]
+__all__ = ["Design", "factorial", "morris", "sample", "sobol", "urq"]

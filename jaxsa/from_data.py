@@ -2,10 +2,26 @@
 
 from jaxsa._methods.adaptive import total_order
 from jaxsa._methods.distribution import delta_from_data as delta
-from jaxsa._methods.fitted import first_order
+from jaxsa._methods.distribution import hsic, optimal_transport, pawn, regional
+from jaxsa._methods.fitted import first_order, hdmr, rbd_fast, regression
 from jaxsa._methods.fitted import pce_from_data as pce
 from jaxsa._methods.index_function import index_function_from_data as index_function
 from jaxsa._methods.levels import anova
 from jaxsa._methods.sampling import sobol_from_data as sobol
 
-__all__ = ["anova", "delta", "first_order", "index_function", "pce", "sobol", "total_order"]
+__all__ = [
+    "anova",
+    "delta",
+    "first_order",
+    "hdmr",
+    "hsic",
+    "index_function",
+    "optimal_transport",
+    "pawn",
+    "pce",
+    "rbd_fast",
+    "regional",
+    "regression",
+    "sobol",
+    "total_order",
+]

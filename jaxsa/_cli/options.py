@@ -116,7 +116,7 @@ def options_for(method: Callable[..., Any], more: list[str] | None, **flags: Any
             raise ValueError(f"--set takes NAME=VALUE, such as levels=5, not {setting!r}.")
         given[name.strip().replace("-", "_")] = _literal(value.strip())
     parameters = inspect.signature(method).parameters
-    known = [name for name, p in parameters.items() if p.kind is p.KEYWORD_ONLY]
+    known = [name for name, p in parameters.items() if p.kind is p.KEYWORD_ONLY or name == "where"]
     for name in given:
         if name not in known:
             raise ValueError(f"This method has no option {name!r}. {suggestion(name, known)}")

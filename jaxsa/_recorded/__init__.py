@@ -7,11 +7,13 @@ existing runs, and `Recorded` to the outputs of a design. `failures` words what 
 
 from jaxsa._recorded import failures
 from jaxsa._recorded.design_outputs import Recorded
+from jaxsa._recorded.events import events_of
 from jaxsa._recorded.existing_data import Data
 from jaxsa._recorded.failures import NO_DROP
 from jaxsa._recorded.families import Families
 from jaxsa._recorded.intake import positions
 from jaxsa._recorded.noise import noise_warnings
+from jaxsa._recorded.points import Points
 from jaxsa._recorded.returns import Returns
 from jaxsa._recorded.run_ids import ID, id_columns, is_id_name, refuse_other_ids
 from jaxsa._recorded.sample_checks import in_order, sample_warnings
@@ -23,8 +25,10 @@ __all__ = [
     "NO_DROP",
     "Data",
     "Families",
+    "Points",
     "Recorded",
     "Returns",
+    "events_of",
     "failures",
     "id_columns",
     "in_order",

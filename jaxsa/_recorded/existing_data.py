@@ -12,7 +12,14 @@ from jaxsa._inputs import output_warnings, spread_of
 from jaxsa._outputs import Outputs, stacked
 from jaxsa._recorded.failures import dependence_warnings
 from jaxsa._recorded.families import Families
-from jaxsa._recorded.intake import named_columns, numbers, numbers_or_codes, output_columns
+from jaxsa._recorded.intake import (
+    holds_labels,
+    named_columns,
+    numbers,
+    numbers_or_codes,
+    output_columns,
+)
+from jaxsa._recorded.points import Points
 from jaxsa._recorded.row_order import Columns, common_index, index_of, joined, was_moved
 from jaxsa._recorded.thin_samples import thin_warnings
 from jaxsa_kernels.arrays import Array, is_traced
@@ -38,6 +45,8 @@ class Data:
     warnings: tuple[str, ...] = ()
     kept: Any = ...
     """Where these rows were among those given."""
+    categories: tuple[str, ...] = ()
+    """The inputs whose numbers stand for labels, and have no order."""
 
     @classmethod
     def of(
@@ -70,7 +79,8 @@ class Data:
                 'on_failure="drop" changes the number of rows, which jit, vmap and grad do not '
                 "allow. Drop the rows beforehand."
             )
-        x, y = joined(x, y)
+        categories = x.categories if isinstance(x, Points) else ()
+        x, y = joined(x.columns() if isinstance(x, Points) else x, y)
         x_columns, y_columns = _input_columns(x), named_columns("y", y)
         given = {f"column {name!r} of x": column for name, column in x_columns.items()}
         if y_columns is None:
@@ -95,7 +105,10 @@ class Data:
             return cls(names, x, y, outputs, y.dtype, n, n_failed)
         x = np.stack(list(inputs.values()), dtype=np.float64).T
         y, dtype = stacked(parts)
-        data: Self = cls(names, x, y, outputs, dtype, n, 0, _order_warnings(given))
+        if labels:
+            categories += tuple(name for name in names if holds_labels(x_columns[name]))
+        order = _order_warnings(given)
+        data: Self = cls(names, x, y, outputs, dtype, n, 0, order, categories=categories)
         return data._complete(drops, least, index)
 
     @functools.cached_property

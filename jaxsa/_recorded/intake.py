@@ -68,6 +68,15 @@ def output_columns(
     return (outputs if leading else outputs.named_as(y)), parts
 
 
+def holds_labels(column: Any) -> bool:
+    """Whether it has text or other labels, or is of pandas' categories that have no order."""
+    try:
+        numbers("", column)
+    except TypeError:
+        return True
+    return getattr(getattr(column, "dtype", None), "ordered", None) is False
+
+
 def numbers_or_codes(name: str, column: Any) -> np.ndarray:
     """As `numbers`, but a column of text or other labels gets a number for each label."""
     try:

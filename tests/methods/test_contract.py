@@ -18,10 +18,15 @@ from jaxsa._results.estimates import summary_of
 
 RECORDS = [*methods("model").values(), *methods("data").values()]
 OF_THE_LINEAR_MODEL = {
-    **dict.fromkeys(["first_order", "total_order", "shapley"], LINEAR_INDICES),
+    **dict.fromkeys(["first_order", "total_order", "shapley", "structural"], LINEAR_INDICES),
     "average": [0.1, 0.4, 0],
     "delta": [1 / 6, 7 / 12, 0],
+    "distance": [0.3025 / 0.7975, 0.600625 / 0.7975, 0],  # Of the event y > 0.9.
+    "index": [0.1100, 0.5550, 0],  # This, median and normalized are by brute force.
+    "median": [0.1361, 0.4750, 0],
     "mu_star": [1, 2, 0],
+    "normalized": [0.1113, 0.7328, 0],
+    "src": np.sqrt(LINEAR_INDICES),
     "upper_bound": np.array([0.2, 0.8, 0]) * 12 / np.pi**2,
     "variance": 5 / 12,
 }
@@ -45,6 +50,10 @@ def existing_rows(kind, rows):
 def call(record, model=linear, inputs=UNIT, rows=ROWS, **options):
     """The method on a model of x1, x2 and x3 or, if it takes data, on runs of that model."""
     if record.source == "data":
+        if record.field in ("distance", "median"):
+            rows *= 8  # Their noise floors fall only as the root of the rows.
+        if "where" in record.parameters:
+            options.setdefault("where", "> 0.9")
         x = dict(zip(UNIT, existing_rows(record.rows, rows).T, strict=True))
         return record.entry(x, model(**x), *[inputs][: "inputs" in record.parameters], **options)
     if record.needs_system:
@@ -78,7 +87,8 @@ def test_the_catalogue_has_every_public_method():
     assert entries == {record.entry for record in RECORDS}
     assert all(eval(record.path) is record.entry for record in RECORDS)
     designs = {x.name: x.design for x in RECORDS if x.design}
-    assert designs == {x: getattr(jaxsa.design, x) for x in jaxsa.design.__all__ if x != "Design"}
+    own = set(jaxsa.design.__all__) - {"Design", "sample"}
+    assert designs == {x: getattr(jaxsa.design, x) for x in own}
 
 
 def test_every_method_that_a_message_names_exists():
@@ -104,7 +114,8 @@ def test_the_linear_model_has_its_known_values(record):
 
 @every()
 def test_float32(record, float32):
-    result = call(record, lambda x1, x2, x3: linear(x1, x2, x3) + 10)
+    event = {"where": "> 10.9"} if "where" in record.parameters else {}
+    result = call(record, lambda x1, x2, x3: linear(x1, x2, x3) + 10, **event)
     assert getattr(result, record.field).dtype == np.float32
     is_of_the_linear_model(record, result)
 

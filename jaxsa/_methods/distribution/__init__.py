@@ -2,5 +2,9 @@
 
 from jaxsa._methods.distribution.delta import delta
 from jaxsa._methods.distribution.delta_from_data import delta_from_data
+from jaxsa._methods.distribution.hsic import hsic
+from jaxsa._methods.distribution.optimal_transport import optimal_transport
+from jaxsa._methods.distribution.pawn import pawn
+from jaxsa._methods.distribution.regional import regional
 
-__all__ = ["delta", "delta_from_data"]
+__all__ = ["delta", "delta_from_data", "hsic", "optimal_transport", "pawn", "regional"]

@@ -1,11 +1,11 @@
 """Delta indices from runs that already exist."""
 
-import itertools
 from typing import Any
 
 import numpy as np
 
 from jaxsa._checks import fraction
+from jaxsa._methods.any_sample import is_too_even
 from jaxsa._methods.catalogue import catalogued
 from jaxsa._methods.distribution.ranks import (
     LEAST_N,
@@ -63,7 +63,7 @@ def delta_from_data(
         values = _single_loop(x, y, np.ones(n, bool), confidence)
     else:
         values = _in_layers(x, y, _layers(families.label), confidence)
-    warnings = families.warnings(LEAST_N) or (_TOO_EVEN,) * (not traced and _is_too_even(data.x))
+    warnings = families.warnings(LEAST_N) or (_TOO_EVEN,) * (not traced and is_too_even(data.x))
     warnings += resolution_warnings(data.names, values.pop("unresolved"), "Add runs at new points.")
     info = Info(
         TITLE,
@@ -86,24 +86,3 @@ def _layers(family: np.ndarray) -> np.ndarray:
     turns = np.arange(min(int(np.ceil(sizes.mean())), _MOST_LAYERS))[:, None]
     layers: np.ndarray = by_family[sizes.cumsum() - sizes + turns % sizes]
     return layers
-
-
-def _is_too_even(x: np.ndarray) -> bool:
-    """Whether two of the first columns fill a table of their ranks better than chance can."""
-    from scipy.special import chdtr
-
-    cells, count = [], 8 if len(x) >= 256 else 4
-    for column in x.T[:4]:
-        ordered = np.sort(column)
-        edges = ordered[np.arange(1, count) * len(x) // count]
-        cells.append(sum((column >= edge).view(np.uint8) for edge in edges))
-    for a, b in itertools.combinations(cells, 2):
-        counts = np.bincount(count * a + b, minlength=count**2).reshape(count, count)
-        counts = counts[counts.any(axis=1)][:, counts.any(axis=0)]
-        expected = np.outer(counts.sum(axis=1), counts.sum(axis=0)) / len(x)
-        freedom = (counts.shape[0] - 1) * (counts.shape[1] - 1)
-        # Counts are whole numbers, so a perfect fit is only as rare as one within their rounding.
-        misfit = (((counts - expected) ** 2 + 1 / 12) / expected).sum()
-        if freedom and chdtr(freedom, misfit) < 1e-5:
-            return True
-    return False

@@ -6,6 +6,7 @@ import numpy as np
 
 from jaxsa._checks import fraction
 from jaxsa._engines import Frame, Terms
+from jaxsa._methods.any_sample import Sample
 from jaxsa._methods.catalogue import catalogued
 from jaxsa._methods.variance_result import VarianceResult
 from jaxsa._recorded import Data, Families
@@ -63,6 +64,13 @@ def first_order(
         warnings=(*data.warnings, *families.warnings(_LEAST_ROWS), *data.thin_warnings()),
     )
     return announced(VarianceResult(info, values | margins, replicates, n_failed=data.n_failed))
+
+
+def first_order_of(sample: Sample, y: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """For other methods: the indices of `(outputs, rows)`, and how much higher they may be."""
+    own = _Sample(Rows.of(np.True_, sample.blocks.label.astype(int)), sample.families)
+    shares, margins = own.shares(sample.x.T, y, own.variance(y))
+    return shares, margins.get("first_order_over", np.zeros_like(shares[:, 0]))
 
 
 class _Sample(NamedTuple):

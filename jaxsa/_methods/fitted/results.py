@@ -1,9 +1,11 @@
-"""Results that hold a surrogate beside the indices."""
+"""The results of fits. Some hold a surrogate beside the indices."""
 
+from collections.abc import Iterator
 from typing import Any, Self
 
+from jaxsa._display import Result, tables
 from jaxsa._methods.variance_result import VarianceResult
-from jaxsa._results import Field, contents_of
+from jaxsa._results import Field, Summary, contents_of
 from jaxsa_kernels.arrays import Array, namespace
 
 
@@ -64,3 +66,35 @@ class PceResult(PredictingResult):
         if field == "second_order":
             room = room * (1 - xp.eye(len(self.names))[..., None])
         return low - missed * value, high + missed * room
+
+
+class HdmrResult(VarianceResult):
+    """What `jaxsa.from_data.hdmr` returns."""
+
+    structural = Field("input")
+    correlative = Field("input")
+    unexplained = Field()
+    """The share of the variance that lies in interactions, noise and finer detail."""
+    _ranked_by = ("structural", "correlative", "first_order")
+
+
+class RegressionResult(Result):
+    """What `jaxsa.from_data.regression` returns."""
+
+    pearson = Field("input")
+    src = Field("input")
+    pcc = Field("input")
+    spearman = Field("input")
+    srrc = Field("input")
+    prcc = Field("input")
+    r_squared = Field()
+    _ranked_by = ("srrc", "src")
+
+    def _body(self, summary: Summary) -> Iterator[tables.Block]:
+        def one_output(output: int) -> Iterator[tables.Block]:
+            for names in ("pearson", "src", "pcc"), ("spearman", "srrc", "prcc"):
+                fields = {name: summary.fields[name] for name in names}
+                yield tables.by_input(summary._replace(fields=fields, ranking=[names[1]]), output)
+            yield tables.scalars(summary, output)
+
+        yield from tables.by_output(summary, one_output)
