@@ -26,7 +26,6 @@ ACCEPTS: dict[str, Any] = {
     "correlation": "any",
     "transformations": (),
     "groups": None,
-    "labels": True,
 }
 """For the record of each such method."""
 LEAST_ROWS = 64

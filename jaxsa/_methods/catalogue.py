@@ -63,8 +63,6 @@ class Method:
     needs_system: bool = False
     rows: Literal["any", "saltelli", "levels"] = "any"
     """The kind of existing runs that it analyses."""
-    labels: bool = False
-    """Whether a column of those runs may hold text."""
     drops: bool = True
     """Whether it can spare runs that failed."""
     samples: bool = True

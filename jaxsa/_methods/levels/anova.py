@@ -50,7 +50,7 @@ class Analysis(NamedTuple):
     """The interactions of three or more that `values["higher"]` holds."""
 
 
-@catalogued("first_order", transformations=(), rows="levels", labels=True)
+@catalogued("first_order", transformations=(), rows="levels")
 def anova(
     x: Any,
     y: Any,
