@@ -3,7 +3,7 @@
 All get the same random rows of a linear model of 10 normal inputs. A time is that of a repeated
 call with intervals. SALib makes its default resamples, and jaxgsa 16, as many as jaxsa has blocks.
 A peer with no intervals (*) is charged 16 times its one call, as a bootstrap would cost. HDMR is
-of the first order everywhere. The peers' HSIC is quadratic in the rows, so they are given 2,000 at
+of the first order everywhere. The peers' HSIC is quadratic or worse, so they are given 500 rows at
 most, and a time marked > is for those. An error is the root mean square over the inputs and four
 samples. jaxgsa's HSIC has other kernels, and so no error here.
 """
@@ -16,7 +16,7 @@ import numpy as np
 from harness import installed, measure, megabytes, milliseconds
 from scipy import special, stats
 
-D, RESAMPLES, SAMPLES, MOST_FOR_HSIC = 10, 16, 4, 2000
+D, RESAMPLES, SAMPLES, MOST_FOR_HSIC = 10, 16, 4, 500
 NAMES = [f"x{i + 1}" for i in range(D)]
 PROBLEM = {"num_vars": D, "names": NAMES, "bounds": D * [[-10, 10]]}
 SLOPES = np.array([8, 4, 3, 2, 2, 1, 1, 1, 0, 0]) / 10

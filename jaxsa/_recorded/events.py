@@ -11,7 +11,7 @@ from jaxsa._checks import is_pandas, suggestion
 from jaxsa._outputs import Outputs, stacked
 from jaxsa._recorded.existing_data import Data
 from jaxsa._recorded.intake import named_columns, output_columns
-from jaxsa._recorded.row_order import ID, common_index, joined
+from jaxsa._recorded.row_order import common_index, joined
 
 _SIGNS = {
     "<=": operator.le,
@@ -49,7 +49,8 @@ def _as_given(data: Data, y: Any) -> Any:
 
 def _check_order(x: Any, y: Any, where: Any) -> None:
     if (ordered := joined(x, y)[1]) is not y:
-        ids = y[ID] if ID in getattr(y, "columns", ()) else y.index
+        name = ordered.index.name
+        ids = y[name] if name in getattr(y, "columns", ()) else y.index
         if not np.array_equal(ids, ordered.index):
             raise ValueError(
                 "x and y have their runs in different orders, so where could follow either. Give "

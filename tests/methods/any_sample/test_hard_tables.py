@@ -8,10 +8,9 @@ import numpy as np
 import pandas as pd
 import pytest
 from cases import UNIT, close
-from typer.testing import CliRunner
+from command_line import jaxsa_
 
 import jaxsa
-from jaxsa._cli import app
 from jaxsa._methods import methods
 
 NAMES = "regression", "regional", "pawn", "rbd_fast", "hsic", "hdmr", "optimal_transport"
@@ -128,11 +127,13 @@ def test_a_sample_of_the_inputs_brings_its_names_and_is_drawn(measure):
     plt.close("all")
 
 
-def test_the_command_takes_a_table_with_text(measure, tmp_path):
+def test_the_command_takes_a_table_with_text(measure, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
     table = pd.DataFrame({"a": X[:, 0], "kind": np.where(X[:, 1] > 0.5, "oak", "ash"), "y": Y})
-    table.to_csv(path := tmp_path / "runs.csv", index=False)
-    where = ["--set", f"where=y > {np.median(Y)}"] * (measure.name == "regional")
-    options = ["--output", "y", "--method", measure.name, "--format", "csv", *where]
-    done = CliRunner().invoke(app, ["data", str(path), *options], catch_exceptions=False)
-    printed = pd.read_csv(io.StringIO(done.stdout))[measure.record.field]
+    table.to_csv("runs.csv", index=False)
+    where = f"--set 'where=y > {np.median(Y)}'" * (measure.name == "regional")
+    text = jaxsa_(
+        f"data runs.csv --output y --method {measure.name} --format csv --report r.html {where}"
+    )
+    printed = pd.read_csv(io.StringIO(text))[measure.record.field]
     close(printed, measure.values(table[["a", "kind"]], Y), 1e-4)
