@@ -13,10 +13,9 @@ Example:
     [0.2, 0.8]
 """
 
-from jaxsa._methods import Design
+from jaxsa._methods import Design, sample
 from jaxsa._methods.levels import factorial_design as factorial
 from jaxsa._methods.levels import urq_design as urq
-from jaxsa._methods.plain_sample import sample
 from jaxsa._methods.sampling import sobol_design as sobol
 from jaxsa._methods.screening import morris_design as morris
 

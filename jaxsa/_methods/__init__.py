@@ -6,6 +6,7 @@ Each method enters a record in the `catalogue`, which `cost` and the command lin
 from jaxsa._methods.catalogue import methods
 from jaxsa._methods.cost import cost
 from jaxsa._methods.designs import Design, Legend, background_of, legend_of, size_limit
+from jaxsa._methods.plain_sample import sample
 from jaxsa._methods.shares import MADE_BY, run_share
 
 __all__ = [
@@ -17,5 +18,6 @@ __all__ = [
     "legend_of",
     "methods",
     "run_share",
+    "sample",
     "size_limit",
 ]

@@ -6,7 +6,6 @@ bias that the blocks cannot show.
 """
 
 import functools
-import itertools
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from typing import Any, Self, TypeVar
 
@@ -14,6 +13,7 @@ import numpy as np
 
 from jaxsa._checks import fraction, listing
 from jaxsa._engines import Frame, Terms
+from jaxsa._methods.even_samples import is_too_even, pattern_warnings
 from jaxsa._recorded import Data, Families, is_thin
 from jaxsa._results import Estimates, Info, announced
 from jaxsa_kernels.intervals import BLOCKS, whole_and_replicates
@@ -32,6 +32,8 @@ LEAST_ROWS = 64
 BELOW_FLOOR = "An index below its noise floor cannot be told from zero."
 
 _UNRELATED = 32
+_MOST_CHECKED = 8
+"""Outputs that are searched for the effect of a pattern."""
 _MOST_LABELS = 256
 _ROWS_FOR_A_LABEL = 4
 _EVEN = (
@@ -143,6 +145,9 @@ class Sample:
             for found in (estimates.items(), others.items())
         )
         values, replicates = whole_and_replicates(estimates)
+        if self.is_even:
+            outputs = [codes_of(output) for output in self.y[varies][:_MOST_CHECKED]]
+            warnings = [*warnings, *pattern_warnings(data.names, self.codes, outputs)]
         info = Info(
             title,
             data.names,
@@ -183,24 +188,3 @@ def _check_labels(name: str, codes: np.ndarray) -> None:
             f"Column {name!r} has {count:,} different labels, and these rows allow {most:,}. If it "
             "holds numbers, convert it. If it names the runs, leave it out. Else merge rare labels."
         )
-
-
-def is_too_even(x: np.ndarray) -> bool:
-    """Whether two of the first columns fill a table of their ranks better than chance can."""
-    from scipy.special import chdtr
-
-    cells, count = [], 8 if len(x) >= 256 else 4
-    for column in x.T[:4]:
-        ordered = np.sort(column)
-        edges = ordered[np.arange(1, count) * len(x) // count]
-        cells.append(sum((column >= edge).view(np.uint8) for edge in edges))
-    for a, b in itertools.combinations(cells, 2):
-        counts = np.bincount(count * a + b, minlength=count**2).reshape(count, count)
-        counts = counts[counts.any(axis=1)][:, counts.any(axis=0)]
-        expected = np.outer(counts.sum(axis=1), counts.sum(axis=0)) / len(x)
-        freedom = (counts.shape[0] - 1) * (counts.shape[1] - 1)
-        # Counts are whole numbers, so a perfect fit is only as rare as one within their rounding.
-        misfit = (((counts - expected) ** 2 + 1 / 12) / expected).sum()
-        if freedom and chdtr(freedom, misfit) < 1e-5:
-            return True
-    return False

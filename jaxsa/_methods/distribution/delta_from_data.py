@@ -5,7 +5,6 @@ from typing import Any
 import numpy as np
 
 from jaxsa._checks import fraction
-from jaxsa._methods.any_sample import is_too_even
 from jaxsa._methods.catalogue import catalogued
 from jaxsa._methods.distribution.ranks import (
     LEAST_N,
@@ -15,6 +14,7 @@ from jaxsa._methods.distribution.ranks import (
     resolution_warnings,
 )
 from jaxsa._methods.distribution.results import DeltaResult
+from jaxsa._methods.even_samples import is_too_even
 from jaxsa._recorded import Data
 from jaxsa._results import Info, announced
 from jaxsa_kernels.arrays import is_traced, numpy_or_jit

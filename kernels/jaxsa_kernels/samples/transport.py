@@ -38,7 +38,7 @@ class _Quantiles:
 
     def __init__(self, ordered: np.ndarray) -> None:
         centred = ordered - ordered.mean()
-        self._squares = (centred * centred).sum()
+        self._squares = (centred * centred).sum() if ordered[0] < ordered[-1] else np.nan
         self._integral = np.concatenate([[0], np.cumsum(centred), [0]])
 
     def index(self, y: np.ndarray, sizes: np.ndarray) -> float:

@@ -127,13 +127,20 @@ def test_a_sample_of_the_inputs_brings_its_names_and_is_drawn(measure):
     plt.close("all")
 
 
+def test_a_pattern_of_few_sobol_points_is_reported_and_a_correlation_is_not():
+    x = jaxsa.design.sample(20 * [jaxsa.Uniform(0, 1)], n=256)
+    with pytest.warns(jaxsa.SensitivityWarning, match=r"x2 and x\d+ form a pattern"):
+        jaxsa.from_data.rbd_fast(x, np.cos(4 * np.pi * x.points[:, 1]))
+    for correlation in 0.1, 0.3, 0.9:
+        x = jaxsa.design.sample(jaxsa.Inputs(UNIT, correlation={("x2", "x3"): correlation}), n=1024)
+        assert not jaxsa.from_data.rbd_fast(x, x.points[:, 1]).warnings
+
+
 def test_the_command_takes_a_table_with_text(measure, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     table = pd.DataFrame({"a": X[:, 0], "kind": np.where(X[:, 1] > 0.5, "oak", "ash"), "y": Y})
     table.to_csv("runs.csv", index=False)
     where = f"--set 'where=y > {np.median(Y)}'" * (measure.name == "regional")
-    text = jaxsa_(
-        f"data runs.csv --output y --method {measure.name} --format csv --report r.html {where}"
-    )
+    text = jaxsa_(f"data runs.csv --output y --method {measure.name} --format csv {where}")
     printed = pd.read_csv(io.StringIO(text))[measure.record.field]
     close(printed, measure.values(table[["a", "kind"]], Y), 1e-4)

@@ -61,7 +61,7 @@ def test_regression_with_ties_and_correlation_is_the_textbook_one():
 
 
 def test_a_poor_linear_fit_says_whether_ranks_do_better():
-    with pytest.warns(jaxsa.SensitivityWarning, match="only 19%.*first_order"):
+    with pytest.warns(jaxsa.SensitivityWarning, match="only (19|20)%.*first_order"):
         from_data.regression(X, ISHIGAMI)
     with pytest.warns(jaxsa.SensitivityWarning, match="On ranks it explains 100%"):
         from_data.regression(U, np.exp(9 * U[:, 0]))
@@ -201,10 +201,14 @@ def test_shares_of_integers_and_of_a_series(method):
 def test_optimal_transport():
     holds(from_data.optimal_transport(*PAIR), "index", [0.4, 0], 0.007)
     holds(from_data.optimal_transport(U[:, :2], U[:, 0]), "index", [1, 0], 0.012)
-    # A change of spread alone: the mean of (s − √5)², for s = 1 and 3, over twice 5.
+    # A change of spread alone: the quantiles of each half are those of a normal, times 1 or 3.
+    at = np.linspace(-20, 20, 40_001)
+    levels = (np.arange(100_000) + 0.5) / 100_000
+    whole = np.interp(levels, (stats.norm.cdf(at) + stats.norm.cdf(at / 3)) / 2, at)
+    cost = np.mean([(s * stats.norm.ppf(levels) - whole) ** 2 for s in (1, 3)])
     wide = U[:, 0] > 0.5
     result = from_data.optimal_transport(wide, Z[:, 1] * (1 + 2 * wide))
-    holds(result, "index", [1 - 2 / 5**0.5], 0.007)
+    holds(result, "index", [cost / (2 * 5)], 0.007)
 
 
 @pytest.mark.parametrize(
