@@ -62,6 +62,6 @@ def pattern_warnings(
         return []
     return [
         f"{names[pair[0]]} and {names[pair[1]]} form a pattern in these rows, as pairs of inputs "
-        "can in few Sobol' points. So each may get credit for the other's effect, and their indices "
+        "can in few Sobol' points. Each may get credit for the other's effect, so their indices "
         'cannot be trusted. Make more runs, or take jaxsa.design.sample with method="latin".'
     ]

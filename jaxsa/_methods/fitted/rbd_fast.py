@@ -26,9 +26,10 @@ def rbd_fast(
 ) -> VarianceResult:
     """The share of the output's variance that each input explains alone, from its low harmonics.
 
-    It is corrected for what chance adds (Tissot and Prieur 2012), and gives SALib's values on rows
-    without ties. Harmonics miss a part of a jump or a long tail, which the intervals allow for. A
-    category, or an input with few values, gets the index of `jaxsa.from_data.first_order`.
+    It is corrected for what chance adds (Tissot and Prieur 2012), and gives SALib's values on a
+    random sample or a Latin hypercube. Harmonics miss a part of a jump or a long tail, which the
+    intervals allow for. A category, or an input with few values, gets the index of
+    `jaxsa.from_data.first_order`.
 
     Args:
         harmonics: How many count as the input's effect. Each needs six rows.
@@ -43,11 +44,12 @@ def rbd_fast(
     """
     harmonics = whole_number("harmonics", harmonics, 1, 100)
     sample = Sample.of(x, y, seed, confidence, on_failure, max(LEAST_ROWS, 6 * harmonics))
-    y = sample.standard_y
+    # In Sobol' points, whether an input's rank is even can follow another input.
+    y, sines = sample.standard_y, not sample.is_even
     with np.errstate(all="ignore"):
-        raw = np.stack([low_share(column, y, sample.blocks, harmonics) for column in sample.x])
+        raw = np.stack([low_share(one, y, sample.blocks, harmonics, sines) for one in sample.x])
     if sample.families.are_rows:
-        shares = 1 - (1 - raw) / (1 - 2 * harmonics / y.shape[1])
+        shares = 1 - (1 - raw) / (1 - (1 + sines) * harmonics / y.shape[1])
     else:
         shares = raw - jackknife_bias(raw)[:, None]
     taken_off = np.maximum(raw[:, 0] - shares[:, 0], 0) * sample.is_even

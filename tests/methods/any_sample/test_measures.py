@@ -132,6 +132,11 @@ def test_a_smooth_fit_owns_up_to_the_detail_that_it_misses(method):
         method(U[:4096], np.sin(70 * U[:4096, 0]))
 
 
+def test_rbd_fast_does_not_take_the_parity_of_sobol_points_for_an_effect():
+    x = jaxsa.design.sample(20 * [jaxsa.Uniform(0, 1)], n=4096).points
+    close(from_data.rbd_fast(x, np.cos(4 * np.pi * x[:, 1])).first_order, np.eye(20)[1], 0.01)
+
+
 def test_hsic():
     result = from_data.hsic(*PAIR)
     holds(result, "hsic", [0.03567, 0], 0.001)
