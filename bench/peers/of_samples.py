@@ -5,7 +5,7 @@ call with intervals. SALib makes its default resamples, and jaxgsa 16, as many a
 A peer with no intervals (*) is charged 16 times its one call, as a bootstrap would cost. HDMR is
 of the first order everywhere. The peers' HSIC is quadratic or worse, so they are given 500 rows at
 most, and a time marked > is for those. An error is the root mean square over the inputs and four
-samples. jaxgsa's HSIC has other kernels, and so no error here.
+samples, or two of 10^5 rows. jaxgsa's HSIC has other kernels, and so no error here.
 """
 
 import functools
@@ -127,7 +127,8 @@ def run(contender, method, size):
         found = np.asarray(CONTENDERS[contender][0](method, x, y, intervals), float)
         return time.perf_counter() - start, found - exact(method)
 
-    seconds, errors = zip(*(call(seed, False) for seed in range(SAMPLES)), strict=True)
+    seeds = range(SAMPLES if size < 10**5 else 2)
+    seconds, errors = zip(*(call(seed, False) for seed in seeds), strict=True)
     if lacks_intervals(contender, method):
         seconds = [RESAMPLES * min(seconds)]
     elif contender != "jaxsa" and method != "hsic":
