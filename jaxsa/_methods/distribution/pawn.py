@@ -82,9 +82,9 @@ def _summaries(sample: Sample, distances: np.ndarray, unrelated: np.ndarray) -> 
 
     found = {"minimum_over": among_rivals(whole.argmin())}
     found["noise_floor"] = sample.floor(np.median(unrelated, axis=1))
-    # The search raises every slice, but being the least, or in the middle, undoes some of that.
+    # The search raises every slice, but being the least of them undoes that.
     summaries: dict[str, tuple[Any, Any]] = {
-        "median": (np.median, (np.median(whole) - np.median(lowered)) / 2),
+        "median": (np.median, np.median(whole) - np.median(lowered)),
         "maximum": (np.max, whole.max() - lowered.max() + among_rivals(whole.argmax())),
         "minimum": (np.min, 0.0),
     }
