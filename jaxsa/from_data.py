@@ -2,7 +2,8 @@
 
 from jaxsa._methods.adaptive import total_order
 from jaxsa._methods.distribution import delta_from_data as delta
-from jaxsa._methods.fitted import first_order
+from jaxsa._methods.distribution import hsic, optimal_transport, pawn, regional
+from jaxsa._methods.fitted import first_order, hdmr, rbd_fast, regression
 from jaxsa._methods.fitted import pce_from_data as pce
 from jaxsa._methods.index_function import index_function_from_data as index_function
 from jaxsa._methods.levels import anova
@@ -15,9 +16,16 @@ __all__ = [
     "delta",
     "fast",
     "first_order",
+    "hdmr",
+    "hsic",
     "index_function",
     "morris",
+    "optimal_transport",
+    "pawn",
     "pce",
+    "rbd_fast",
+    "regional",
+    "regression",
     "sobol",
     "total_order",
 ]
