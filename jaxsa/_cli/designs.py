@@ -1,5 +1,6 @@
 """`jaxsa sample`, `share` and `analyze`: a study whose runs are made apart from its analysis."""
 
+import functools
 import re
 import shlex
 import sys
@@ -14,10 +15,16 @@ from jaxsa._cli.columns import outputs_in
 from jaxsa._cli.looks import Looks
 from jaxsa._cli.output import Destination, check_targets
 from jaxsa._files import Table, archive, write_table
-from jaxsa._methods import legend_of, methods, run_share, size_limit
+from jaxsa._inputs import space_of
+from jaxsa._methods import Legend, methods, run_share, size_limit
 from jaxsa._recorded import ID
 
 METHODS = {name: method.design for name, method in methods("model").items() if method.design}
+PLAIN = {
+    "sample": jaxsa.design.sample,
+    **{x: functools.partial(jaxsa.design.sample, method=x) for x in ("latin", "random")},
+}
+_METHOD_HELP = f"One of {', '.join(METHODS)}. Plain points for jaxsa data: {', '.join(PLAIN)}."
 MOST_NUMBERS = 2**25
 """In a file of runs, which then has some 700 MB."""
 DesignFile = Annotated[Path, typer.Argument(help="The design that jaxsa sample saved.")]
@@ -26,7 +33,7 @@ DesignFile = Annotated[Path, typer.Argument(help="The design that jaxsa sample s
 def sample(
     inputs: options.InputsFile,
     sheet: options.Sheet = None,
-    method: Annotated[str, typer.Option(help=f"One of {', '.join(METHODS)}.")] = "sobol",
+    method: Annotated[str, typer.Option(help=_METHOD_HELP)] = "sobol",
     design: Annotated[Path, typer.Option(help="Where to save the design.")] = Path("design.npz"),
     runs: Annotated[Path, typer.Option(help="Where to write its runs, as .csv or .xlsx.")] = Path(
         "runs.csv"
@@ -41,26 +48,32 @@ def sample(
 
     Example: jaxsa sample --inputs inputs.csv -n 1024
     """
-    make = options.chosen(method, METHODS)
+    make = options.chosen(method, METHODS | PLAIN)
+    is_plain = make in PLAIN.values()
+    n = (n or 1024) if is_plain else n
     given = options.options_for(make, more, n=n, seed=seed, second_order=second_order)
-    check_targets([design, runs], [inputs])
-    if not force and (taken := [str(path) for path in (design, runs) if path.exists()]):
+    check_targets(targets := [runs] if is_plain else [design, runs], [inputs])
+    if not force and (taken := [str(path) for path in targets if path.exists()]):
         raise ValueError(
             f"There is a study in {' and '.join(taken)} already. Name other files, or pass --force."
         )
     laws = options.read_inputs(inputs, sheet)
     with options.printed_warnings(), size_limit(MOST_NUMBERS):
-        made = background.make_design(make, laws, given)
-    columns = legend_of(made).columns(made.names, made.points)
+        made: Any = make(laws, **given) if is_plain else background.make_design(make, laws, given)
+    columns = Legend.of(space_of(laws)).columns(made.names, made.points)
     if clash := [name for name in columns if name.casefold() == ID]:
         raise ValueError(f"The input {clash[0]!r} has the name of the column of ids. Rename it.")
     with archive.replacing(runs) as file:
         write_table({ID: range(made.n_runs)} | columns, file, runs)
-        made.save(design)  # Within, so that a failure leaves neither file.
-    print(
-        f"Wrote {made.n_runs:,} runs to {runs}. Save their outputs, with the column {ID}, and then:"
-        f"\n  jaxsa analyze {shlex.quote(str(design))} outputs.csv"
+        if not is_plain:
+            made.save(design)  # Within, so that a failure leaves neither file.
+    then = (
+        f"Add a column for each output, and then:\n  jaxsa data {shlex.quote(str(runs))} --output y"
+        if is_plain
+        else f"Save their outputs, with the column {ID}, and then:\n"
+        f"  jaxsa analyze {shlex.quote(str(design))} outputs.csv"
     )
+    print(f"Wrote {made.n_runs:,} runs to {runs}. {then}")
 
 
 def share(

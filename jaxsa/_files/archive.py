@@ -17,7 +17,8 @@ import numpy as np
 from jaxsa._outputs import Outputs
 from jaxsa_kernels.arrays import is_traced
 
-VERSION = 1
+VERSION = 2
+"""Version 2 only added records and fields, so version 1 is read as it is."""
 PathLike = str | os.PathLike[str]
 T = TypeVar("T", bound=type)
 

@@ -135,19 +135,22 @@ def size_limit(numbers: int) -> Iterator[None]:
         _LIMIT.reset(token)
 
 
+def check_table(runs: int, d: int) -> None:
+    if runs * d > _LIMIT.get():
+        raise ValueError(
+            f"A design of {runs:,} runs of {d:,} inputs is over the limit of {_LIMIT.get():,} "
+            "numbers. Ask for fewer runs, or pass the model to the method itself, which holds no "
+            "table of points."
+        )
+
+
 def make_design(inputs: InputSpace, scheme: Scheme, plan: Plan) -> Design:
     if is_traced(plan):
         raise TypeError(
             "A design cannot be made under jit, vmap or grad. Make it outside them, or pass "
             "the model to the method itself."
         )
-    runs = scheme.rows * plan.runs_per_row
-    if runs * input_count(plan) > _LIMIT.get():
-        raise ValueError(
-            f"A design of {runs:,} runs of {len(inputs):,} inputs is over the limit of "
-            f"{_LIMIT.get():,} numbers. Ask for fewer runs, or pass the model to the method "
-            "itself, which holds no table of points."
-        )
+    check_table(scheme.rows * plan.runs_per_row, input_count(plan))
     for text in getattr(scheme, "warnings", ()):
         warn(text)  # Before the runs are paid for.
     legend, points = Legend.of(inputs), points_at(plan, np.arange(scheme.rows))

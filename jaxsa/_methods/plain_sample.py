@@ -7,6 +7,7 @@ import numpy as np
 
 from jaxsa._checks import key_words, one_of, whole_number
 from jaxsa._inputs import MAX_TABLE, Choice, InputSpace, space_of
+from jaxsa._methods.designs import check_table
 from jaxsa._recorded import Points
 from jaxsa_kernels.arrays import is_traced, with_usual_promotion
 
@@ -41,6 +42,7 @@ def sample(inputs: Any, *, n: int, method: str = "sobol", seed: Any = 0) -> Poin
             "jaxsa.Inputs(inputs).sample(n)."
         )
     n = whole_number("n", n, 1, MAX_TABLE // len(space))
+    check_table(n, len(space))
     if one_of("method", method, ("sobol", "latin", "random")) == "sobol":
         points = space.host_sample(n, seed)
     else:

@@ -230,3 +230,12 @@ def test_shares_are_run_apart_and_analysed_together():
     jaxsa_(f"share design.npz 1/2 {SOLVER.replace('4 -', '5 -')} --out other.csv")
     assert "different commands" in jaxsa_("analyze design.npz other.csv design-2-of-2.csv", 1)
     assert "no share" in jaxsa_(f"share design.npz 0/2 {SOLVER}", 1)
+
+
+@pytest.mark.parametrize("points", ["sample", "latin", "random"])
+def test_plain_points_go_from_sample_to_data(points):
+    assert "jaxsa data runs.csv" in jaxsa_(f"sample --inputs inputs.csv --method {points}")
+    runs = pd.read_csv("runs.csv")
+    runs.assign(y=runs.a + runs.c * runs.b).to_csv("runs.csv", index=False)
+    found = json.loads(jaxsa_("data runs.csv --output y --method hdmr --format json"))
+    close(found["first_order"]["y"], [0.2, 0.8, 0], 0.05)

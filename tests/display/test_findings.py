@@ -6,7 +6,8 @@ import pytest
 from made_up import made_up
 
 from jaxsa._display import findings, report
-from jaxsa._results import summary_of, with_info
+from jaxsa._methods.sampling.results import KucherenkoResult
+from jaxsa._results import contents_of, summary_of
 
 matplotlib.use("Agg")
 
@@ -50,7 +51,7 @@ def test_other_measures_fix_nothing(field):
 
 def test_an_input_that_another_mirrors_is_neither_small_nor_fixed():
     result = made_up("total_order", [0.001, 0, 0.2], 0, first_order=[0.8, 0.79, 0.2])
-    page = report.as_page(with_info(result, title="Kucherenko indices"))
+    page = report.as_page(KucherenkoResult(*contents_of(result)))
     assert "a matters most: by itself it explains 80%" in page
     assert "c has an effect that no other input carries" in page
     assert "a small index does not show that an input can be fixed" in page

@@ -3,14 +3,18 @@
 Run this file to write those of a new version. Never write a released version's again.
 """
 
+import contextlib
+import functools
 import json
 import shutil
+import tempfile
 from pathlib import Path
 
 import jax
 import numpy as np
 import pytest
 from cases import LINEAR_INDICES, UNIT, close, linear
+from command_line import jaxsa_
 
 import jaxsa
 from jaxsa._files.archive import VERSION
@@ -48,12 +52,35 @@ CHECKPOINTS = {
 }
 
 
-@pytest.fixture(params=FOLDERS, ids=lambda folder: folder.name)
-def folder(request):
-    return request.param
+Y = linear(*SAMPLE.T)
+AWK = ["awk", 'BEGIN { printf "%.17g", {x1} + 2 * {x2} + 0 * {x3} }']
+MEASURES = ["total_order", "regression", "pawn", "rbd_fast", "hsic", "hdmr", "optimal_transport"]
+SINCE_2 = {
+    "result": {
+        "adaptive": lambda: jaxsa.adaptive(BOX, UNIT, budget=64),
+        "kucherenko": lambda: jaxsa.kucherenko(BOX, UNIT, n=64),
+        "fast": lambda: jaxsa.fast(BOX, UNIT, n=512),
+        "regional": lambda: jaxsa.from_data.regional(SAMPLE, Y, Y > 1.5),
+        **{x: functools.partial(getattr(jaxsa.from_data, x), SAMPLE, Y) for x in MEASURES},
+    },
+    "design": {"fast": {"n": 512}},
+    "checkpoint": {
+        "adaptive": lambda n, **file: jaxsa.adaptive(BOX, UNIT, budget=4 * n, **file),
+        "command": lambda n, **file: jaxsa.sobol(jaxsa.Command(AWK), UNIT, n=n // 2, **file),
+    },
+}
+RESULTS |= SINCE_2["result"]
+DESIGNS |= SINCE_2["design"]
+CHECKPOINTS |= SINCE_2["checkpoint"]
 
 
-@pytest.mark.parametrize("name", RESULTS)
+def stored(kind, names):
+    cases = [(x, name) for x in FOLDERS for name in names]
+    cases = [(x, name) for x, name in cases if x != FOLDERS[0] or name not in SINCE_2[kind]]
+    return pytest.mark.parametrize(("folder", "name"), cases, ids=lambda x: Path(x).name)
+
+
+@stored("result", RESULTS)
 def test_a_result_opens_whole(folder, name):
     result = jaxsa.load(folder / f"result-{name}.npz")
     with np.load(folder / f"result-{name}.npz") as file:
@@ -65,6 +92,7 @@ def test_a_result_opens_whole(folder, name):
     assert len(result.to_pandas()) in (1, 3)
 
 
+@pytest.mark.parametrize("folder", FOLDERS, ids=lambda folder: folder.name)
 def test_the_results_within_a_result_open_too(folder):
     close(jaxsa.load(folder / "result-pce.npz").predict(x1=0.5, x2=1.0, x3=0.0), 2.5, 1e-9)
     system = jaxsa.load(folder / "result-hierarchical.npz")
@@ -72,7 +100,7 @@ def test_the_results_within_a_result_open_too(folder):
     close(system.local["v"].first_order, [0.8, 0.2], 0.01)
 
 
-@pytest.mark.parametrize("name", DESIGNS)
+@stored("design", DESIGNS)
 def test_a_design_is_analysed(folder, name):
     design = jaxsa.load(folder / f"design-{name}.npz")
     result = design.analyze(linear(*design.points.T))
@@ -82,12 +110,23 @@ def test_a_design_is_analysed(folder, name):
         close(result.total_order, LINEAR_INDICES, 0.05)
 
 
-@pytest.mark.parametrize("name", CHECKPOINTS)
+@stored("checkpoint", CHECKPOINTS)
 def test_a_checkpoint_is_resumed(folder, name, tmp_path):
     path = shutil.copy(folder / f"checkpoint-{name}.npz", tmp_path)
-    own_points = {"scrambles": 1} if name in ("sums", "runs") else {}
+    own_points = {"scrambles": 1} if folder == FOLDERS[0] and name in ("sums", "runs") else {}
     resumed, fresh = CHECKPOINTS[name](64, checkpoint=path), CHECKPOINTS[name](64, **own_points)
     close(resumed.total_order, fresh.total_order, 1e-12)
+
+
+@pytest.mark.parametrize("folder", FOLDERS[1:], ids=lambda folder: folder.name)
+def test_what_the_command_saved_opens_too(folder, tmp_path):
+    jaxsa_(f"show '{folder}/comparison.npz' --report '{tmp_path}/page.html'")
+    assert "as in the table" in (tmp_path / "page.html").read_text(encoding="utf-8")
+    design = jaxsa.load(folder / "design-labelled.npz")
+    coat, depth = design.points.T
+    result = design.analyze({"coat": np.where(coat, "zinc", "None"), "y": coat + depth})
+    close(result["y"].total_order, [0.75, 0.25], 1e-12)
+    close(jaxsa.load(folder / "result-adaptive.npz").predict(x1=0.5, x2=1.0, x3=0.0), 2.5, 1e-6)
 
 
 def test_a_newer_version_is_told_to_upgrade(tmp_path):
@@ -115,3 +154,9 @@ if __name__ == "__main__":
         getattr(jaxsa.design, name)(UNIT, **options).save(FOLDERS[-1] / f"design-{name}.npz")
     for name, run in CHECKPOINTS.items():
         run(16, checkpoint=FOLDERS[-1] / f"checkpoint-{name}.npz")
+    with tempfile.TemporaryDirectory() as scratch, contextlib.chdir(scratch):
+        np.savetxt("runs.txt", np.column_stack([SAMPLE, Y]), header="x1 x2 x3 y")
+        Path("inputs.csv").write_text("name,low,high,options\ncoat,,,None|zinc\ndepth,0,1,\n")
+        folder = FOLDERS[-1]
+        jaxsa_(f"data runs.txt --output y --method pawn,hsic --out '{folder}/comparison.npz'")
+        jaxsa_(f"sample --inputs inputs.csv --method urq --design '{folder}/design-labelled.npz'")

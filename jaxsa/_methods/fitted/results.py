@@ -90,11 +90,8 @@ class RegressionResult(Result):
     r_squared = Field()
     _ranked_by = ("srrc", "src")
 
-    def _body(self, summary: Summary) -> Iterator[tables.Block]:
-        def one_output(output: int) -> Iterator[tables.Block]:
-            for names in ("pearson", "src", "pcc"), ("spearman", "srrc", "prcc"):
-                fields = {name: summary.fields[name] for name in names}
-                yield tables.by_input(summary._replace(fields=fields, ranking=[names[1]]), output)
-            yield tables.scalars(summary, output)
-
-        yield from tables.by_output(summary, one_output)
+    def _one_output(self, summary: Summary, output: int) -> Iterator[tables.Block]:
+        for names in ("pearson", "src", "pcc"), ("spearman", "srrc", "prcc"):
+            fields = {name: summary.fields[name] for name in names}
+            yield tables.by_input(summary._replace(fields=fields, ranking=[names[1]]), output)
+        yield tables.scalars(summary, output)
