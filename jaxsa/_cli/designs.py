@@ -4,6 +4,7 @@ import functools
 import re
 import shlex
 import sys
+from collections.abc import Callable
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -20,7 +21,7 @@ from jaxsa._methods import Legend, methods, run_share, size_limit
 from jaxsa._recorded import ID
 
 METHODS = {name: method.design for name, method in methods("model").items() if method.design}
-PLAIN = {
+PLAIN: dict[str, Callable[..., Any]] = {
     "sample": jaxsa.design.sample,
     **{x: functools.partial(jaxsa.design.sample, method=x) for x in ("latin", "random")},
 }

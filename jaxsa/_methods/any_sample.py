@@ -13,7 +13,7 @@ import numpy as np
 
 from jaxsa._checks import fraction, listing
 from jaxsa._engines import Frame, Terms
-from jaxsa._methods.even_samples import is_too_even, pattern_warnings
+from jaxsa._methods.even_samples import Patterns, is_too_even
 from jaxsa._recorded import Data, Families, is_thin
 from jaxsa._results import Estimates, Info, announced
 from jaxsa_kernels.intervals import BLOCKS, whole_and_replicates
@@ -145,9 +145,10 @@ class Sample:
             for found in (estimates.items(), others.items())
         )
         values, replicates = whole_and_replicates(estimates)
-        if self.is_even:
+        if self.is_even and varies.any():
             outputs = [codes_of(output) for output in self.y[varies][:_MOST_CHECKED]]
-            warnings = [*warnings, *pattern_warnings(data.names, self.codes, outputs)]
+            patterns = Patterns.in_ranks(self.codes, outputs, self.families.size)
+            warnings = [*warnings, *patterns.warnings(data.names)]
         info = Info(
             title,
             data.names,

@@ -97,7 +97,8 @@ class Data:
 
         convert = numbers_or_codes if labels else numbers
         inputs = {name: convert(name, column) for name, column in x_columns.items()}
-        if not any(map(np.size, [y] if y_columns is None else y_columns.values())):
+        given_y = [y] if y_columns is None else y_columns.values()
+        if not any(np.size(one[0] if isinstance(one, list) else one) for one in given_y):
             raise ValueError("y is empty. Give at least one output for each row.")
         outputs, parts = output_columns(y if y_columns is None else y_columns)
         names = tuple(inputs)

@@ -27,6 +27,11 @@ class Dependence(NamedTuple):
     """Whether quasi-random points, with so many columns for their rows, may have such a pair."""
 
 
+def design_correlation(n: int, d: int) -> float:
+    """Twice the largest correlation that was measured among the d columns of n Sobol' points."""
+    return float(2 * d**1.5 / n)
+
+
 def strongest(x: np.ndarray, group: np.ndarray) -> Dependence | None:
     """Among the columns of different groups. The rows of `(rows, d)` are in a random order."""
     (n, d), apart = x.shape, group[:, None] != group
@@ -34,8 +39,7 @@ def strongest(x: np.ndarray, group: np.ndarray) -> Dependence | None:
         return None
     waves = 8 if d <= _FEW_COLUMNS else 3
     some = x[: min(_MOST_ROWS, max(_MOST_SCORES // (waves * d), 1024))]
-    # Measured on Sobol' points, whose worst pairs stay within a half of this.
-    slack = 2 * d**1.5 / n if _is_even(x) else 0
+    slack = design_correlation(n, d) if _is_even(x) else 0
     noise = 4 * np.sqrt(1 / len(some) - 1 / n) * bool(slack)
     scores, found = _scores(some, waves), []
     peaks = abs(scores).max(axis=-1).astype(float)

@@ -71,6 +71,7 @@ def test_a_joint_distribution_of_numpyro_is_sent_to_draws():
         jaxsa.Inputs({"w": dist.Dirichlet(jnp.ones(3))})
 
 
+@pytest.mark.filterwarnings("ignore:The first order of b is too low")  # FAST, on a normal input.
 @pytest.mark.parametrize("record", methods("model").values(), ids=lambda x: x.name)
 def test_strict_promotion(record):
     def model(a, b):

@@ -54,7 +54,8 @@ def regional(
     sample = Sample(data, seed, confidence)
     with np.errstate(all="ignore"):
         estimates, others = by_input_and_output([_distances(sample, one) for one in sample.y])
-    estimates["first_order"], others["first_order_over"] = first_order_of(sample, 1.0 * sample.y)
+    estimates["first_order"], over, patterns = first_order_of(sample, 1.0 * sample.y)
+    others |= {"first_order_over": over, "first_order_under": patterns.inherited}
     notes = [BELOW_FLOOR]
     if outputs.size == 1:
         notes.insert(0, f"The event happens in {events.sum():,} of {len(events):,} rows.")

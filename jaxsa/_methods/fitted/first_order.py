@@ -8,6 +8,7 @@ from jaxsa._checks import fraction
 from jaxsa._engines import Frame, Terms
 from jaxsa._methods.any_sample import Sample
 from jaxsa._methods.catalogue import catalogued
+from jaxsa._methods.even_samples import Cells, Patterns, is_too_even
 from jaxsa._methods.variance_result import VarianceResult
 from jaxsa._recorded import Data, Families
 from jaxsa._results import Info, announced
@@ -48,10 +49,13 @@ def first_order(
     drawn = families.splittable()
     sample = _Sample(Rows.of(np.True_, drawn.shuffled(seed) % BLOCKS), drawn)
     total, margins = sample.variance(y), Terms()
+    warnings = [*data.warnings, *families.warnings(_LEAST_ROWS), *data.thin_warnings()]
     if families.are_curves:
         shares = harmonics.first_order(data.x, y.T, families.label, sample.rows.block)
     else:
-        shares, margins = sample.shares(data.x, y, total)
+        shares, over, patterns = sample.shares(data.x, y, total)
+        margins = {"first_order_over": over, "first_order_under": patterns.inherited}
+        warnings += patterns.warnings(data.names)
     found = {"first_order": shares} | frame.restore(sample.rows.mean(y), total)
     values, replicates = whole_and_replicates(found)
     info = Info(
@@ -61,16 +65,26 @@ def first_order(
         n_runs=data.n_runs,
         confidence=confidence,
         notes=families.notes(),
-        warnings=(*data.warnings, *families.warnings(_LEAST_ROWS), *data.thin_warnings()),
+        warnings=tuple(warnings),
     )
     return announced(VarianceResult(info, values | margins, replicates, n_failed=data.n_failed))
 
 
-def first_order_of(sample: Sample, y: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """For other methods: the indices of `(outputs, rows)`, and how much higher they may be."""
+class Shares(NamedTuple):
+    values: np.ndarray
+    """`(inputs, 1 + blocks, outputs)`."""
+    over: np.ndarray
+    """How much higher they may be. What `patterns` lent them is how much lower."""
+    patterns: Patterns
+
+    def own(self) -> np.ndarray:
+        return self.values - self.patterns.inherited[:, None]
+
+
+def first_order_of(sample: Sample, y: np.ndarray) -> Shares:
+    """For other methods: the indices of `(outputs, rows)`."""
     own = _Sample(Rows.of(np.True_, sample.blocks.label.astype(int)), sample.families)
-    shares, margins = own.shares(sample.x.T, y, own.variance(y))
-    return shares, margins.get("first_order_over", np.zeros_like(shares[:, 0]))
+    return own.shares(sample.x.T, y, own.variance(y))
 
 
 class _Sample(NamedTuple):
@@ -84,24 +98,25 @@ class _Sample(NamedTuple):
             return self.rows.covariance(y, y)
         return self._unexplained(self._cells(np.zeros(y.shape[1])), y)
 
-    def shares(self, x: np.ndarray, y: np.ndarray, total: np.ndarray) -> tuple[np.ndarray, Terms]:
-        """For each input, and any margin that their intervals need.
+    def shares(self, x: np.ndarray, y: np.ndarray, total: np.ndarray) -> Shares:
+        """The estimator takes off what chance would add to an index.
 
-        The estimator takes off what chance would add to an index. A grid or Sobol' points leave
-        less to chance, so the truth may lie higher by as much as was taken off.
+        A grid or Sobol' points leave less to chance, so the truth may lie higher by as much.
         """
         cells = [self._cells(column) for column in x.T]
         left = np.stack([self._unexplained(one, y) for one in cells])
-        margins = {}
-        if _is_even(np.array([cell for cell, _, _ in cells[:_COMPARED]]), self.families.size):
-            taken_off = left[:, 0] - [curves.residual_squares(*one, y) for one in cells]
-            margins["first_order_over"] = ratio(np.maximum(taken_off, 0), total[0])
-        return 1 - ratio(left, total), margins
+        shares, none = 1 - ratio(left, total), np.zeros_like(left[:, 0])
+        if not _is_even(np.array([cell for cell, _, _ in cells[:_COMPARED]]), self.families.size):
+            return Shares(shares, none, Patterns(none))
+        squares = [((y - curves.fitted_values(*one, y)) ** 2).mean(axis=1) for one in cells]
+        over = ratio(np.maximum(left[:, 0] - squares, 0), total[0])
+        patterns = Patterns.of(cells, y, self.families.size) if is_too_even(x) else Patterns(none)
+        return Shares(shares, over, patterns)
 
-    def _cells(self, column: np.ndarray) -> tuple[np.ndarray, np.ndarray, int]:
+    def _cells(self, column: np.ndarray) -> Cells:
         return curves.ranked_cells(column, None if self.families.are_rows else self.families.label)
 
-    def _unexplained(self, cells: tuple[np.ndarray, np.ndarray, int], y: np.ndarray) -> np.ndarray:
+    def _unexplained(self, cells: Cells, y: np.ndarray) -> np.ndarray:
         cell, t, count = cells
         if self.families.are_rows:
             return curves.residual_variance(self.rows, cell, t, y, count)

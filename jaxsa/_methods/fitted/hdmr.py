@@ -56,8 +56,8 @@ def hdmr(
     estimates = {"structural": structural, "correlative": whole - structural, "first_order": whole}
     estimates["unexplained"] = 1 - fit.explained()
 
-    left = first_order_of(sample, standardised(fit.residuals(columns, y, sample.blocks)))[0]
-    missed = np.nan_to_num(left) * estimates["unexplained"]
+    left = first_order_of(sample, standardised(fit.residuals(columns, y, sample.blocks)))
+    missed = np.nan_to_num(left.own()) * estimates["unexplained"]
     margins = dict.fromkeys(["structural_over", "first_order_over"], margin_for(missed))
     margins["unexplained_under"] = margin_for(missed).sum(axis=0)
     for name, estimate in estimates.items():

@@ -54,12 +54,13 @@ def rbd_fast(
         shares = raw - jackknife_bias(raw)[:, None]
     taken_off = np.maximum(raw[:, 0] - shares[:, 0], 0) * sample.is_even
 
-    fine, over = first_order_of(sample, y)
+    fine = first_order_of(sample, y)
     few = np.array([len(np.unique(column)) <= 2 * harmonics for column in sample.x])
     few |= sample.is_category
-    shares[few] = fine[few]
-    over = np.where(few[:, None], over, taken_off + margin_for(fine + over[:, None] - shares))
-    rough = detail_warnings(sample, fine - shares, f"{harmonics} harmonics")
+    shares[few] = fine.values[few]
+    missed = fine.own() - shares
+    over = np.where(few[:, None], fine.over, taken_off + margin_for(missed + fine.over[:, None]))
+    rough = detail_warnings(sample, missed, f"{harmonics} harmonics")
     return sample.result(
         VarianceResult,
         "RBD-FAST indices",

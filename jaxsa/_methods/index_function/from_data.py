@@ -8,6 +8,7 @@ import numpy as np
 from jaxsa._checks import fraction
 from jaxsa._engines import Frame
 from jaxsa._methods.catalogue import accepting_correlation, catalogued, independent, refuse_draws
+from jaxsa._methods.even_samples import Patterns, is_too_even
 from jaxsa._methods.index_function.from_model import LEAST_ROWS, Grid, rule_warnings
 from jaxsa._methods.index_function.narrowed_variance import by_curve, cells_of
 from jaxsa._methods.index_function.narrowing import RuleSpec, narrowable
@@ -67,6 +68,9 @@ def index_function_from_data(
         *data.families.warnings(2 * LEAST_ROWS),
         *data.thin_warnings(),
     )
+    if is_too_even(data.x):
+        ranked = [curves.ranked_cells(column) for column in x]
+        warnings += tuple(Patterns.of(ranked, y, data.families.size).warnings(data.names))
 
     families = data.families.splittable(2 * BLOCKS)
     order, size = families.shuffled(seed), families.size // 2

@@ -301,12 +301,13 @@ def residual_variance_of_families(
     return np.stack([without(left_out) for left_out in range(-1, len(rows.labels))])
 
 
-def residual_squares(cell: np.ndarray, t: np.ndarray, cells: int, y: np.ndarray) -> np.ndarray:
-    """The mean square of each output's residuals, with no allowance for what was fitted."""
+def fitted_values(cell: np.ndarray, t: np.ndarray, cells: int, y: np.ndarray) -> np.ndarray:
+    """`(outputs, rows)`: the lines through all rows of y, at those rows."""
     terms = np.ones_like(t)[None], t[None], t[None] ** 2, y, t * y
     sums = [_binned(cell, term, cells) for term in terms]
     level, slope = _line(*sums)
-    return ((y - level[:, cell] - slope[:, cell] * t) ** 2).mean(axis=1)
+    values: np.ndarray = level[:, cell] + slope[:, cell] * t
+    return values
 
 
 def _line(

@@ -136,6 +136,20 @@ def test_a_pattern_of_few_sobol_points_is_reported_and_a_correlation_is_not():
         assert not jaxsa.from_data.rbd_fast(x, x.points[:, 1]).warnings
 
 
+@pytest.mark.parametrize(("d", "n"), [(8, 256), (20, 1024), (20, 4096), (50, 4096)])
+@pytest.mark.filterwarnings("ignore:.*form a pattern")
+def test_an_unused_input_among_sobol_points_is_not_credited_without_a_word(d, n):
+    inputs = d * [jaxsa.Uniform(0, 1)]
+    x = jaxsa.design.sample(inputs, n=n).points
+    result = jaxsa.from_data.first_order(x, (x - 0.5) ** 2)  # An output for each input.
+    unused = ~np.eye(d, dtype=bool)
+    assert result.interval("first_order")[0][unused].max() < 0.01
+    output = np.where(unused, result.first_order, 0).max(axis=0).argmax()
+    y = (x[:, output] - 0.5) ** 2
+    for found in jaxsa.from_data.first_order(x, y), jaxsa.from_data.index_function(x, y, inputs):
+        assert "form a pattern" in found.warnings[-1]
+
+
 def test_the_command_takes_a_table_with_text(measure, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     table = pd.DataFrame({"a": X[:, 0], "kind": np.where(X[:, 1] > 0.5, "oak", "ash"), "y": Y})
