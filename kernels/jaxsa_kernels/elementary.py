@@ -88,6 +88,14 @@ def _log(x: Array) -> Array:
     return jnp.where((x >= _TINY) & (x <= _HUGE), value, np.nan)
 
 
+def log_of_usual(x: Array) -> Array:
+    """To 14 digits, and only for a positive, finite x that is not subnormal. Nothing is checked."""
+    exponent, excess = _split(x)
+    ratio = excess / (2 + excess)
+    series: Array = polynomial((2, *_ATANH_SERIES[:7]), ratio * ratio)
+    return exponent * math.log(2) + ratio * series
+
+
 def _head(x: Array) -> Array:
     """The first 26 bits, so that the product of two heads is exact."""
     return lax.bitcast_convert_type(lax.bitcast_convert_type(x, jnp.int64) & -(1 << 27), x.dtype)

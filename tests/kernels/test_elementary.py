@@ -4,7 +4,7 @@ import pytest
 from scipy import special
 
 from jaxsa_kernels import elementary
-from jaxsa_kernels.distributions import normal_table
+from jaxsa_kernels.distributions import sampled_normal
 
 pytestmark = [pytest.mark.usefixtures("optimised"), pytest.mark.as_released]
 
@@ -52,11 +52,11 @@ def test_special_values_are_xlas():
         assert (np.signbit(ours) == np.signbit(xlas))[~np.isnan(xlas)].all()
 
 
-def test_the_table_of_normal_quantiles_is_accurate():
+def test_the_normal_quantile_of_sampled_points_is_accurate():
     p = np.concatenate([np.round(uniform(0, 1) * 2**32) + 0.5, 2 ** uniform(-22, 31)]) / 2**32
     p = p[(p < 0.25) | (1 - (1 - p) == p)]
-    found = jax.jit(normal_table.normal)(0.0, 1.0, p, 1 - p)
-    np.testing.assert_allclose(found, special.ndtri(p), rtol=2e-12)
+    found = jax.jit(sampled_normal.normal)(0.0, 1.0, p, 1 - p)
+    np.testing.assert_allclose(found, special.ndtri(p), rtol=1e-12)
 
 
 def test_the_logarithm_is_accurate():

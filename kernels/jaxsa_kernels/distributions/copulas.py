@@ -3,12 +3,12 @@
 import numpy as np
 
 from jaxsa_kernels.arrays import Array, contract, each, namespace
-from jaxsa_kernels.distributions import normal_table
+from jaxsa_kernels.distributions import sampled_normal
 from jaxsa_kernels.special import special
 
 
 def to_normal(unit: Array) -> Array:
-    return normal_table.normal(0.0, 1.0, unit, 1 - unit)
+    return sampled_normal.normal(0.0, 1.0, unit, 1 - unit)
 
 
 def to_unit(z: Array) -> Array:

@@ -10,7 +10,7 @@ from jax.tree_util import Partial
 from jaxsa._inputs.distributions.base import Distribution
 from jaxsa._inputs.distributions.parameters import Rule, derived, one_pair, positive
 from jaxsa_kernels.arrays import Array, namespace
-from jaxsa_kernels.distributions import normal_table, quantiles
+from jaxsa_kernels.distributions import quantiles, sampled_normal
 from jaxsa_kernels.special import special
 
 
@@ -30,7 +30,7 @@ class Normal(Distribution):
         return Partial(quantiles.normal, self.mean, self.std)
 
     def _point_sampler(self) -> Partial:
-        return Partial(normal_table.normal, self.mean, self.std)
+        return Partial(sampled_normal.normal, self.mean, self.std)
 
     def _tails(self, x: Array) -> tuple[Array, Array]:
         return _standard_tails((x - self.mean) / self.std)
@@ -83,7 +83,7 @@ class LogNormal(Distribution):
         return Partial(quantiles.log_normal, self.log_mean, self.log_std)
 
     def _point_sampler(self) -> Partial:
-        return Partial(normal_table.log_normal, self.log_mean, self.log_std)
+        return Partial(sampled_normal.log_normal, self.log_mean, self.log_std)
 
     def _interior(self) -> Array:
         return 1.0
