@@ -15,6 +15,7 @@ from jax.sharding import NamedSharding, PartitionSpec
 
 from jaxsa._compiler.evaluation import needs_the_pool
 from jaxsa._compiler.graph import Graph
+from jaxsa._compiler.layout import MANY_STEPS
 from jaxsa._compiler.sizing import calls_the_user
 
 _PASSES, _KEEPS_LOOPS = "xla_disable_hlo_passes", ",small-while-loop-hoisting"
@@ -26,8 +27,6 @@ _CPU_OPTIONS: dict[str, Any] = {
     "xla_cpu_prefer_vector_width": 512,
     "xla_llvm_disable_expensive_passes": True,
 }
-_MANY_STEPS = 256
-"""XLA makes one kernel of a whole loop, on one core. With more steps that only slows compiling."""
 S = TypeVar("S")
 T = TypeVar("T")
 
@@ -57,7 +56,8 @@ def compiled(
 
 def _cpu_hints(graph: Graph) -> dict[str, Any]:
     hints = dict(_CPU_OPTIONS)
-    if len(graph.steps) > _MANY_STEPS:
+    # XLA makes one kernel of a whole loop, on one core. With many steps that only slows compiling.
+    if len(graph.steps) > MANY_STEPS:
         hints[_PASSES] += _KEEPS_LOOPS
     if not jax.config.read("jax_disable_most_optimizations"):
         hints["xla_backend_optimization_level"] = 1  # It compiles sooner, and runs no slower.

@@ -12,6 +12,7 @@ from jaxsa._compiler.sizing import calls_back, size_of
 
 MOST_CHUNKS = 2**10
 """In a task. Each lane adds its terms one by one, and more would lose digits in float32."""
+MANY_STEPS, _MANY_RUNS = 256, 2**24
 _MOST_IN_STEP = 256
 """Runs in a while loop, which goes on for all of them until the slowest is done."""
 _COSTLY = 2**14
@@ -48,11 +49,18 @@ class Layout(NamedTuple):
     shared: bool
     """Whether a row's runs are computed together, or one after another."""
     on_cpu: bool
+    polynomials: bool
+    """Whether sines, logarithms and powers take the forms that a CPU vectorises."""
 
     def in_steps_of(self, rows: int) -> "Layout":
         """With chunks that divide so many rows."""
         chunk = math.gcd(self.chunk, rows)
         return self._replace(chunk=chunk, task=self.task if self.on_cpu else chunk)
+
+    def for_runs(self, graph: Graph, runs: int) -> "Layout":
+        """A long formula's polynomials take seconds to compile, which few runs do not win back."""
+        is_long = len(graph.steps) > MANY_STEPS
+        return self._replace(polynomials=False) if is_long and runs < _MANY_RUNS else self
 
     def for_rows(self, rows: int, scrambles: int) -> "Layout":
         """With chunks so small that a pilot and the last one's padding add at most a quarter."""
@@ -125,7 +133,7 @@ def choose_layout(
     most = chunk * chunks if rows is None else _power_of_two(2 * rows - 1)
     chunks, chunk = max(min(chunks, most // chunk), 1), min(chunk, most)
     chunk = _in_turns(chunk, scrambles)
-    return Layout(chunk, chunk * chunks, shared, on_cpu)
+    return Layout(chunk, chunk * chunks, shared, on_cpu, polynomials=on_cpu)
 
 
 def _in_turns(chunk: int, scrambles: int) -> int:

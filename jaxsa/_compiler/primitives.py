@@ -64,11 +64,11 @@ _VECTORISED: dict[str, Callable[..., Array]] = {
 }
 
 
-def apply(step: Step, operands: Sequence[Array], on_cpu: bool) -> list[Array]:
-    """Runs a step, in a faster form where a CPU has one."""
+def apply(step: Step, operands: Sequence[Array], polynomials: bool) -> list[Array]:
+    """Runs a step, with `polynomials` in a form that is faster on a CPU, if it has one."""
     faster = _VECTORISED.get(step.name)
     is_wide = faster and all(x.dtype == np.float64 for x in operands)
-    if on_cpu and faster and is_wide and not (step.name == "pow" and _is_quick(operands[1])):
+    if polynomials and faster and is_wide and not (step.name == "pow" and _is_quick(operands[1])):
         return [faster(*operands)]
     return step.bind(*operands)
 

@@ -63,6 +63,16 @@ def test_the_hosts_points_are_those_of_the_design():
     close(np.vstack(batches), jaxsa.design.sobol(inputs, n=16).points, 1e-10)
 
 
+def test_a_long_formula_gets_polynomials_only_for_many_runs():
+    def formula(terms):
+        model = lambda x: sum(jnp.sin(k * x[0]) for k in range(terms))  # noqa: E731
+        return capture(model, 1, differentiable=False).graph
+
+    for terms, runs, expected in (5, 16, True), (100, 2**20, False), (100, 2**24, True):
+        graph = formula(terms)
+        assert choose_layout(graph, 3, "cpu").for_runs(graph, runs).polynomials == expected
+
+
 def test_an_accelerator_computes_few_more_rows_than_asked():
     graph = capture(jnp.sum, 3, differentiable=False).graph
     assert choose_layout(graph, 5, "gpu", None, 4).for_rows(1024, 4).chunk == 128

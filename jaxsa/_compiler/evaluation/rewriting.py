@@ -76,7 +76,7 @@ class _Rewriter:
 
     def _take(self, step: Step, operands: list[Any], nested: bool) -> Sequence[Any]:
         # Outside a loop, the faster forms come later, once the runs share what they can.
-        bind = functools.partial(apply, on_cpu=nested)
+        bind = functools.partial(apply, polynomials=nested)
         if id(step) not in self._varying and not any(isinstance(x, Scalars) for x in operands):
             is_index = is_evaluated(step) and all(isinstance(x, np.ndarray) for x in operands)
             if is_index and self._is_short(step):

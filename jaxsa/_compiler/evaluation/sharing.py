@@ -72,7 +72,9 @@ def select(table: Array, choice: Array) -> Array:
     return picked
 
 
-def evaluate_shared(program: Program, table: Array, choice: np.ndarray, on_cpu: bool) -> Array:
+def evaluate_shared(
+    program: Program, table: Array, choice: np.ndarray, on_cpu: bool, polynomials: bool
+) -> Array:
     """The outputs `(runs, outputs, rows)` of runs whose input i is `table[choice[run, i], i]`."""
     graph = (program := rewritten(program) if on_cpu else program).graph
     slots = _constants(program) | {0: _Shared.of(table, choice)}
@@ -86,7 +88,7 @@ def evaluate_shared(program: Program, table: Array, choice: np.ndarray, on_cpu: 
             rest.append(step)
         else:
             shape = getattr(graph.types[step.results[0]], "shape", ()) if varies else ()
-            results = _share(step, operands, shape, on_cpu) if varies else step.bind(*operands)
+            results = _share(step, operands, shape, polynomials) if varies else step.bind(*operands)
             slots.update(zip(step.results, results, strict=True))
 
     runs, rows = len(choice), table.shape[-1]
@@ -98,7 +100,9 @@ def evaluate_shared(program: Program, table: Array, choice: np.ndarray, on_cpu: 
             for slot, value in slots.items()
             if (slot in wanted or slot == 0) and isinstance(value, _Shared)
         }
-        found = over_runs(lambda x: _run(rest, slots | x, late, on_cpu), varying, graph, on_cpu)
+        found = over_runs(
+            lambda x: _run(rest, slots | x, late, polynomials), varying, graph, on_cpu
+        )
         for slot, y in zip(late, found, strict=True):
             slots[slot] = _Shared(y.reshape(runs, rows, -1).swapaxes(1, 2), np.arange(runs))
     parts: list[Array] = [slots[slot] for slot in graph.output_slots]
@@ -107,12 +111,14 @@ def evaluate_shared(program: Program, table: Array, choice: np.ndarray, on_cpu: 
     return jnp.concatenate(parts, axis=1)
 
 
-def evaluate_rows(program: Program, x: Array, on_cpu: bool) -> Array:
+def evaluate_rows(program: Program, x: Array, on_cpu: bool, polynomials: bool) -> Array:
     """The outputs `(outputs, rows)` at inputs `(d, rows)`, with nothing shared."""
     graph = (program := rewritten(program) if on_cpu else program).graph
 
     def one(vector: Array) -> Array:
-        parts = _run(graph.steps, _constants(program) | {0: vector}, graph.output_slots, on_cpu)
+        parts = _run(
+            graph.steps, _constants(program) | {0: vector}, graph.output_slots, polynomials
+        )
         return jnp.concatenate([jnp.asarray(part).astype(x.dtype) for part in parts])
 
     return over_runs(one, x, graph, on_cpu, axis=1)
@@ -122,9 +128,11 @@ def _constants(program: Program) -> dict[int, Any]:
     return program.graph.literals | dict(zip(program.graph.data_slots, program.data, strict=True))
 
 
-def _run(steps: Sequence[Step], slots: dict[int, Any], wanted: Sequence[int], on_cpu: bool) -> Any:
+def _run(
+    steps: Sequence[Step], slots: dict[int, Any], wanted: Sequence[int], polynomials: bool
+) -> Any:
     for step in steps:
-        results = apply(step, [slots[slot] for slot in step.operands], on_cpu)
+        results = apply(step, [slots[slot] for slot in step.operands], polynomials)
         slots.update(zip(step.results, results, strict=True))
     return [slots[slot] for slot in wanted]
 
@@ -134,7 +142,9 @@ def _is_plain(step: Step) -> bool:
     return name in ELEMENTWISE or name in REARRANGEMENTS or name in REDUCTIONS
 
 
-def _share(step: Step, operands: list[Any], shape: tuple[int, ...], on_cpu: bool) -> list[_Shared]:
+def _share(
+    step: Step, operands: list[Any], shape: tuple[int, ...], polynomials: bool
+) -> list[_Shared]:
     name = step.name
     shared = [operand for operand in operands if isinstance(operand, _Shared)]
     first = shared[0]
@@ -177,7 +187,7 @@ def _share(step: Step, operands: list[Any], shape: tuple[int, ...], on_cpu: bool
         ]
         if name == "pow" and not varies[1] and not np.ndim(tables[1]):
             aligned[1] = tables[1]  # It may be a known one.
-        results = apply(step, aligned, on_cpu)
+        results = apply(step, aligned, polynomials)
     else:
         results = _batched(step, [0 if v else None for v in varies])(*tables)
     return [_Shared(table, choice) for table in results]

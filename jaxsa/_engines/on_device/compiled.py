@@ -67,7 +67,8 @@ class Compiled:
     def _prepare(self, rows: int) -> None:
         """For a study of so many rows. On a CPU, a cheap model's spare rows cost no time."""
         is_lean = is_costly(self._program.graph) or not self._layout.on_cpu
-        layout = self._widest.for_rows(rows, self._scrambles) if is_lean else self._widest
+        layout = self._widest.for_runs(self._program.graph, rows * self._plan.runs_per_row)
+        layout = layout.for_rows(rows, self._scrambles) if is_lean else layout
         if self._job is None or layout != self._layout:
             self._layout = layout
             self._job = jax.tree.map(self._place, Job.of(self._program, self._plan, layout))

@@ -14,12 +14,12 @@ from jaxsa_kernels.arrays import Array
 
 def outputs_of(plan: Plan, layout: Layout, program: Program, table: Array) -> Array:
     """The outputs `(runs, outputs, rows)`."""
-    runs = np.arange(plan.runs_per_row)
+    runs, forms = np.arange(plan.runs_per_row), (layout.on_cpu, layout.polynomials)
     if layout.shared:
-        return evaluate_shared(program, table, plan.choice(runs), layout.on_cpu)
+        return evaluate_shared(program, table, plan.choice(runs), *forms)
 
     def one(run: Array) -> Array:
-        return evaluate_rows(program, select(table, plan.choice(run[None]))[0], layout.on_cpu)
+        return evaluate_rows(program, select(table, plan.choice(run[None]))[0], *forms)
 
     return lax.map(jax.checkpoint(one), runs)
 
@@ -46,7 +46,9 @@ def guarded_outputs(plan: Plan, layout: Layout, program: Program, table: Array) 
             def one(item: tuple[Array, Array]) -> Array:
                 run, works = item
                 x = jnp.where(works[None], select(table, plan.choice(run[None]))[0], stand_in)
-                return jnp.where(works[None], evaluate_rows(program, x, layout.on_cpu), 0)
+                return jnp.where(
+                    works[None], evaluate_rows(program, x, layout.on_cpu, layout.polynomials), 0
+                )
 
             def every() -> Array:
                 return lax.map(jax.checkpoint(one), (jnp.arange(len(good)), good))
