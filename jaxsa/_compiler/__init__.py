@@ -6,7 +6,7 @@ it, rewrite it, differentiate it, compile it, and evaluate it on many runs at on
 
 from jaxsa._compiler.derivatives import has_a_threshold, is_read, reaches_a_step, with_derivatives
 from jaxsa._compiler.evaluation import evaluate_rows, evaluate_shared, select
-from jaxsa._compiler.executables import compiled, in_threads, threads_for
+from jaxsa._compiler.executables import Code, compiled, in_threads, threads_for
 from jaxsa._compiler.fingerprints import structure
 from jaxsa._compiler.graph import Graph, Program, walk
 from jaxsa._compiler.layout import (
@@ -23,6 +23,7 @@ from jaxsa._compiler.unchanged import state_of
 
 __all__ = [
     "MOST_CHUNKS",
+    "Code",
     "Graph",
     "Layout",
     "Program",

@@ -6,7 +6,7 @@ import os
 import re
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
-from typing import Any, TypeVar
+from typing import Any, NamedTuple, TypeVar
 
 import jax
 import jax.numpy as jnp
@@ -16,7 +16,7 @@ from jax.sharding import NamedSharding, PartitionSpec
 from jaxsa._compiler.evaluation import needs_the_pool
 from jaxsa._compiler.graph import Graph
 from jaxsa._compiler.layout import MANY_STEPS
-from jaxsa._compiler.sizing import calls_the_user
+from jaxsa._compiler.sizing import calls_back, calls_the_user
 
 _PASSES, _KEEPS_LOOPS = "xla_disable_hlo_passes", ",small-while-loop-hoisting"
 _KEEPS_BARRIERS = "cse_barrier_expander"
@@ -31,6 +31,15 @@ S = TypeVar("S")
 T = TypeVar("T")
 
 
+class Code(NamedTuple):
+    function: Callable[..., Any]
+    out_info: Any
+    """The shapes and types of what it returns."""
+
+    def __call__(self, *arguments: Any) -> Any:
+        return self.function(*arguments)
+
+
 def compiled(
     function: Callable[..., Any],
     arguments: Any,
@@ -39,7 +48,7 @@ def compiled(
     few_runs: bool = False,
     /,
     **options: Any,
-) -> Any:
+) -> Code:
     """`function(*arguments, **options)`, which runs `graph`, for arguments of these types.
 
     With `few_runs`, barriers gain nothing, and would keep a loop from becoming one kernel.
@@ -50,8 +59,11 @@ def compiled(
     hints = _cpu_hints(graph) if on_cpu else {}
     if few_runs and on_cpu:
         hints[_PASSES] = hints[_PASSES].replace(_KEEPS_BARRIERS, "").strip(",")
-    keys = tuple(options.items()), tuple(hints.items())
-    return _executable(function, structure, tuple(map(jax.typeof, leaves)), *keys, settings)
+    types, keys = tuple(map(jax.typeof, leaves)), (tuple(options.items()), tuple(hints.items()))
+    jitted, executable = _executable(function, structure, types, *keys, settings)
+    # An executable with a callback is called through Python, which takes half a millisecond.
+    is_slow = on_cpu and calls_back(graph) and options.get("mesh") is None
+    return Code(jitted if is_slow else executable, executable.out_info)
 
 
 def _cpu_hints(graph: Graph) -> dict[str, Any]:
@@ -73,17 +85,21 @@ def _executable(
     shapes = [
         jax.ShapeDtypeStruct(t.shape, t.dtype, weak_type=t.weak_type, sharding=where) for t in types
     ]
-    lowered = jax.jit(functools.partial(function, **dict(options))).lower(
-        *structure.unflatten(shapes)
-    )
-    hints = dict(hints)
+    bound = functools.partial(function, **dict(options))
+
+    def lower(hints: dict[str, Any]) -> tuple[Any, jax.stages.Lowered]:
+        jitted = jax.jit(bound, compiler_options=hints or None)
+        return jitted, jitted.lower(*structure.unflatten(shapes))
+
+    jitted, lowered = lower(hints := dict(hints))
     # JAX 0.10 aborts the process if it makes one kernel of a loop with such a barrier.
     if hints.get(_PASSES) == _KEEPS_BARRIERS and _BARRIER_OF_SEVERAL.search(lowered.as_text()):
-        hints[_PASSES] += _KEEPS_LOOPS
+        jitted, lowered = lower(hints | {_PASSES: _KEEPS_BARRIERS + _KEEPS_LOOPS})
     try:
-        return lowered.compile(hints or None)
+        return jitted, lowered.compile()
     except jax.errors.JaxRuntimeError:  # The options are hints, which another XLA may not know.
-        return lowered.compile()
+        jitted, lowered = lower({})
+        return jitted, lowered.compile()
 
 
 def threads_for(graph: Graph, on_cpu: bool) -> int:

@@ -14,7 +14,15 @@ import jax.numpy as jnp
 import numpy as np
 from jax.sharding import Mesh
 
-from jaxsa._compiler import Program, choose_layout, compiled, in_threads, is_costly, threads_for
+from jaxsa._compiler import (
+    Code,
+    Program,
+    choose_layout,
+    compiled,
+    in_threads,
+    is_costly,
+    threads_for,
+)
 from jaxsa._engines.devices import platform_of
 from jaxsa._engines.on_device.chunks import Job, Lanes, by_scramble, collect_rows, sum_rows
 from jaxsa._engines.plan import Plan, points_of, scrambles_of
@@ -124,7 +132,7 @@ class Compiled:
         # The centre that is added back must be the very one that the device took away.
         return Frame(*(part.astype(self._float).astype(np.float64) for part in Frame.of(y)))
 
-    def _compile(self, function: Callable[..., Any], arguments: Any, **options: Any) -> Any:
+    def _compile(self, function: Callable[..., Any], arguments: Any, **options: Any) -> Code:
         return compiled(function, arguments, self._program.graph, self._layout.on_cpu, **options)
 
     # `Sharded` has its own form of the rest.
@@ -161,7 +169,7 @@ class Compiled:
         each = map if len(tasks) == 1 else self._map
         return each(lambda task: np.asarray(code(self._job, *np.array(task, np.int32))), tasks)
 
-    def _summing(self, frame: Frame) -> jax.stages.Compiled:
+    def _summing(self, frame: Frame) -> Code:
         arguments = (self._job, frame, np.zeros(2, np.int32))
         return self._compile(sum_rows, arguments, careful=self._careful)
 
