@@ -22,7 +22,7 @@ from jaxsa._recorded import MORE_ROWS, is_thin, thin_warnings_of
 from jaxsa._results import Info, announced
 from jaxsa._simulators import is_black_box, traced_model
 from jaxsa_kernels import sequences
-from jaxsa_kernels.arrays import Array, is_traced, namespace
+from jaxsa_kernels.arrays import Array, is_traced, namespace, ratio
 from jaxsa_kernels.sampling import gradients
 from jaxsa_kernels.tails import (
     beyond_the_spread,
@@ -123,8 +123,12 @@ def dgsm(
     values, replicates = (_grouped(x, sloped, constants, places) for x in (each, each_without))
 
     if count > 1:
-        margins = _grouped(_margins(each, totals), sloped, constants, places)
-        margins = {f"{name}_over": x for name, x in margins.items() if name != "mean"}
+        margins = {
+            f"{name}_{side}": x
+            for side, margins in _margins(each, totals, constants).items()
+            for name, x in _grouped(margins, sloped, constants, places).items()
+            if name != "mean"
+        }
         values |= beyond_the_spread(*jax.tree.map(_constant, (margins, replicates)))
 
     may_jump = np.zeros(d, bool) if graph is None else reaches_a_step(graph)
@@ -167,14 +171,22 @@ def _measures(means: Terms, frame: Frame, outputs: int) -> Terms:
     return gradients.measures(means, *frame, outputs)
 
 
-def _margins(each: Terms, totals: Totals) -> Terms:
-    """By how much each measure may fall short, for the rare runs that a sample lacks."""
-    share = one_row_share(*totals.powers)
-    share = share.reshape(-1, len(each["variance"]))
-    of_slopes = {
-        x: each[x] * effect_shortfall(share[1:]) for x in ("mean_square_gradient", "relative")
-    }
-    return each | of_slopes | {"variance": each["variance"] * shortfall(share[0])}
+def _margins(each: Terms, totals: Totals, constants: Array) -> dict[str, Terms]:
+    """By how much each measure may be off on each side, for the rare runs that a sample lacks.
+
+    Those may have a large slope or, as beyond a hinge, none.
+    """
+    share = one_row_share(*totals.powers).reshape(-1, len(each["variance"]))
+    xp, slopes = namespace(share, constants), ("mean_square_gradient", "relative")
+    lacking = effect_shortfall(share[1:])
+    over = {x: each[x] * lacking for x in slopes}
+    over["variance"] = each["variance"] * shortfall(share[0])
+    # No warning tells of a negligible bound that a few runs carry, so its interval must.
+    over["relative"] += _NEGLIGIBLE * xp.nan_to_num(
+        ratio(xp.minimum(lacking, 1), constants[:, None])
+    )
+    under = {x: each[x] * xp.minimum(3 * share[1:], 1) for x in slopes}
+    return {"over": each | over, "under": each | under | {"variance": 0 * each["variance"]}}
 
 
 def _constant(x: Array) -> Array:
