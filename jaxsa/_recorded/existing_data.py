@@ -11,7 +11,6 @@ from jaxsa._checks import is_pandas, key_words, listing, one_of, unmasked
 from jaxsa._inputs import output_warnings, spread_of
 from jaxsa._outputs import Outputs, stacked
 from jaxsa._recorded.failures import dependence_warnings
-from jaxsa._recorded.families import Families
 from jaxsa._recorded.intake import (
     holds_labels,
     named_columns,
@@ -21,7 +20,7 @@ from jaxsa._recorded.intake import (
 )
 from jaxsa._recorded.points import Points
 from jaxsa._recorded.row_order import Columns, common_index, index_of, joined, was_moved
-from jaxsa._recorded.thin_samples import thin_warnings
+from jaxsa._recorded.signs import Families, thin_warnings
 from jaxsa_kernels.arrays import Array, is_traced
 
 _FORMS = "an (n, d) array, a data frame, or a dict of columns"

@@ -6,13 +6,19 @@ from collections.abc import Iterator
 import numpy as np
 
 from jaxsa._engines import Frame, Terms, Totals, totals_of
-from jaxsa._methods.adaptive.factors import Basis
-from jaxsa._methods.adaptive.features import PEAKED
-from jaxsa._methods.adaptive.fitting import MOST_FOR_BUMPS, MOST_RUNS, best_fit
-from jaxsa._methods.adaptive.mixtures import Mixer
 from jaxsa._methods.adaptive.points import Pairs
-from jaxsa._methods.adaptive.regression import Fit, Runs
-from jaxsa._methods.adaptive.surrogate import LOGISTIC, PLAIN
+from jaxsa._methods.adaptive.surrogates import (
+    LOGISTIC,
+    MOST_FOR_BUMPS,
+    MOST_RUNS,
+    PEAKED,
+    PLAIN,
+    Basis,
+    Fit,
+    Mixer,
+    Runs,
+    best_fit,
+)
 from jaxsa._methods.sampling import Saltelli
 from jaxsa_kernels.arrays import ratio
 from jaxsa_kernels.intervals import jackknife_half_width

@@ -7,7 +7,7 @@ import numpy as np
 
 from jaxsa._engines import Frame, Terms
 from jaxsa._methods.adaptive.cross_fit import CrossFit, Problem
-from jaxsa._methods.adaptive.regression import Runs
+from jaxsa._methods.adaptive.surrogates import Runs
 from jaxsa._methods.sampling import Saltelli
 from jaxsa_kernels.arrays import ratio
 from jaxsa_kernels.intervals import jackknife_half_width

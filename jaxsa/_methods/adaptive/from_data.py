@@ -10,13 +10,11 @@ from jaxsa._engines import Frame, Terms
 from jaxsa._inputs import Groups, GroupSpec, InputSpace, resolve_groups, space_of
 from jaxsa._methods.adaptive.cross_fit import Problem
 from jaxsa._methods.adaptive.estimate import EXACT, Correction, Effort, frame_of
-from jaxsa._methods.adaptive.factors import Basis, bases_of, bases_of_sample
-from jaxsa._methods.adaptive.mixtures import Mixer
 from jaxsa._methods.adaptive.points import Pairs, SobolPairs
 from jaxsa._methods.adaptive.predictor import Predictor
-from jaxsa._methods.adaptive.regression import Runs
 from jaxsa._methods.adaptive.resampling import TablePairs
 from jaxsa._methods.adaptive.results import AdaptiveResult
+from jaxsa._methods.adaptive.surrogates import Basis, Mixer, Runs, bases_of, bases_of_sample
 from jaxsa._methods.catalogue import accepting_correlation, catalogued, independent
 from jaxsa._methods.fitted import Form
 from jaxsa._methods.study_size import check_count

@@ -11,7 +11,7 @@ from jaxsa._checks import listing
 from jaxsa._engines import Frame, static
 from jaxsa._files import storable
 from jaxsa._methods.adaptive.estimate import Correction
-from jaxsa._methods.adaptive.surrogate import Surrogate
+from jaxsa._methods.adaptive.surrogates import Surrogate
 from jaxsa._methods.fitted import Form
 from jaxsa._outputs import Outputs
 from jaxsa_kernels.arrays import Array, namespace, with_usual_promotion

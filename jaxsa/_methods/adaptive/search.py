@@ -10,14 +10,12 @@ from jaxsa._inputs import InputSpace, output_warnings
 from jaxsa._methods.adaptive import schedule
 from jaxsa._methods.adaptive.cross_fit import Problem
 from jaxsa._methods.adaptive.estimate import EXACT, Correction, Effort, Estimate, frame_of
-from jaxsa._methods.adaptive.factors import bases_of
 from jaxsa._methods.adaptive.given import Given
-from jaxsa._methods.adaptive.mixtures import Mixer
 from jaxsa._methods.adaptive.predictor import Predictor
-from jaxsa._methods.adaptive.regression import Runs
 from jaxsa._methods.adaptive.results import AdaptiveResult
 from jaxsa._methods.adaptive.runs import Runner
 from jaxsa._methods.adaptive.schedule import Size, Stage
+from jaxsa._methods.adaptive.surrogates import Mixer, Runs, bases_of
 from jaxsa._methods.fitted import Form
 from jaxsa._methods.sampling import SobolScheme
 from jaxsa._methods.study_size import check_size

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from jaxsa._files import storable
-from jaxsa._methods.adaptive.factors import Factors
+from jaxsa._methods.adaptive.surrogates.factors import Factors
 from jaxsa_kernels.arrays import Array, contract, namespace
 from jaxsa_kernels.fitted.chaos import products
 

@@ -5,10 +5,16 @@ from typing import Any
 
 import numpy as np
 
-from jaxsa._methods.adaptive.factors import Basis
-from jaxsa._methods.adaptive.features import with_bumps, with_knots
-from jaxsa._methods.adaptive.regression import GOOD, Fit, Regression, Runs, equations_of
-from jaxsa._methods.adaptive.surrogate import EXPONENTIAL, LOGISTIC, PLAIN, Link, Surrogate
+from jaxsa._methods.adaptive.surrogates.factors import Basis
+from jaxsa._methods.adaptive.surrogates.features import with_bumps, with_knots
+from jaxsa._methods.adaptive.surrogates.regression import GOOD, Fit, Regression, Runs, equations_of
+from jaxsa._methods.adaptive.surrogates.surrogate import (
+    EXPONENTIAL,
+    LOGISTIC,
+    PLAIN,
+    Link,
+    Surrogate,
+)
 from jaxsa_kernels.surrogates import logistic, pursuit
 from jaxsa_kernels.surrogates.equations import solve, trimmed
 

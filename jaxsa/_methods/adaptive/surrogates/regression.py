@@ -4,8 +4,8 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from jaxsa._methods.adaptive.factors import DEGREE, Basis, Factors
-from jaxsa._methods.adaptive.surrogate import Surrogate
+from jaxsa._methods.adaptive.surrogates.factors import DEGREE, Basis, Factors
+from jaxsa._methods.adaptive.surrogates.surrogate import Surrogate
 from jaxsa_kernels.arrays import Array
 from jaxsa_kernels.surrogates import pursuit
 from jaxsa_kernels.surrogates.equations import Equations, Solution, trimmed

@@ -4,8 +4,8 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from jaxsa._methods.adaptive.regression import GOOD, Fit, Regression, Runs
-from jaxsa._methods.adaptive.surrogate import Surrogate
+from jaxsa._methods.adaptive.surrogates.regression import GOOD, Fit, Regression, Runs
+from jaxsa._methods.adaptive.surrogates.surrogate import Surrogate
 from jaxsa_kernels.surrogates import bumps
 from jaxsa_kernels.surrogates.knots import Knot, Knots, best_knot
 from jaxsa_kernels.tails import carrying_rows

@@ -12,7 +12,7 @@ from typing import Any, NamedTuple, Self
 import numpy as np
 
 from jaxsa._checks import key_words
-from jaxsa._recorded.search_curves import ladders
+from jaxsa._recorded.signs.search_curves import ladders
 
 _FEW = 32
 """With fewer families there is a warning."""

@@ -9,7 +9,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from jaxsa._methods.adaptive.surrogate import Surrogate
+from jaxsa._methods.adaptive.surrogates.surrogate import Surrogate
 from jaxsa_kernels.surrogates.correction import Parts
 
 
