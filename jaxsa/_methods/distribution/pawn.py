@@ -82,14 +82,10 @@ def _summaries(sample: Sample, distances: np.ndarray, unrelated: np.ndarray) -> 
 
     found = {"minimum_over": among_rivals(whole.argmin())}
     found["noise_floor"] = sample.floor(np.median(unrelated, axis=1))
-    # The search raises every slice, but being the least of them undoes that.
-    summaries: dict[str, tuple[Any, Any]] = {
-        "median": (np.median, np.median(whole) - np.median(lowered)),
-        "maximum": (np.max, whole.max() - lowered.max() + among_rivals(whole.argmax())),
-        "minimum": (np.min, 0.0),
-    }
-    for name, (summary, under) in summaries.items():
+    summaries: dict[str, Any] = {"median": np.median, "maximum": np.max, "minimum": np.min}
+    for name, summary in summaries.items():
         value, found[name] = summary(whole), summary(distances, axis=0)
+        under = value - summary(lowered) + among_rivals(whole.argmax()) * (name == "maximum")
         is_clear = value > sample.floor(summary(unrelated, axis=1))
         found[f"{name}_under"] = under if is_clear else value
     return found
