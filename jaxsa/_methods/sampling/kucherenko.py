@@ -137,9 +137,13 @@ class Conditioned:
         return terms | lost("d", "dd", "da", "db", count=failed)
 
     def powers(self, totals: Totals) -> tuple[Array, Array]:
-        """The sums of the squares of each group's own effect, and of its fourth powers."""
+        """The sums of the squares of each group's own effect, and of its fourth powers.
+
+        They are zero if either order's run showed no effect, since that interval has no width.
+        """
         squares, fourths = Saltelli.powers(totals)
-        return squares[: self.runs.groups], fourths[: self.runs.groups]
+        shown = squares[self.runs.of_first_order] > 0
+        return squares[: self.runs.groups] * shown, fourths[: self.runs.groups] * shown
 
 
 def _runs(problem: Problem) -> int:

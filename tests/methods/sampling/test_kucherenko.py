@@ -133,3 +133,16 @@ def test_float32_refuses_a_correlation_that_it_cannot_invert(float32):
     inputs = jaxsa.Inputs(UNIT, correlation={("x1", "x2"): 1 - 1e-7})
     with pytest.raises(ValueError, match=r"singular.*float64"):
         jaxsa.kucherenko(lambda x1, x2, x3: jnp.sin(x1), inputs)
+
+
+@pytest.mark.filterwarnings("ignore::jaxsa.SensitivityWarning")
+def test_a_first_order_that_no_run_showed_is_not_certain():
+    """The correlation nearly cancels what x2 tells of the sum, but leaves it a total effect."""
+    inputs = jaxsa.Inputs(NORMALS, correlation={("x2", "x3"): -0.48})
+    unseen = 0
+    for seed in range(8):
+        result = jaxsa.kucherenko(lambda x1, x2, x3: x1 + x2 + x3 > 0, inputs, n=32, seed=seed)
+        if result.first_order[1] == 0 < result.total_order[1]:
+            unseen += 1
+            assert any("effect of x2" in text for text in result.warnings)
+    assert unseen
