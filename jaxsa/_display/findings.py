@@ -198,7 +198,9 @@ def how_far_to_trust(result: Summary) -> list[str]:
             f"The answer rests on {info.n_runs:,} runs, and claims only what the "
             f"{100 * info.confidence:g}% confidence intervals support."
         )
-        half = (estimate.bounds[1] - estimate.bounds[0]) / 2
+        half = np.maximum(
+            estimate.bounds[1] - estimate.values, estimate.values - estimate.bounds[0]
+        )
         if (half[np.isfinite(half)] > 1e-9).any() and not estimate.in_output_units:
             widest = half[np.isfinite(half)].max()
             text += f" The widest, for {label_of(result.ranking[-1])}, is ± {widest:.2g}."
