@@ -147,6 +147,7 @@ def main():
     parser = options(__doc__)
     parser.add_argument("--seed", type=int, default=0)
     args = parser.parse_args()
+    signal.signal(signal.SIGINT, signal.default_int_handler)  # A background job would ignore it.
     from distributed import LocalCluster
 
     places = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "silence_logs": 50}

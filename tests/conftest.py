@@ -1,4 +1,5 @@
 import os
+import signal
 
 import jax
 import pytest
@@ -19,6 +20,8 @@ def pytest_addoption(parser):
 
 
 def pytest_configure(config):
+    # A background job ignores Ctrl-C, and so would the studies that tests start and interrupt.
+    signal.signal(signal.SIGINT, signal.default_int_handler)
     if config.getoption("--as-released"):
         config.option.markexpr = "as_released"
         return

@@ -115,8 +115,7 @@ def test_squares_that_overflow_are_an_error(float32):
 
 def test_ctrl_c_stops_a_study_that_would_take_hours():
     code = """
-import signal, jax.numpy as jnp, jaxsa
-signal.signal(signal.SIGINT, signal.default_int_handler)  # A background job would ignore it.
+import jax.numpy as jnp, jaxsa
 jaxsa.sobol(lambda x: jnp.tan(x * jnp.arange(1e3)), jaxsa.Uniform(0, 1), n=2**30, progress=True)
 """
     environment = {"FORCE_COLOR": "1", "TERM": "xterm"}  # So that the bar is drawn into a pipe.
