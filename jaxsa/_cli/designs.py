@@ -51,7 +51,7 @@ def sample(
     """
     make = options.chosen(method, METHODS | PLAIN)
     is_plain = make in PLAIN.values()
-    n = (n or 1024) if is_plain else n
+    n = 1024 if is_plain and n is None else n
     given = options.options_for(make, more, n=n, seed=seed, second_order=second_order)
     check_targets(targets := [runs] if is_plain else [design, runs], [inputs])
     if not force and (taken := [str(path) for path in targets if path.exists()]):

@@ -93,8 +93,9 @@ class Batches:
     def _code(self, size: int) -> Callable[[np.ndarray], Array]:
         like = np.zeros((self._graph.size(0), size), jnp.result_type(float))
         on_cpu, is_few = self._on_cpu, size <= _FEW_RUNS
-        forms = {"on_cpu": on_cpu, "polynomials": on_cpu}
-        code = compiled(evaluate_rows, (self._program, like), self._graph, on_cpu, is_few, **forms)
+        code = compiled(
+            evaluate_rows, (self._program, like), self._graph, on_cpu, is_few, on_cpu=on_cpu
+        )
         return lambda x: code(self._program, np.ascontiguousarray(x, like.dtype))
 
 

@@ -234,6 +234,7 @@ def test_shares_are_run_apart_and_analysed_together():
 
 @pytest.mark.parametrize("points", ["sample", "latin", "random"])
 def test_plain_points_go_from_sample_to_data(points):
+    assert "n must" in jaxsa_(f"sample --inputs inputs.csv --method {points} -n 0", 1)
     assert "jaxsa data runs.csv" in jaxsa_(f"sample --inputs inputs.csv --method {points}")
     runs = pd.read_csv("runs.csv")
     runs.assign(y=runs.a + runs.c * runs.b).to_csv("runs.csv", index=False)

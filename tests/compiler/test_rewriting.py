@@ -73,10 +73,9 @@ def check(model, on_rows=False):
     x = table[choice, np.arange(D)]
     expected = jax.jit(jax.vmap(jax.vmap(model, 1, 1)))(x)
     if on_rows:
-        found = jax.jit(lambda p: evaluate_rows(p, x[0], True, True))(program)
-        expected = expected[0]
+        found, expected = jax.jit(lambda p: evaluate_rows(p, x[0], True))(program), expected[0]
     else:
-        found = jax.jit(lambda p, t: evaluate_shared(p, t, choice, True, True))(program, table)
+        found = jax.jit(lambda p, table: evaluate_shared(p, table, choice, True))(program, table)
     np.testing.assert_allclose(found, expected, rtol=1e-11, atol=1e-13)
 
 

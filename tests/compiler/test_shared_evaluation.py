@@ -83,7 +83,7 @@ def plainly(model, table, choice):
 
 
 def shared(model, table, choice):
-    return evaluate_shared(capture(model, D, differentiable=True), table, choice, True, True)
+    return evaluate_shared(capture(model, D, differentiable=True), table, choice, True)
 
 
 def table_for(choice):
@@ -144,7 +144,7 @@ def test_rows_are_evaluated_in_the_users_order_of_outputs():
     program = capture(lambda x: {"z": jnp.sin(x[:2]), "a": 3}, D, differentiable=False)
     x = table_for(SWAPS)[0]
     assert program.graph.outputs.keys == ("z", "a")
-    found = run(lambda x: evaluate_rows(program, x, True, True), x)
+    found = run(lambda x: evaluate_rows(program, x, True), x)
     np.testing.assert_allclose(found, [np.sin(x[0]), np.sin(x[1]), [3] * 5], rtol=1e-14)
 
 
@@ -189,7 +189,7 @@ def test_new_constants_are_data_for_the_same_graph(name):
         return x[1] * (1 - 0.25 * 2.5 * x[0]) ** 4
 
     def both(data, table):
-        found = evaluate_shared(Program(data, old.graph), table, SWAPS, True, True)
+        found = evaluate_shared(Program(data, old.graph), table, SWAPS, True)
         return found, plainly(euler if name == "diffrax" else models[1], table, SWAPS)
 
     np.testing.assert_allclose(*run(both, new.data, table_for(SWAPS)), rtol=1e-12)

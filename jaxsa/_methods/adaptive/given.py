@@ -17,7 +17,7 @@ from jaxsa._simulators import Calls, Simulator, prepare
 
 _BATCH, _MOST_KEPT = 1024, 2**24
 _REMEDY = "A surrogate must give a number everywhere. Mend it, or leave it out."
-_evaluate = jax.jit(evaluate_rows, static_argnums=(2, 3))
+_evaluate = jax.jit(evaluate_rows, static_argnums=2)
 
 
 class Given:
@@ -76,9 +76,9 @@ def _run(prepared: Program | Calls, names: tuple[str, ...], x: Any) -> tuple[Out
         )
         y = simulator.runs(0, len(points)).T
         return simulator.outputs, y
-    outputs, forms, count = prepared.graph.outputs, 2 * [jax.default_backend() == "cpu"], x.shape[1]
+    outputs, on_cpu, count = prepared.graph.outputs, jax.default_backend() == "cpu", x.shape[1]
     if not isinstance(x, np.ndarray):
-        return outputs, _evaluate(prepared, x, *forms)
+        return outputs, _evaluate(prepared, x, on_cpu)
     x = np.pad(x, [(0, 0), (0, -count % _BATCH)], mode="edge")  # One size is compiled once.
-    parts = [_evaluate(prepared, part, *forms) for part in np.hsplit(x, x.shape[1] // _BATCH)]
+    parts = [_evaluate(prepared, part, on_cpu) for part in np.hsplit(x, x.shape[1] // _BATCH)]
     return outputs, np.concatenate(parts, axis=1, dtype=np.float64)[:, :count]
