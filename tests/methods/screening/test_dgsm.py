@@ -214,16 +214,15 @@ def test_a_black_box_is_differentiated_within_its_inputs_ranges():
     assert result.n_runs == 3 * 1024
 
 
-@pytest.mark.filterwarnings("ignore:A few runs hold")
 def test_intervals_allow_for_the_runs_that_a_sample_lacks():
     """A slope of one, but for 1% of the range. And a tiny one, which is large in a corner."""
 
     def model(a, b, c):
-        return jnp.maximum(a, 0.01) * (1 + c / 10) + 1e-5 * jnp.log(b + 1e-3)
+        return jnp.maximum(a, 0.01) * (1 + c / 2) + 1e-5 * jnp.log(b + 1e-3)
 
-    exact = [0.99 * (1.1**3 - 1) / 0.3, 1e-10 * (1e3 - 1 / 1.001)]
+    exact = [0.99 * (1.5**3 - 1) / 1.5, 1e-10 * (1e3 - 1 / 1.001)]
     for seed in range(10):
         result = jaxsa.dgsm(model, dict.fromkeys("abc", jaxsa.Uniform(0, 1)), n=32, seed=seed)
         low, high = result.interval("mean_square_gradient")
-        assert low[0] < exact[0] < high[0] or result.warnings
+        assert low[0] < exact[0] < high[0]
         assert result.interval("upper_bound")[1][1] > exact[1] / np.pi**2 / result.variance
