@@ -77,10 +77,8 @@ class Patterns(NamedTuple):
         cls, inputs: Sequence[np.ndarray], outputs: Sequence[np.ndarray], draws: int
     ) -> Self:
         """For effects on slices of each input, from the codes of the inputs and the outputs."""
-        cuts, flat = (
-            np.linspace(0, 1, np.clip(draws // 8, 1, _SLICES) + 1),
-            np.zeros(len(inputs[0])),
-        )
+        cuts = np.linspace(0, 1, np.clip(draws // 8, 1, _SLICES) + 1)
+        flat = np.zeros(len(inputs[0]))
         slices = [slices_of(np.bincount(codes), cuts)[codes] for codes in inputs]
         ranks = np.array([middle_ranks(np.bincount(codes))[codes] for codes in outputs])
         return cls.of([(cell, flat, cell.max() + 1) for cell in slices], ranks, draws)

@@ -73,10 +73,11 @@ def select(table: Array, choice: Array) -> Array:
 
 
 def evaluate_shared(
-    program: Program, table: Array, choice: np.ndarray, on_cpu: bool, polynomials: bool
+    program: Program, table: Array, choice: np.ndarray, on_cpu: bool, polynomials: bool = True
 ) -> Array:
     """The outputs `(runs, outputs, rows)` of runs whose input i is `table[choice[run, i], i]`."""
     graph = (program := rewritten(program) if on_cpu else program).graph
+    polynomials &= on_cpu
     slots = _constants(program) | {0: _Shared.of(table, choice)}
     rest = []
     for step in graph.steps:
@@ -111,9 +112,10 @@ def evaluate_shared(
     return jnp.concatenate(parts, axis=1)
 
 
-def evaluate_rows(program: Program, x: Array, on_cpu: bool, polynomials: bool) -> Array:
+def evaluate_rows(program: Program, x: Array, on_cpu: bool, polynomials: bool = True) -> Array:
     """The outputs `(outputs, rows)` at inputs `(d, rows)`, with nothing shared."""
     graph = (program := rewritten(program) if on_cpu else program).graph
+    polynomials &= on_cpu
 
     def one(vector: Array) -> Array:
         parts = _run(
