@@ -13,7 +13,7 @@ from jaxsa._cli.output import Destination
 from jaxsa._files import Table
 from jaxsa._inputs import space_of
 from jaxsa._methods import methods
-from jaxsa._recorded import ID
+from jaxsa._recorded import ID, failure_codes
 
 METHODS = methods("data")
 
@@ -36,6 +36,7 @@ def data(
     ] = None,
     sheet: options.Sheet = None,
     on_failure: options.OnFailure = None,
+    missing: options.Missing = None,
     more: options.More = None,
     form: options.Format = options.Form.table,
     plot: options.Plot = None,
@@ -56,6 +57,7 @@ def data(
     calls = several.calls_for(method or ["delta"], METHODS, more or (), laws, on_failure=on_failure)
     space = None if laws is None else space_of(laws)
     x, y = runs_in(Table.read(table, [ID, *output], sheet=sheet), output, ignore or (), space)
+    y = failure_codes.without_codes(y, missing)
     destination.deliver(several.analysed(calls, x, y, laws, table.name))
 
 

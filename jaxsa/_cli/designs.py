@@ -18,7 +18,7 @@ from jaxsa._cli.output import Destination, check_targets
 from jaxsa._files import Table, archive, write_table
 from jaxsa._inputs import space_of
 from jaxsa._methods import Legend, methods, run_share, size_limit
-from jaxsa._recorded import ID
+from jaxsa._recorded import ID, failure_codes, is_id_name
 
 METHODS = {name: method.design for name, method in methods("model").items() if method.design}
 PLAIN: dict[str, Callable[..., Any]] = {
@@ -87,6 +87,7 @@ def share(
     jobs: options.Jobs = None,
     timeout: options.Timeout = None,
     retries: options.Retries = None,
+    missing: options.Missing = None,
     out: Annotated[
         Path | None, typer.Option(help="The table to write. By default DESIGN-K-of-M.csv.")
     ] = None,
@@ -106,7 +107,7 @@ def share(
         )
     if command is None:
         raise ValueError('Name the program, as in --command "./solver {x}".')
-    files = {"templates": templates, "outputs": outputs, "folder": folder}
+    files = {"templates": templates, "outputs": outputs, "folder": folder, "missing": missing}
     model = jaxsa.Command(
         command, **options.only_given(jobs=jobs, timeout=timeout, retries=retries, **files)
     )
@@ -133,6 +134,7 @@ def analyze(
     ] = None,
     sheet: options.Sheet = None,
     on_failure: options.OnFailure = None,
+    missing: options.Missing = None,
     form: options.Format = options.Form.table,
     plot: options.Plot = None,
     report: options.Report = None,
@@ -154,6 +156,7 @@ def analyze(
     known = [ID, *made.names, *(output or ())]
     tables = [Table.read(path, known, made.n_runs, sheet) for path in outputs]
     frame = outputs_in(tables, made, output or ())
+    frame = failure_codes.without_codes(frame, missing, [*made.names, *filter(is_id_name, frame)])
     destination.deliver(background.analyze_design(made, frame, on_failure=on_failure or "raise"))
 
 

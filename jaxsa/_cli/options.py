@@ -48,6 +48,10 @@ Folder = Annotated[Path | None, _option(_COMMAND, "Keep each run's files in this
 Jobs = Annotated[int | None, _option(_COMMAND, "How many runs to make at once. By default 1.")]
 Timeout = Annotated[float | None, _option(_COMMAND, "The seconds after which a run has failed.")]
 Retries = Annotated[int | None, _option(_COMMAND, "How often to repeat a run that fails.")]
+Missing = Annotated[
+    list[float] | None,
+    _option(_METHOD, "An output that marks a failed run, as -9999. Repeatable."),
+]
 N = Annotated[int | None, _option(_METHOD, "The base sample size.", "-n", "--n")]
 Tolerance = Annotated[
     float | None, _option(_METHOD, "With adaptive or sobol, stop at intervals this narrow.")

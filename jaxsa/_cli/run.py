@@ -49,6 +49,7 @@ def run(
     seed: options.Seed = None,
     second_order: options.SecondOrder = False,
     on_failure: options.OnFailure = None,
+    missing: options.Missing = None,
     more: options.More = None,
     form: options.Format = options.Form.table,
     plot: options.Plot = None,
@@ -74,7 +75,7 @@ def run(
         form, plot, report, out, [inputs, checkpoint, *(templates or ())], looks
     )
     laws = options.read_inputs(inputs, sheet)
-    files = {"templates": templates, "outputs": outputs, "folder": folder}
+    files = {"templates": templates, "outputs": outputs, "folder": folder, "missing": missing}
     how = options.only_given(jobs=jobs, timeout=timeout, retries=retries, **files)
     # What the model prints is not the result.
     with contextlib.redirect_stdout(sys.stderr), _model(model, command, black_box, how) as function:

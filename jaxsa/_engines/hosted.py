@@ -19,7 +19,7 @@ from jaxsa._engines.totals import (
     stacked,
 )
 from jaxsa._outputs import Outputs
-from jaxsa._recorded import noise_warnings
+from jaxsa._recorded import failure_codes, noise_warnings
 from jaxsa_kernels import sequences
 
 _NUMBERS_AT_ONCE = 2**21
@@ -53,16 +53,19 @@ class Hosted:
         *,
         may_be_noisy: bool = True,
         most_rows: int | None = None,
+        doubts: Callable[[], list[str]] = list,
     ) -> None:
         """`points` are those of all runs, for a plan that cannot make them again.
 
         The source is asked for at most `most_rows` at once, after which sums can be saved.
+        `doubts` gives the source's own warnings.
         """
         self._may_be_noisy, self._most_rows = may_be_noisy, most_rows
         self.frame: Frame | None = None
         self._source, self._plan, self._points = source, plan, points
         self._first: list[np.ndarray] = []
         """The outputs `(rows, runs, outputs)` of the first rows, to check for noise and to draw."""
+        self._doubts, self._extremes, self._seen = doubts, failure_codes.Extremes(), 0
 
     @property
     def outputs(self) -> Outputs | None:
@@ -98,7 +101,12 @@ class Hosted:
 
     def warnings(self) -> list[str]:
         runs = self.first_runs() if self._may_be_noisy else None
-        return noise_warnings(self.outputs, *runs) if runs and self.outputs else []
+        if not (runs and self.outputs):
+            return self._doubts()
+        later = [] if self._extremes.values is None else [self._extremes.values]
+        y = np.concatenate([failure_codes.once_in_a_row(runs[1]), *later])
+        codes = failure_codes.code_warnings(self.outputs, y)
+        return [*self._doubts(), *codes, *noise_warnings(self.outputs, *runs)]
 
     def tallies(self, start: int, stop: int, block: int) -> Iterator[tuple[int, Tally]]:
         """The end and the tally of one span of rows after another, each within a `block`."""
@@ -122,7 +130,11 @@ class Hosted:
             room = min(_FEW_ROWS, _NUMBERS_AT_ONCE // (runs * (d + y.shape[-1]))) - start
             if room > 0 and start == sum(map(len, self._first)):
                 self._first.append(y[:room].copy())
-            yield np.ascontiguousarray(np.moveaxis(y, 0, -1))
+            y = np.ascontiguousarray(np.moveaxis(y, 0, -1))
+            if self._may_be_noisy and (new := max(self._seen - start, room, 0)) < end - start:
+                self._extremes.add(y[..., new:])
+            self._seen = max(self._seen, end)
+            yield y
             start = end
 
 

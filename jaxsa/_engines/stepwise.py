@@ -191,7 +191,9 @@ class StepwiseStudy:
             rows = np.arange(min(ledger.n, _REFERENCE_ROWS))
             samples = ledger.examples, np.stack([rows, 0 * rows], axis=1)
             points, mixed = map(self.engine.points, samples), self.plan.runs_per_row > 1
-            found += failures.dependence_warnings(self.names, *points, mixed=mixed)
+            dependence = failures.dependence_warnings(self.names, *points, mixed=mixed)
+            n_runs = ledger.n * self.plan.runs_per_row
+            found += failures.dropped_warnings(ledger.n_failed, n_runs, dependence)
             found += failures.exception_warnings(self.engine.messages)
         found += self._thin * tails
         found += self.section.checkpoint.warnings() if self.section else []

@@ -6,7 +6,7 @@ From `signs`, `Families` tells which rows of a table depend on each other, and `
 `search_curves` recognise the designs of Morris and of FAST.
 """
 
-from jaxsa._recorded import failures
+from jaxsa._recorded import failure_codes, failures
 from jaxsa._recorded.design_outputs import Recorded
 from jaxsa._recorded.events import events_of
 from jaxsa._recorded.existing_data import Data
@@ -38,6 +38,7 @@ __all__ = [
     "Returns",
     "Trajectories",
     "events_of",
+    "failure_codes",
     "failures",
     "id_columns",
     "in_order",

@@ -10,7 +10,8 @@ import numpy as np
 from jaxsa._checks import is_pandas, key_words, listing, one_of, unmasked
 from jaxsa._inputs import output_warnings, spread_of
 from jaxsa._outputs import Outputs, stacked
-from jaxsa._recorded.failures import dependence_warnings
+from jaxsa._recorded.failure_codes import code_warnings
+from jaxsa._recorded.failures import dependence_warnings, dropped_warnings
 from jaxsa._recorded.intake import (
     holds_labels,
     named_columns,
@@ -152,7 +153,9 @@ class Data:
                 remedy = f"Too few are left: {kept.sum():,}, and this method needs {least:,}."
                 raise ValueError(f"{self._faults(~kept, index)} {remedy}")
             x, y = x[kept], y[kept]
-            found += dependence_warnings(self.names, _filled(self.x[~kept], x), x)
+            dependence = dependence_warnings(self.names, _filled(self.x[~kept], x), x)
+            found += dropped_warnings(self.n_runs - len(x), self.n_runs, dependence)
+        found += code_warnings(self.outputs, y)
         found += output_warnings(self.outputs, *spread_of(y.T), self.dtype)
         n_failed = self.n_runs - len(x)
         return dataclasses.replace(

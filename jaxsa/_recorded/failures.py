@@ -7,6 +7,8 @@ import numpy as np
 from jaxsa._checks import listing
 
 _FALSE_ALARMS = 1e-3
+_FEW = 0.05
+"""A share of the runs. Leaving out more can move an index by more than its usual interval."""
 
 MOST_MESSAGES = 1000
 """Of the exceptions that runs raised, so many are kept."""
@@ -35,6 +37,21 @@ def exception_warnings(messages: Mapping[str, str]) -> list[str]:
     """Keeps the words of the model's exceptions, which are given by run."""
     texts = list(dict.fromkeys(messages[x].split("\n")[0] for x in sorted(messages, key=int)))
     return [f"Runs were dropped because the model raised {listing(texts, 3)}."] if texts else []
+
+
+def dropped_warnings(n_failed: int, n_runs: int, dependence: Sequence[str] = ()) -> list[str]:
+    """One warning for any dropped runs, which ends with what `dependence_warnings` found."""
+    if not n_failed:
+        return []
+    doubt = "That does no harm if runs fail by chance."
+    if n_failed > _FEW * n_runs:
+        doubt = (
+            f"That is {n_failed / n_runs:.0%} of them. Unless they failed by chance, the result "
+            "cannot be trusted. Find out why they failed."
+        )
+    return [
+        f"Dropped {n_failed:,} of {n_runs:,} runs, which failed. {' '.join(dependence) or doubt}"
+    ]
 
 
 def dependence_warnings(

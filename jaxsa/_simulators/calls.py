@@ -35,3 +35,5 @@ class Calls(NamedTuple):
     spares_repeats: bool = True
     starts_alone: bool = False
     """Whether a run must succeed before many are made at once."""
+    missing: tuple[float, ...] = ()
+    """The outputs that mean a failed run."""

@@ -6,7 +6,7 @@ from typing import Any, Protocol
 import numpy as np
 
 from jaxsa._outputs import Outputs
-from jaxsa._recorded import Returns, failures
+from jaxsa._recorded import Returns, failure_codes, failures
 from jaxsa._simulators.calls import Calls, Run
 from jaxsa._simulators.executors import pieces_for, run_all
 from jaxsa._simulators.guard import Outcome
@@ -57,6 +57,9 @@ class Simulator:
         """Of the exceptions, by run."""
         # With a checkpoint these hold every run, and otherwise those from `_first` on.
         self._y, self._done = saved.get("y", np.zeros((0, 1))), saved.get("done", np.zeros(0, bool))
+        # The user may have learnt of a code only from the runs that are saved.
+        is_coded = failure_codes.is_code(self._y, calls.missing).any(axis=1, keepdims=True)
+        self._y = np.where(is_coded, np.nan, self._y)
         self._first, self._count = 0, 0
         self._error: tuple[int, Exception] | None = None
         if remedy or self.outputs is None:  # They would else stop every resumption.

@@ -96,7 +96,8 @@ def test_missing_values_follow_on_failure(gap):
     with pytest.raises(ValueError, match=r"3 of 400 rows.*'a', 'y'\. Row 3 \(index 103\) has a="):
         Data.of(x, y, "raise")
     data = Data.of(x, y, "drop")
-    assert (data.n_runs, data.n_failed, data.warnings) == (400, 3, ())
+    assert (data.n_runs, data.n_failed, len(data.warnings)) == (400, 3, 1)
+    assert data.warnings[0].startswith("Dropped 3 of 400 runs")
     np.testing.assert_array_equal(np.c_[data.x, data.y], np.delete(np.c_[X, Y], [3, 7, 9], 0))
     with pytest.raises(ValueError, match="Too few are left: 397, and this method needs 398"):
         Data.of(x, y, "drop", least=398)

@@ -13,6 +13,7 @@ import numpy as np
 from jaxsa._checks import whole_number
 from jaxsa._files import PathLike
 from jaxsa._inputs import InputSpace
+from jaxsa._recorded import failure_codes
 from jaxsa._simulators.black_box import BlackBox
 from jaxsa._simulators.calls import Calls, Run
 from jaxsa._simulators.commands.launcher import Launcher
@@ -38,6 +39,7 @@ class Command(BlackBox):
         timeout: The seconds after which a run is stopped, with all that it started, and has failed.
         retries: How often to repeat a run that fails.
         executor: A `concurrent.futures` executor or a Dask client, in place of `jobs`.
+        missing: Numbers, such as -9999, that mean a failed run if any output has one.
 
     Example:
         >>> import sys, jaxsa
@@ -59,6 +61,7 @@ class Command(BlackBox):
         timeout: float | None = None,
         retries: int = 0,
         executor: Any = None,
+        missing: float | Iterable[float] = (),
     ) -> None:
         if isinstance(command, os.PathLike):
             command = [command]
@@ -77,6 +80,7 @@ class Command(BlackBox):
             whole_number("jobs", jobs, 1, 4096),
             timeout,
             whole_number("retries", retries, 0, 100),
+            failure_codes.checked_codes(missing),
         )
         super().__init__(_Function(recipe), executor=executor, timeout=timeout)
 
@@ -127,6 +131,7 @@ def command_calls(
         functools.partial(launcher.workers, command.executor),
         launcher,
         starts_alone=True,
+        missing=_recipe(command).missing,
     )
 
 

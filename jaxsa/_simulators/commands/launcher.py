@@ -21,6 +21,7 @@ import numpy as np
 from jaxsa._checks import listing
 from jaxsa._files import log_text
 from jaxsa._outputs import Outputs, named_leaves
+from jaxsa._recorded import failure_codes
 from jaxsa._simulators.calls import Run
 from jaxsa._simulators.commands import placeholders, processes
 from jaxsa._simulators.commands.placeholders import RUN
@@ -163,6 +164,9 @@ class Launcher:
             return None, str(error).replace(f"{folder}{os.sep}", "").rstrip(".")
         if not all(np.isfinite(leaf).all() for leaf in jax.tree.leaves(value)):
             return None, "an output is missing, NaN or infinite"
+        for code in self._recipe.missing:
+            if any(failure_codes.is_code(x, [code]).any() for x in jax.tree.leaves(value)):
+                return None, f"an output is {code:.10g}, which was named as missing"
         if expected is not None and found != expected:
             value = _in_the_order_of(expected, value)
             if Outputs.split(value)[0] != expected:

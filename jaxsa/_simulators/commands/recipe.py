@@ -100,6 +100,7 @@ class Recipe:
     jobs: int
     timeout: float | None
     retries: int
+    missing: tuple[float, ...]
 
     def files(self) -> dict[str, Template]:
         """By their places in a run's folder."""
