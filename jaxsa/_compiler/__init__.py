@@ -4,9 +4,10 @@
 it, rewrite it, differentiate it, compile it, and evaluate it on many runs at once.
 """
 
+from jaxsa._compiler.bounds import index_warnings
 from jaxsa._compiler.derivatives import has_a_threshold, is_read, reaches_a_step, with_derivatives
 from jaxsa._compiler.evaluation import evaluate_rows, evaluate_shared, select
-from jaxsa._compiler.executables import Code, compiled, in_threads, threads_for
+from jaxsa._compiler.executables import Code, compiled, default_platform, in_threads, threads_for
 from jaxsa._compiler.fingerprints import structure
 from jaxsa._compiler.graph import Graph, Program, walk
 from jaxsa._compiler.layout import (
@@ -19,7 +20,6 @@ from jaxsa._compiler.layout import (
 )
 from jaxsa._compiler.sizing import calls_back, calls_the_user
 from jaxsa._compiler.tracing import capture
-from jaxsa._compiler.unchanged import state_of
 
 __all__ = [
     "MOST_CHUNKS",
@@ -33,16 +33,17 @@ __all__ = [
     "capture",
     "choose_layout",
     "compiled",
+    "default_platform",
     "evaluate_rows",
     "evaluate_shared",
     "has_a_threshold",
     "in_threads",
+    "index_warnings",
     "is_costly",
     "is_read",
     "is_unpredictable",
     "reaches_a_step",
     "select",
-    "state_of",
     "structure",
     "threads_for",
     "walk",

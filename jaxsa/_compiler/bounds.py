@@ -1,10 +1,11 @@
-"""Refuses a model that indexes past the end of an array.
+"""Finds where a model indexes past the end of an array.
 
 JAX reads the nearest element there, so a model that counts from 1 would get plausible, wrong
 indices. Correct programs read past the end too, and then mask or drop what they read. So a read is
-an error only if its value can be followed to an output, and every doubt counts for the model.
+reported only if its value can be followed to an output, and every doubt counts for the model.
 """
 
+import contextlib
 import itertools
 from collections.abc import Iterator
 from typing import NamedTuple
@@ -13,7 +14,7 @@ import numpy as np
 from jax.lax import GatherScatterMode
 
 from jaxsa._compiler.constants import Constants, chosen, is_evaluated, rearranged
-from jaxsa._compiler.graph import JAX_FOLDER, Program, Step, Visit, walk
+from jaxsa._compiler.graph import JAX_FOLDER, Graph, Program, Step, Visit, per_graph, walk
 from jaxsa._compiler.primitives import ELEMENTWISE, REARRANGEMENTS, REDUCTIONS
 
 _READS = ("dynamic_slice", "gather")
@@ -40,28 +41,32 @@ class _Misread(NamedTuple):
     """Which elements of the step's result come from outside the array."""
 
 
-def check_indices(program: Program) -> None:
+def index_warnings(program: Program) -> list[str]:
     """Looks at constant indices, and at those of the first and last turns of a fixed loop."""
-    visits = list(walk(program.graph))
-    reads = [visit for visit in visits if visit.varies and visit.step.name in _READS]
+    with contextlib.suppress(Exception):  # A form that the search does not know must still run.
+        for misread in _harmful_misreads(program):
+            return [_message(misread)]
+    return []
+
+
+def _harmful_misreads(program: Program) -> Iterator[_Misread]:
+    needed = _behind_indices(program.graph)
+    reads = [visit for visit in needed if visit.varies and visit.step.name in _READS]
     if not reads:
         return
-    needed = _behind_indices(visits)
     depth = max(sum(step.name == "scan" for step in read.within) for read in reads)
     for at_end in itertools.product((True, False), repeat=min(depth, 2)):
-        if not any(_misreads(Constants(program, needed, at_end or (True,)))):
-            continue
-        known = Constants(program, visits, at_end or (True,))
-        for misread in _misreads(known):
-            if _Spread(misread, known).reaches_an_output():
-                raise IndexError(_message(misread))
+        if any(_misreads(Constants(program, needed, at_end or (True,)))):
+            known = Constants(program, list(walk(program.graph)), at_end or (True,))
+            yield from (x for x in _misreads(known) if _Spread(x, known).reaches_an_output())
 
 
-def _behind_indices(visits: list[Visit]) -> list[Visit]:
+@per_graph
+def _behind_indices(graph: Graph) -> list[Visit]:
     """The reads, and the few steps that their indices come from. Most models need no more."""
     wanted: set[int] = set()
     needed = []
-    for visit in reversed(visits):
+    for visit in reversed(list(walk(graph))):
         step = visit.step
         if step.name in _READS:
             wanted.update(step.operands[1:])
@@ -121,8 +126,8 @@ def _message(misread: _Misread) -> str:
     # JAX keeps the trace of jnp.take, and with it the line of whichever call came first.
     place = f" ({call.file_name}, line {call.line_num})" if call and not _fills(step) else ""
     return (
-        f"The model reads index {index} of an array of length {length}{place}, and JAX would "
-        f"silently give {'NaN' if _fills(step) else 'the nearest element'}. Counting starts at 0, "
+        f"The model reads index {index} of an array of length {length}{place}, and JAX "
+        f"silently gives {'NaN' if _fills(step) else 'the nearest element'}. Counting starts at 0, "
         f"so the last index is {length - 1}. Correct the index, or add the missing input. To read "
         'the nearest element on purpose, write x.at[i].get(mode="clip").'
     )

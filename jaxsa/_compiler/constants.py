@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from jaxsa._compiler.forms import parts_of_while
 from jaxsa._compiler.graph import Body, Program, Step, Visit
 from jaxsa._compiler.primitives import CALLS, REARRANGEMENTS
 from jaxsa_kernels.arrays import is_traced
@@ -105,8 +106,7 @@ class Constants:
         elif step.name == "while":
             # The test's constants come first, then the body's, and then the state, which changes.
             skip, count = step.parameters["cond_nconsts"], step.parameters["body_nconsts"]
-            order = [name for name in step.parameters if name.endswith("_jaxpr")]
-            body = step.bodies[order.index("body_jaxpr")]
+            _, body = parts_of_while(step)
             self._pass(zip(body.arguments, step.operands[skip : skip + count], strict=False))
         elif step.name == "cond":
             which, *operands = step.operands

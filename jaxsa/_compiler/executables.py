@@ -55,7 +55,11 @@ def compiled(
     """
     leaves, structure = jax.tree.flatten(arguments)
     # These settings change what a trace gives, and `jax.jit` would look at them too.
-    settings = (jnp.result_type(float), jax.default_matmul_precision.value)
+    settings = (
+        jnp.result_type(float),
+        jax.default_matmul_precision.value,
+        jax.default_device.value,
+    )
     hints = _cpu_hints(graph) if on_cpu else {}
     if few_runs and on_cpu:
         hints[_PASSES] = hints[_PASSES].replace(_KEEPS_BARRIERS, "").strip(",")
@@ -64,6 +68,12 @@ def compiled(
     # An executable with a callback is called through Python, which takes half a millisecond.
     is_slow = on_cpu and calls_back(graph) and options.get("mesh") is None
     return Code(jitted if is_slow else executable, executable.out_info)
+
+
+def default_platform() -> str:
+    """The kind of device on which code runs unless a study names its devices."""
+    chosen = jax.default_device.value
+    return jax.default_backend() if chosen is None else getattr(chosen, "platform", chosen)
 
 
 def _cpu_hints(graph: Graph) -> dict[str, Any]:
@@ -113,10 +123,11 @@ def threads_for(graph: Graph, on_cpu: bool) -> int:
 
 def in_threads(function: Callable[[S], T], tasks: Iterable[S], workers: int) -> Iterator[T]:
     """The function of each task, in order. The caller's thread stays free for Ctrl-C."""
-    x64 = jnp.result_type(float) == np.float64
+    x64, device = jnp.result_type(float) == np.float64, jax.default_device.value
 
     def work(task: S) -> T:
-        with jax.enable_x64(x64):  # The setting may be local to the caller's thread.
+        # The settings may be local to the caller's thread.
+        with jax.enable_x64(x64), jax.default_device(device):
             return function(task)
 
     pool = ThreadPoolExecutor(workers, "jaxsa")

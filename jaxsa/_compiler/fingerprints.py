@@ -33,26 +33,27 @@ def structure(graph: Graph, *, with_rules: bool = False) -> Iterator[tuple[Any, 
 
 def fingerprint(graph: Graph, *, with_rules: bool) -> Hashable:
     """Within one process, it is equal only for graphs that compute the same."""
-
-    def hashable(value: Any) -> Hashable:
-        if value is None or type(value) in (int, str):
-            return value
-        if isinstance(value, dict):
-            return tuple((key, hashable(item)) for key, item in value.items())
-        if isinstance(value, tuple | list):
-            return tuple(map(hashable, value))
-        if isinstance(value, jax.core.Tracer):
-            # Left behind in a body whose constants are passed as operands. It is not compiled in.
-            return id(value) if with_rules else jax.typeof(value)
-        if isinstance(value, functools.partial):
-            return hashable((value.func, value.args, value.keywords))
-        if isinstance(value, types.FunctionType) and not with_rules:
-            return hashable(_parts_of(value))
-        return _leaf(value)
-
     contexts = tuple(repr(visit.step.context) for visit in walk(graph))
-    found = graph.types, contexts, tuple(map(hashable, structure(graph, with_rules=with_rules)))
-    return _Hashed(found)
+    parts = tuple(structure(graph, with_rules=with_rules))
+    return _Hashed((graph.types, contexts, hashable(parts, with_rules)))
+
+
+def hashable(value: Any, with_rules: bool) -> Hashable:
+    """A stand-in that is equal only for equal constants or parameters. It leaves graphs out."""
+    if value is None or type(value) in (int, str):
+        return value
+    if isinstance(value, dict):
+        return tuple((key, hashable(item, with_rules)) for key, item in value.items())
+    if isinstance(value, tuple | list):
+        return tuple(hashable(item, with_rules) for item in value)
+    if isinstance(value, jax.core.Tracer):
+        # Left behind in a body whose constants are passed as operands. It is not compiled in.
+        return id(value) if with_rules else jax.typeof(value)
+    if isinstance(value, functools.partial):
+        return hashable((value.func, value.args, value.keywords), with_rules)
+    if isinstance(value, types.FunctionType) and not with_rules:
+        return hashable(_parts_of(value), with_rules)
+    return _leaf(value)
 
 
 class _Hashed:
@@ -87,8 +88,8 @@ def _leaf(value: Any) -> Any:
             return value.dtype, _leaf(np.asarray(jax.random.key_data(value) if is_key else value))
     if isinstance(value, np.ndarray):
         return value.dtype, value.shape, hashlib.sha256(value.tobytes()).digest()
-    if isinstance(value, float):
-        return value.hex()  # NaN equals itself, and the zeros differ.
+    if isinstance(value, float | np.floating):
+        return float(value).hex()  # NaN equals itself, and the zeros differ.
     if isinstance(value, JAXPRS):
         return None  # The walk enters it.
     if (type(value).__module__, type(value).__name__) == _EQUINOX_SCRATCH:

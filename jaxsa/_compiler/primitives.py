@@ -38,7 +38,8 @@ def _slice(x: np.ndarray, p: dict[str, Any]) -> list[np.ndarray]:
 
 def _broadcast(x: np.ndarray, p: dict[str, Any]) -> list[np.ndarray]:
     new = [axis for axis in range(len(p["shape"])) if axis not in p["broadcast_dimensions"]]
-    return [np.broadcast_to(np.expand_dims(x, new), p["shape"])]
+    in_order = x.transpose(np.argsort(p["broadcast_dimensions"]))
+    return [np.broadcast_to(np.expand_dims(in_order, new), p["shape"])]
 
 
 REARRANGEMENTS: dict[str, Callable[[np.ndarray, dict[str, Any]], Sequence[np.ndarray]]] = {
@@ -68,7 +69,8 @@ def apply(step: Step, operands: Sequence[Array], polynomials: bool) -> list[Arra
     """Runs a step, with `polynomials` in a form that is faster on a CPU, if it has one."""
     faster = _VECTORISED.get(step.name)
     is_wide = faster and all(x.dtype == np.float64 for x in operands)
-    if polynomials and faster and is_wide and not (step.name == "pow" and _is_quick(operands[1])):
+    fits = is_wide and all(option is None for option in step.parameters.values())
+    if polynomials and faster and fits and not (step.name == "pow" and _is_quick(operands[1])):
         return [faster(*operands)]
     return step.bind(*operands)
 

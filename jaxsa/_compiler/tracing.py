@@ -1,14 +1,13 @@
 """A traced model, split into its structure and its data.
 
-The model is traced for every analysis, unless `unchanged.py` can tell that nothing has changed.
-Compiled code is found by the structure alone. So a new closure, new weights or a new constant
-costs no compilation, and a global variable that has changed is never missed. The one
-exception is a constant that JAX writes into the body of a loop or a branch, as it does a Python
-number: that is structure, and a new value compiles again.
+The model is traced for every analysis, so a global variable that has changed is never missed.
+Compiled code is found by the structure alone, so a new closure, new weights or a new constant
+costs no compilation. The one exception is a constant that JAX writes into the body of a loop or a
+branch, as it does a Python number: that is structure, and a new value compiles again.
 """
 
 import dataclasses
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Hashable, Iterable, Iterator, Sequence
 from typing import Any
 
 import jax
@@ -16,8 +15,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax.extend import core
 
-from jaxsa._compiler.bounds import check_indices
-from jaxsa._compiler.fingerprints import JAXPRS, fingerprint
+from jaxsa._compiler.fingerprints import JAXPRS, fingerprint, hashable
 from jaxsa._compiler.graph import Body, Graph, Program, Step
 from jaxsa._outputs import Outputs
 from jaxsa_kernels.arrays import Array, is_traced
@@ -28,6 +26,9 @@ _UNTRACEABLE = (
     jax.errors.TracerArrayConversionError,
     jax.errors.TracerIntegerConversionError,
 )
+_FEW_STEPS, _MOST_KEPT = 64, 8
+_READ: dict[Hashable, tuple[Any, Program]] = {}
+"""The latest programs, each with its jaxpr, so that no other object gets an address in its key."""
 
 
 def capture(function: Callable[[Array], Any], d: int, *, differentiable: bool) -> Program:
@@ -43,17 +44,54 @@ def capture(function: Callable[[Array], Any], d: int, *, differentiable: bool) -
         layouts.append(outputs)
         return parts
 
+    # Left to itself, a GPU multiplies float32 matrices with three digits.
+    precision = jax.default_matmul_precision.value or "highest"
     try:
-        traced = jax.make_jaxpr(flat)(jax.ShapeDtypeStruct((d,), jnp.result_type(float)))
+        with jax.default_matmul_precision(precision):
+            traced = jax.make_jaxpr(flat)(jax.ShapeDtypeStruct((d,), jnp.result_type(float)))
     except _UNTRACEABLE as error:
         raise TypeError(
             "JAX cannot trace the model: it branches on an input in Python (if, while, max), or "
             "hands one to NumPy or math. Write it with jax.numpy, and jnp.where for branches, or "
             "wrap it as jaxsa.BlackBox(model) to run it as it is."
         ) from error
-    program = program_of(traced, layouts[0], differentiable=differentiable)
-    check_indices(program)
-    return program
+    # Most of a jitted model lies in one inner graph, beside the few steps that take x apart.
+    is_mostly_inner = len(traced.eqns) <= _FEW_STEPS + 4 * d
+    if is_mostly_inner and not (differentiable or is_traced(traced.consts)):
+        return _read_once(traced, layouts[0])
+    return program_of(traced, layouts[0], differentiable=differentiable)
+
+
+def _read_once(traced: Any, outputs: Outputs) -> Program:
+    """For a model in `jax.jit`, JAX gives the same inner graph again, which is slow to read."""
+    key = outputs, _outline(traced.jaxpr)
+    if (known := _READ.pop(key, None)) is None:
+        known = traced.jaxpr, program_of(traced, outputs)
+    if not known[1].graph.is_differentiable:
+        _READ[key] = known
+    for old in list(_READ)[:-_MOST_KEPT]:
+        _READ.pop(old, None)
+    # The outer constants are the first of a program's data.
+    own = [_held(x.aval, y) for x, y in zip(traced.jaxpr.constvars, traced.consts, strict=True)]
+    return Program((*own, *known[1].data[len(own) :]), known[1].graph)
+
+
+def _outline(jaxpr: Any) -> Hashable:
+    """Equal only for the same equations, around the very same inner graphs."""
+    numbers: dict[Any, int] = {}
+
+    def named(atom: Any) -> Hashable:
+        if isinstance(atom, core.Literal):
+            return atom.aval, np.asarray(atom.val).tobytes()
+        return atom.aval, numbers.setdefault(atom, len(numbers))
+
+    def described(equation: Any) -> Hashable:
+        ends = tuple(map(named, (*equation.invars, *equation.outvars)))
+        inner = tuple(map(id, _jaxprs_among(equation.params.values())))
+        return equation.primitive, ends, inner, hashable(equation.params, True), repr(equation.ctx)
+
+    given = tuple(map(named, (*jaxpr.constvars, *jaxpr.invars)))
+    return given, tuple(map(described, jaxpr.eqns)), tuple(map(named, jaxpr.outvars))
 
 
 def program_of(traced: Any, outputs: Outputs, *, differentiable: bool = False) -> Program:
@@ -131,10 +169,12 @@ class _Reader:
 
     def _constant(self, aval: Any, value: Any, *, compiled_in: bool) -> int:
         slot, store = self.slot(aval), self.literals if compiled_in else self.data
-        store[slot] = (
-            _local(value) if isinstance(value, jax.Array) else np.asarray(value, aval.dtype)
-        )
+        store[slot] = _held(aval, value)
         return slot
+
+
+def _held(aval: Any, value: Any) -> Array:
+    return _local(value) if isinstance(value, jax.Array) else np.asarray(value, aval.dtype)
 
 
 def _local(value: jax.Array) -> Array:

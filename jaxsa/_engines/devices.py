@@ -12,6 +12,7 @@ import numpy as np
 from jax import lax
 from jax.sharding import Mesh, NamedSharding, PartitionSpec
 
+from jaxsa._compiler import default_platform
 from jaxsa_kernels.arrays import Array
 
 AXIS = "jaxsa"
@@ -19,8 +20,13 @@ EVERYWHERE, SPLIT = PartitionSpec(), PartitionSpec(AXIS)
 
 
 def default_mesh() -> Mesh | None:
-    """Every accelerator, and every process. One CPU's cores are better served by threads."""
-    if jax.process_count() > 1 or (jax.default_backend() != "cpu" and jax.device_count() > 1):
+    """Every process, and every accelerator unless `jax.default_device` names one.
+
+    One CPU's cores are better served by threads.
+    """
+    is_chosen = isinstance(jax.default_device.value, jax.Device)
+    has_several = not is_chosen and default_platform() != "cpu" and jax.device_count() > 1
+    if jax.process_count() > 1 or has_several:
         return Mesh(np.array(jax.devices()), (AXIS,))
     return None
 
@@ -50,7 +56,7 @@ def mesh_of(devices: Any) -> Mesh:
 
 
 def platform_of(mesh: Mesh | None) -> str:
-    return jax.default_backend() if mesh is None else mesh.devices.flat[0].platform
+    return default_platform() if mesh is None else mesh.devices.flat[0].platform
 
 
 def agree(mesh: Mesh, text: str, complaint: str) -> None:

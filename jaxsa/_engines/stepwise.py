@@ -26,6 +26,7 @@ from jaxsa._engines.totals import (
 from jaxsa._inputs import InputSpace, output_warnings
 from jaxsa._outputs import Outputs
 from jaxsa._recorded import failures, thin_warnings, thin_warnings_of
+from jaxsa._warnings import warn
 from jaxsa_kernels.arrays import Array
 from jaxsa_kernels.tails import carrying_rows
 
@@ -206,6 +207,8 @@ class StepwiseStudy:
             x = self.engine.points(ledger.examples[:1])[0]
             message = self.engine.messages.get(str(ledger.examples[0] @ [runs, 1]))
             remedy = self.remedy or failures.TOO_FEW
+            for text in self.input_warnings:  # One may name the cause, and no result will hold it.
+                warn(text)
             raise failures.failure_error(
                 self.names, x, ledger.n_failed, ledger.n * runs, remedy, message
             )

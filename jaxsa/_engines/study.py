@@ -8,7 +8,7 @@ import jax.numpy as jnp
 import numpy as np
 
 from jaxsa._checkpoints import PROBED_ROWS, Fingerprint, Identity, Section, digest_of
-from jaxsa._compiler import Graph, Program, best_batch
+from jaxsa._compiler import Graph, Program, best_batch, index_warnings
 from jaxsa._engines.batched import BatchedRuns
 from jaxsa._engines.devices import agree, default_mesh, is_first_process
 from jaxsa._engines.glimpse import watched
@@ -23,6 +23,7 @@ from jaxsa._inputs import InputSpace, input_warnings
 from jaxsa._outputs import Outputs
 from jaxsa._recorded import Recorded, failures
 from jaxsa._simulators import Batches, Calls, Simulator, prepare
+from jaxsa._warnings import warn
 from jaxsa_kernels.arrays import Array, is_traced, with_usual_promotion
 
 
@@ -98,6 +99,8 @@ def start_study(
     if isinstance(prepared, Calls):
         return _hosted(model, prepared, inputs, plan, settings, progress, remedy, step is not None)
     if traced or is_traced(prepared):
+        for text in index_warnings(prepared):  # A traced result holds no warnings.
+            warn(text)
         return TracedStudy(prepared, plan, inputs.is_valid(), settings, drops=remedy is None)
 
     mesh = settings.mesh or default_mesh()
@@ -120,7 +123,7 @@ def start_study(
     if section and mesh is not None and mesh.is_multi_process:
         rows_saved = str(section.saved().get("rows", 0))
         agree(mesh, rows_saved, "The processes do not all see the same file as their checkpoint")
-    doubts = input_warnings(inputs, jnp.result_type(float))
+    doubts = [*index_warnings(prepared), *input_warnings(inputs, jnp.result_type(float))]
     return StepwiseStudy(
         plan,
         inputs.names,
@@ -191,6 +194,7 @@ def _hosted(
         section.check_by(runs.contradicts_its_store, calls.program)
     engine = watched(model, Hosted(runs, plan))
     doubts = input_warnings(inputs, calls.dtype)
+    doubts = [*index_warnings(calls.program), *doubts] if calls.program else doubts
     return StepwiseStudy(
         plan, inputs.names, engine, progress, remedy, section, doubts, inputs=inputs, grows=grows
     )

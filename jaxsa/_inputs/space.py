@@ -153,12 +153,6 @@ class InputSpace:
         plain = [leaf for leaf in self.leaves if not isinstance(leaf, Distribution)]
         return plain + [contents_of(leaf) for _, leaf in self.unordered]
 
-    def form(self) -> tuple[Any, ...]:
-        """All that `assemble` depends on."""
-        shapes = [law.batch_shape for law in self.distributions]
-        kinds = self.uncertain, self._integers, self.is_vector, self.or_vector
-        return self.structure, shapes, kinds, self.constants(), [i for i, _ in self.unordered]
-
     def host_sample(self, n: int, seed: Any = 0) -> np.ndarray:
         """`sample` in NumPy and float64, whatever JAX's precision."""
         with jax.enable_x64(True):

@@ -16,6 +16,7 @@ from jaxsa._compiler import (
     best_batch,
     calls_back,
     compiled,
+    default_platform,
     evaluate_rows,
     in_threads,
     is_unpredictable,
@@ -40,7 +41,7 @@ class Batches:
 
     def __init__(self, program: Program, most: int | None = None, step: int | None = None) -> None:
         self._program, self._graph = jax.tree.map(jax.device_put, program), program.graph
-        self._on_cpu, self._step = jax.default_backend() == "cpu", step
+        self._on_cpu, self._step = default_platform() == "cpu", step
         # What prints or counts must see each run once, and vmap would copy it for each.
         self._most = 1 if self._graph.has_effects else most or best_batch(self._graph)
         self._size, self._is_settled = 0, most is not None or not is_unpredictable(self._graph)

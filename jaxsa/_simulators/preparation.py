@@ -2,14 +2,12 @@
 
 import contextlib
 import functools
-import time
-from collections.abc import Hashable
 from typing import Any
 
 import jax.numpy as jnp
 import numpy as np
 
-from jaxsa._compiler import Program, calls_the_user, capture, state_of
+from jaxsa._compiler import Program, capture
 from jaxsa._inputs import InputSpace, binder
 from jaxsa._inputs.distributions import is_discrete
 from jaxsa._simulators.batches import Batches
@@ -19,10 +17,6 @@ from jaxsa._simulators.chains import chain_calls
 from jaxsa._simulators.commands import Command, command_calls
 from jaxsa._simulators.system import System, wiring_of
 from jaxsa_kernels.arrays import is_traced
-
-_WORTH_KEEPING, _MOST_KEPT = 0.003, 8
-"""The seconds that a trace took, and how many are kept. Each keeps its model's data alive."""
-_TRACES: dict[Hashable, Program] = {}
 
 
 def is_black_box(model: Any) -> bool:
@@ -77,21 +71,9 @@ def _box_calls(box: BlackBox, inputs: InputSpace, batch_size: int | None) -> Cal
 
 
 def traced_model(model: Any, inputs: InputSpace, *, differentiable: bool = False) -> Program:
-    """It is not traced again if it is sure to be unchanged."""
-    state = None if differentiable else state_of(model, inputs.form())
-    if state in _TRACES:
-        return _TRACES[state]
-    bind, start = binder(model, inputs), time.perf_counter()
-    program = capture(lambda x: bind(x)(), len(inputs), differentiable=differentiable)
-    is_worth_it = state is not None and time.perf_counter() - start > _WORTH_KEEPING
-    # A callback holds the user's very objects, for which equal ones cannot stand in.
-    is_worth_it = is_worth_it and not (program.graph.has_effects or calls_the_user(program.graph))
-    # A model that changes its own state as it is traced would give another trace next time.
-    if is_worth_it and state == state_of(model, inputs.form()):
-        _TRACES[state] = program
-        for old in list(_TRACES)[:-_MOST_KEPT]:
-            _TRACES.pop(old, None)
-    return program
+    """The model as a function of one vector of inputs. Every call traces it anew."""
+    bind = binder(model, inputs)
+    return capture(lambda x: bind(x)(), len(inputs), differentiable=differentiable)
 
 
 def _run(batches: Batches, program: Program, x: np.ndarray) -> Any:

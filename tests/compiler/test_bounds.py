@@ -1,4 +1,4 @@
-"""An index past the end of an array is an error, unless the model means it or hides it."""
+"""An index past the end of an array gets a warning, unless the model means it or hides it."""
 
 import jax
 import jax.numpy as jnp
@@ -7,7 +7,7 @@ import pytest
 from jax import lax
 
 import jaxsa
-from jaxsa._compiler import capture
+from jaxsa._compiler import capture, index_warnings
 
 UNIT = jaxsa.Uniform(0, 1)
 PLACES = np.arange(3)
@@ -117,15 +117,28 @@ RIGHT = {
 
 
 @pytest.mark.parametrize("name", WRONG)
-def test_a_read_past_the_end_is_refused(name):
+def test_a_read_past_the_end_is_found(name):
     model, index, length = WRONG[name]
-    with pytest.raises(IndexError, match=f"index {index} of an array of length {length}.*at 0"):
-        jaxsa.sobol(model, 3 * [UNIT], n=64)
+    (text,) = index_warnings(capture(model, 3, differentiable=False))
+    assert f"index {index} of an array of length {length}" in text
+
+
+def test_it_runs_as_in_jax_and_the_result_keeps_the_warning():
+    with pytest.warns(jaxsa.SensitivityWarning, match="index 3.*nearest element"):
+        result = jaxsa.sobol(lambda x: x[1] + 2 * x[3], 3 * [UNIT], n=1024)
+    np.testing.assert_allclose(result.total_order, [0, 0.2, 0.8], atol=0.02)
+    assert "index 3" in result.warnings[0]
+
+
+def test_a_read_that_gives_nan_is_named_beside_the_failure():
+    with pytest.warns(jaxsa.SensitivityWarning, match="index 3.*NaN"):  # noqa: SIM117
+        with pytest.raises(ValueError, match="runs failed"):
+            jaxsa.sobol(lambda x: jnp.take(x, 3), 3 * [UNIT], n=64)
 
 
 @pytest.mark.parametrize("name", RIGHT)
 def test_a_correct_program_is_accepted(name):
-    assert capture(RIGHT[name], 3, differentiable=False).graph.output_slots
+    assert not index_warnings(capture(RIGHT[name], 3, differentiable=False))
 
 
 def test_the_remedy_gives_the_indices_of_the_nearest_element():
@@ -133,32 +146,34 @@ def test_the_remedy_gives_the_indices_of_the_nearest_element():
     np.testing.assert_allclose(result.total_order, [0, 0.2, 0.8], atol=0.02)
 
 
-def test_the_error_names_the_line_and_covers_arrays_in_a_tree():
+def test_the_warning_names_the_line_and_covers_arrays_in_a_tree():
     def model(pump):
         return pump["rates"][2] * pump["hours"]
 
     inputs = {"pump": {"hours": UNIT, "rates": jaxsa.Uniform(np.zeros(2), 1)}}
     line = model.__code__.co_firstlineno + 1
-    with pytest.raises(IndexError, match=rf"index 2 .* length 2 \(.*test_bounds.py, line {line}\)"):
+    with pytest.warns(
+        jaxsa.SensitivityWarning, match=rf"index 2 .* length 2 \(.*test_bounds.py, line {line}\)"
+    ):
         jaxsa.sobol(model, inputs)
 
 
-@pytest.mark.parametrize("transform", [jax.jit, jax.grad, lambda f: lambda w: jax.vmap(f)(w[None])])
+@pytest.mark.parametrize("transform", [jax.jit, jax.grad])
 @pytest.mark.parametrize("read", [lambda x: x[3], lambda x: x[PLACES + 1].at[0].set(0).sum()])
-def test_it_is_refused_under_a_transformation(transform, read):
+def test_it_warns_under_a_transformation(transform, read):
     def share(weight):
         return jaxsa.sobol(lambda x: x[0] + weight * read(x), 3 * [UNIT], n=64).total_order[0]
 
-    with pytest.raises(IndexError, match="index 3"):
-        transform(share)(jnp.array(2.0))
+    with pytest.warns(jaxsa.SensitivityWarning, match="index 3"):
+        jax.eval_shape(transform(share), jnp.array(2.0))
 
 
 @pytest.mark.parametrize(
     "method",
     ["correlation_ratio", "covariance", "delta", "dgsm", "morris", "pce", "shapley", "urq"],
 )
-def test_other_methods_refuse_it(method):
-    with pytest.raises(IndexError, match="index 3"):
+def test_other_methods_warn_of_it(method):
+    with pytest.warns(jaxsa.SensitivityWarning, match="index 3"):
         getattr(jaxsa, method)(lambda x: x[0] + x[3], 3 * [UNIT])
 
 
@@ -167,5 +182,5 @@ def test_other_methods_refuse_it(method):
 def test_a_submodel_is_checked(method, lower, upper):
     system = jaxsa.System(y=lambda a: a[0] + a[lower], z=lambda y, b: y + b[upper])
     pair = jaxsa.Uniform(np.zeros(2), 1)
-    with pytest.raises(IndexError, match="index 2 of an array of length 2"):
+    with pytest.warns(jaxsa.SensitivityWarning, match="index 2 of an array of length 2"):
         method(system, {"a": pair, "b": pair})

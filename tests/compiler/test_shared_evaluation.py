@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 from jax import lax
 
-from jaxsa._compiler.evaluation.sharing import evaluate_rows, evaluate_shared
+from jaxsa._compiler.evaluation import evaluate_rows, evaluate_shared
 from jaxsa._compiler.graph import Program
 from jaxsa._compiler.tracing import capture
 

@@ -17,6 +17,7 @@ from jaxsa._compiler.constants import is_evaluated
 from jaxsa._compiler.evaluation import scalars
 from jaxsa._compiler.evaluation.long_sums import LONG, is_separable
 from jaxsa._compiler.evaluation.scalars import Scalars, whole
+from jaxsa._compiler.forms import is_understood, needs_exact_powers, parts_of_while
 from jaxsa._compiler.graph import Body, Graph, Program, Step, per_graph, walk
 from jaxsa._compiler.primitives import CALLS, ELEMENTWISE, REARRANGEMENTS, REDUCTIONS, apply
 from jaxsa._compiler.sizing import SMALL_MATRIX, calls_back
@@ -51,6 +52,9 @@ def _is_worth_it(graph: Graph) -> bool:
     steps = [visit.step for visit in walk(graph) if visit.varies]
     if calls_back(graph) or len(steps) > 4 * _MOST_STEPS:
         return False
+    # A mutable array that became scalars would no longer see what is written to it.
+    if not all(isinstance(kind, jax.core.ShapedArray) for kind in graph.types):
+        return False
     plain = ELEMENTWISE, REDUCTIONS, ("squeeze", "reshape", "unstack", "broadcast_in_dim")
     return any(
         step.name != "slice" or 1 < graph.size(step.results[0]) <= _SHORT
@@ -61,7 +65,7 @@ def _is_worth_it(graph: Graph) -> bool:
 
 class _Rewriter:
     def __init__(self, graph: Graph) -> None:
-        self._graph = graph
+        self._graph, self._polynomials = graph, not needs_exact_powers(graph)
         self._varying = {id(visit.step) for visit in walk(graph) if visit.varies}
         short = (v.step for v in walk(graph) if v.varies and self._is_short(v.step))
         self._splits = sum(map(self._count, short)) <= _MOST_STEPS
@@ -76,12 +80,14 @@ class _Rewriter:
 
     def _take(self, step: Step, operands: list[Any], nested: bool) -> Sequence[Any]:
         # Outside a loop, the faster forms come later, once the runs share what they can.
-        bind = functools.partial(apply, polynomials=nested)
+        bind = functools.partial(apply, polynomials=nested and self._polynomials)
         if id(step) not in self._varying and not any(isinstance(x, Scalars) for x in operands):
             is_index = is_evaluated(step) and all(isinstance(x, np.ndarray) for x in operands)
             if is_index and self._is_short(step):
                 return step.evaluate(*operands)
             return step.bind(*operands)
+        if not is_understood(self._graph, step):
+            return step.bind(*map(whole, operands))
         if self._is_open(step):
             return self._enter(step, operands, nested)
         if self._splits and self._is_short(step) and self._gains(step, operands, nested):
@@ -139,8 +145,6 @@ class _Rewriter:
         if step.name in CALLS:
             fits = len(step.bodies) == 1 and len(step.bodies[0].arguments) == len(step.operands)
             return fits and not self._graph.is_differentiable
-        if step.parameters.get("branches_platforms"):
-            return False
         return step.name in _LOOPS and step.parameters.get("length") != 0
 
     def _enter(self, step: Step, operands: list[Any], nested: bool) -> Sequence[Any]:
@@ -184,8 +188,7 @@ class _Rewriter:
         return [*self._opened(slots, state), *rows]
 
     def _while(self, step: Step, operands: list[Any]) -> list[Any]:
-        order = [name for name in step.parameters if name.endswith("_jaxpr")]
-        test, body = (step.bodies[order.index(name)] for name in ("cond_jaxpr", "body_jaxpr"))
+        test, body = parts_of_while(step)
         skip, slots = step.parameters["cond_nconsts"], step.results
         first = skip + step.parameters["body_nconsts"]
         fixed = self._held(step.operands, operands[:first])

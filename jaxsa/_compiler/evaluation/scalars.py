@@ -120,7 +120,7 @@ def _moved(step: Step, operands: list[Any]) -> list[Scalars] | None:
     if not all(isinstance(x, np.ndarray) for k, x in enumerate(operands) if k not in held):
         return None
     pool, places = _pooled([Scalars.of(operands[k]).elements for k in held])
-    dtype = jnp.result_type(pool[0])
+    dtype = pool[0].dtype
     if dtype not in (np.float32, np.float64):
         return None
 
@@ -131,7 +131,8 @@ def _moved(step: Step, operands: list[Any]) -> list[Scalars] | None:
     if step.name != "scatter-add":
         # A fill value must not pass for a position.
         found = run([x + 0.25 for x in places])
-        is_moved = np.array_equal(run([x + 1.25 for x in places]), found + 1)
+        with np.errstate(invalid="ignore"):
+            is_moved = (run([x + 1.25 for x in places]) - found == 1).all()
         return [_picked(pool, found.astype(int))] if is_moved else None
     sums = pool[: places[0].size]
     for update in places[1].flat:

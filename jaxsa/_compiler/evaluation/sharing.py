@@ -18,8 +18,8 @@ from jax import lax
 
 from jaxsa._compiler.evaluation import long_sums
 from jaxsa._compiler.evaluation.batching import over_runs
-from jaxsa._compiler.evaluation.rewriting import rewritten
-from jaxsa._compiler.graph import Program, Step
+from jaxsa._compiler.forms import is_understood
+from jaxsa._compiler.graph import Graph, Program, Step
 from jaxsa._compiler.primitives import ELEMENTWISE, REARRANGEMENTS, REDUCTIONS, apply
 from jaxsa_kernels.arrays import Array
 from jaxsa_kernels.special import computed_once
@@ -72,18 +72,19 @@ def select(table: Array, choice: Array) -> Array:
     return picked
 
 
-def evaluate_shared(
-    program: Program, table: Array, choice: np.ndarray, on_cpu: bool, polynomials: bool = True
+def shared_outputs(
+    program: Program, table: Array, choice: np.ndarray, on_cpu: bool, polynomials: bool
 ) -> Array:
     """The outputs `(runs, outputs, rows)` of runs whose input i is `table[choice[run, i], i]`."""
-    graph = (program := rewritten(program) if on_cpu else program).graph
-    polynomials &= on_cpu
-    slots = _constants(program) | {0: _Shared.of(table, choice)}
+    graph = program.graph
+    slots = constants_of(program) | {0: _Shared.of(table, choice)}
     rest = []
     for step in graph.steps:
         operands = [slots.get(slot) for slot in step.operands]
         varies = any(isinstance(operand, _Shared) for operand in operands)
-        waits = any(operand is None for operand in operands) or (varies and not _is_plain(step))
+        waits = any(operand is None for operand in operands) or (
+            varies and not _is_plain(graph, step)
+        )
         # Steps with effects, such as writes to a mutable array, must keep their order.
         if waits or graph.has_effects:
             rest.append(step)
@@ -102,7 +103,7 @@ def evaluate_shared(
             if (slot in wanted or slot == 0) and isinstance(value, _Shared)
         }
         found = over_runs(
-            lambda x: _run(rest, slots | x, late, polynomials), varying, graph, on_cpu
+            lambda x: run_steps(rest, slots | x, late, polynomials), varying, graph, on_cpu
         )
         for slot, y in zip(late, found, strict=True):
             slots[slot] = _Shared(y.reshape(runs, rows, -1).swapaxes(1, 2), np.arange(runs))
@@ -112,36 +113,24 @@ def evaluate_shared(
     return jnp.concatenate(parts, axis=1)
 
 
-def evaluate_rows(program: Program, x: Array, on_cpu: bool, polynomials: bool = True) -> Array:
-    """The outputs `(outputs, rows)` at inputs `(d, rows)`, with nothing shared."""
-    graph = (program := rewritten(program) if on_cpu else program).graph
-    polynomials &= on_cpu
-
-    def one(vector: Array) -> Array:
-        parts = _run(
-            graph.steps, _constants(program) | {0: vector}, graph.output_slots, polynomials
-        )
-        return jnp.concatenate([jnp.asarray(part).astype(x.dtype) for part in parts])
-
-    return over_runs(one, x, graph, on_cpu, axis=1)
-
-
-def _constants(program: Program) -> dict[int, Any]:
+def constants_of(program: Program) -> dict[int, Any]:
+    """The value of each slot that holds a literal or data."""
     return program.graph.literals | dict(zip(program.graph.data_slots, program.data, strict=True))
 
 
-def _run(
+def run_steps(
     steps: Sequence[Step], slots: dict[int, Any], wanted: Sequence[int], polynomials: bool
 ) -> Any:
+    """Takes each step in turn, and gives the values of the `wanted` slots."""
     for step in steps:
         results = apply(step, [slots[slot] for slot in step.operands], polynomials)
         slots.update(zip(step.results, results, strict=True))
     return [slots[slot] for slot in wanted]
 
 
-def _is_plain(step: Step) -> bool:
-    name = step.name
-    return name in ELEMENTWISE or name in REARRANGEMENTS or name in REDUCTIONS
+def _is_plain(graph: Graph, step: Step) -> bool:
+    has_a_rule = any(step.name in table for table in (ELEMENTWISE, REARRANGEMENTS, REDUCTIONS))
+    return has_a_rule and is_understood(graph, step)
 
 
 def _share(
