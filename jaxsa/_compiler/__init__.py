@@ -18,7 +18,7 @@ from jaxsa._compiler.layout import (
     is_costly,
     is_unpredictable,
 )
-from jaxsa._compiler.sizing import calls_back, calls_the_user
+from jaxsa._compiler.sizing import calls_back
 from jaxsa._compiler.tracing import capture
 
 __all__ = [
@@ -29,7 +29,6 @@ __all__ = [
     "Program",
     "best_batch",
     "calls_back",
-    "calls_the_user",
     "capture",
     "choose_layout",
     "compiled",

@@ -72,8 +72,8 @@ def compiled(
 
 def default_platform() -> str:
     """The kind of device on which code runs unless a study names its devices."""
-    chosen = jax.default_device.value
-    return jax.default_backend() if chosen is None else getattr(chosen, "platform", chosen)
+    chosen = jax.default_device.value or jax.default_backend()
+    return chosen if isinstance(chosen, str) else chosen.platform
 
 
 def _cpu_hints(graph: Graph) -> dict[str, Any]:
