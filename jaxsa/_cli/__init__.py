@@ -1,6 +1,5 @@
 """The `jaxsa` command."""
 
-import contextlib
 import functools
 import os
 import re
@@ -11,7 +10,6 @@ import traceback
 import warnings
 from collections.abc import Callable
 from importlib import metadata
-from pathlib import Path
 from typing import Annotated, Any
 
 import jax
@@ -19,6 +17,7 @@ import typer
 
 import jaxsa
 import jaxsa_kernels
+from jaxsa._cli.code_cache import keep_compiled_code
 from jaxsa._cli.cost import cost
 from jaxsa._cli.data import data, show
 from jaxsa._cli.demo import demo
@@ -99,22 +98,10 @@ def _start(
     jax.config.update("jax_enable_x64", True)
 
 
-def _keep_compiled_code() -> None:
-    """Between commands, unless the user has set up JAX's cache or turned it off."""
-    if "JAX_COMPILATION_CACHE_DIR" in os.environ:
-        return
-    with contextlib.suppress(OSError, RuntimeError):  # There may be no home to write in.
-        folder = Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache", "jaxsa")
-        folder.mkdir(mode=0o700, parents=True, exist_ok=True)
-        if os.access(folder, os.W_OK):
-            jax.config.update("jax_compilation_cache_dir", str(folder))
-            jax.config.update("jax_persistent_cache_min_compile_time_secs", 0.05)
-
-
 def main() -> None:
     for stream in (sys.stdout, sys.stderr):  # A Windows code page lacks the tables' rules.
         stream.reconfigure(errors="replace")  # type: ignore[union-attr]
-    _keep_compiled_code()
+    keep_compiled_code()
     # A batch queue ends a job so. It then saves its checkpoint, as on Ctrl-C.
     signal.signal(signal.SIGTERM, signal.default_int_handler)
     app(prog_name="jaxsa")
