@@ -37,7 +37,7 @@ class BatchedRuns:
 
     def runs(self, first: int, end: int) -> np.ndarray:
         each = self._plan.runs_per_row
-        x = points_at(self._plan, np.arange(first // each, end // each), at_once=True)
+        x = points_at(self._plan, np.arange(first // each, end // each))
         parts, run = [], first
         for y, error in self._batches.run(x):
             if error and self._remedy:

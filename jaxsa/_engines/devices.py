@@ -1,5 +1,6 @@
 """Which devices a study runs on, and how a function is spread over them."""
 
+import contextlib
 import functools
 import hashlib
 import numbers
@@ -29,6 +30,19 @@ def default_mesh() -> Mesh | None:
     if jax.process_count() > 1 or has_several:
         return Mesh(np.array(jax.devices()), (AXIS,))
     return None
+
+
+def on_host() -> contextlib.AbstractContextManager[Any]:
+    """Keeps JAX's work on the CPU, unless the user has turned that platform off."""
+    try:
+        return jax.default_device(jax.local_devices(backend="cpu")[0])
+    except RuntimeError:
+        return contextlib.nullcontext()
+
+
+def process_rank() -> int:
+    """This process's number under `jax.distributed`. Unlike JAX's own, it starts no device."""
+    return jax.process_index() if jax.distributed.is_initialized() else 0
 
 
 def mesh_of(devices: Any) -> Mesh:
@@ -81,6 +95,11 @@ def _gatherer(mesh: Mesh) -> Callable[[Array], Array]:
 def is_first_process(mesh: Mesh | None) -> bool:
     """Processes that share a study all hold the same state, so the first writes for them."""
     return mesh is None or mesh.devices.flat[0].process_index == jax.process_index()
+
+
+def is_one_of_many_processes(mesh: Mesh) -> bool:
+    """Whether the mesh keeps a study to this process, though there are others."""
+    return jax.process_count() > 1 and not mesh.is_multi_process
 
 
 def on_each(function: Callable[..., Any], mesh: Mesh, out_specs: Any) -> Callable[..., Any]:

@@ -7,17 +7,19 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
+from jaxsa._engines.devices import on_host
 from jaxsa_kernels import sequences
 from jaxsa_kernels.arrays import Array, namespace, with_usual_promotion
 
 LOST = " lost"
+_NUMPY_ROWS = 2**13
+"""An input's values in so many rows fit the cache."""
 
 
 class Plan(Protocol):
     """A design of rows, each a few runs that are analysed together. It must be a pytree.
 
-    One with a `transform` may say that its `table` also `takes_numpy`, and then gives NumPy. One
-    whose every run takes all inputs but one from the same of two entries `moves_one_input`.
+    One whose every run takes all inputs but one from the same of two entries `moves_one_input`.
     """
 
     @property
@@ -28,7 +30,10 @@ class Plan(Protocol):
         """The source of the unit points `(dimensions, rows)` that the other methods receive."""
 
     def table(self, rows: Array, unit: Array) -> Array:
-        """The values `(entries, d, rows)` that the runs of these rows take their inputs from."""
+        """The values `(entries, d, rows)` that the runs of these rows take their inputs from.
+
+        NumPy in gives NumPy out, unless the inputs are correlated.
+        """
 
     def choice(self, runs: Array) -> Array:
         """The entry `(runs, d)` of the table for each input. NumPy in gives NumPy out."""
@@ -88,7 +93,7 @@ class Listed(SingleRuns):
         return len(self.points)
 
     def table(self, rows: Array, unit: Array) -> Array:
-        return jnp.take(self.points, rows, axis=1, mode="clip")[None]
+        return namespace(self, rows).take(self.points, rows, axis=1, mode="clip")[None]
 
 
 @jax.tree_util.register_dataclass
@@ -99,7 +104,6 @@ class Scattered(SingleRuns):
     sequence: sequences.Sequence
     transform: Any
     d: int = static()
-    takes_numpy = True
 
     def table(self, rows: Array, unit: Array) -> Array:
         return self.transform(unit[None])
@@ -114,26 +118,27 @@ def unit_at(plan: Plan, rows: Array, dtype: Any = np.float64) -> Array:
 
 @with_usual_promotion
 def table_at(plan: Plan, rows: np.ndarray) -> np.ndarray:
-    """The plan's table at any rows, on the host and in float64."""
-    pieces = []
-    size = _piece_size(plan)
-    with jax.enable_x64(True):
-        for start in range(0, len(rows), size):
-            # Pieces of one size share their compiled code.
-            piece = np.resize(rows[start : start + size], size).astype(np.int32)
-            pieces.append(np.asarray(_table(plan, piece))[..., : len(rows) - start])
-    return np.concatenate(pieces, axis=-1)
+    """The plan's table at any rows, on the host and in float64.
 
-
-def points_at(plan: Plan, rows: np.ndarray, *, at_once: bool = False) -> np.ndarray:
-    """The inputs `(runs, d)` of every run of these rows, one row after another.
-
-    `at_once` compiles nothing if the plan allows, and may differ in the last digits.
+    NumPy compiles nothing, and starts no accelerator, whose memory a simulator may need.
     """
-    if at_once and _takes_numpy(plan):
-        table = plan.table(rows, unit_at(plan, rows))
-    else:
-        table = table_at(plan, rows)
+    in_numpy = _takes_numpy(plan)
+    size = _NUMPY_ROWS if in_numpy else _piece_size(plan)
+
+    def table(rows: np.ndarray) -> np.ndarray:
+        if in_numpy:
+            return np.asarray(plan.table(rows, unit_at(plan, rows)))
+        with on_host():  # Pieces of one size share their compiled code.
+            return np.asarray(_table(plan, np.resize(rows, size)))[..., : len(rows)]
+
+    with jax.enable_x64(True):
+        pieces = np.split(rows.astype(np.int32), range(size, len(rows), size))
+        return np.concatenate([table(piece) for piece in pieces], axis=-1)
+
+
+def points_at(plan: Plan, rows: np.ndarray) -> np.ndarray:
+    """The inputs `(runs, d)` of every run of these rows, one row after another."""
+    table = table_at(plan, rows)
     d = table.shape[1]
     choice = plan.choice(np.arange(plan.runs_per_row))
     return np.moveaxis(table, -1, 0)[:, choice, np.arange(d)].reshape(-1, d)
@@ -151,8 +156,9 @@ def input_count(plan: Plan) -> int:
 
 def _takes_numpy(plan: Any) -> bool:
     """A copula needs JAX, and NumPy is slow on many separate inputs."""
-    is_able = getattr(plan, "takes_numpy", False) and plan.transform.copula is None
-    return is_able and namespace(plan) is np and input_count(plan) <= 128
+    transform = getattr(plan, "transform", None)
+    is_able = transform is None or (transform.copula is None and input_count(plan) <= 128)
+    return is_able and namespace(plan) is np
 
 
 def _piece_size(plan: Plan) -> int:

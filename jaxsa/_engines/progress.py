@@ -5,7 +5,7 @@ import threading
 import time
 from typing import Any, Self
 
-import jax
+from jaxsa._engines.devices import process_rank
 
 _PATIENCE = 1.0
 
@@ -17,7 +17,7 @@ class Progress:
         if show is not None and not isinstance(show, bool):
             raise TypeError(f"progress must be True, False or None, not {show!r}.")
         self._wanted = show or (show is None and sys.stderr is not None and sys.stderr.isatty())
-        self._wanted = self._wanted and jax.process_index() == 0
+        self._wanted = self._wanted and process_rank() == 0
         self._patience = 0.0 if show else _PATIENCE
         self._due = time.monotonic() + self._patience
         self._bar: Any = None

@@ -9,8 +9,9 @@ from typing import Any, Self, TypeVar, cast
 
 from jaxsa._checkpoints import Checkpoint, locked
 from jaxsa._checks import one_of, whole_number
-from jaxsa._engines.devices import default_mesh, is_first_process, mesh_of
+from jaxsa._engines.devices import default_mesh, is_first_process, mesh_of, process_rank
 from jaxsa._files import PathLike
+from jaxsa._simulators import is_black_box
 
 SCRAMBLES, MOST_SCRAMBLES = 4, 256
 _IDS_OF_A_PART = 10**7
@@ -73,8 +74,11 @@ def holding_its_checkpoint(method: F) -> F:
     def held(*arguments: Any, **options: Any) -> Any:
         if (path := options.get("checkpoint")) is None:
             return method(*arguments, **options)
-        devices = options.get("devices")
-        writes = is_first_process(default_mesh() if devices is None else mesh_of(devices))
+        if is_black_box(arguments[0] if arguments else options.get("model")):
+            writes = process_rank() == 0
+        else:
+            devices = options.get("devices")
+            writes = is_first_process(default_mesh() if devices is None else mesh_of(devices))
         with locked(path) if writes else contextlib.nullcontext():
             return method(*arguments, **options)
 

@@ -6,11 +6,18 @@ from typing import Any, Protocol
 import jax
 import jax.numpy as jnp
 import numpy as np
+from jax.extend.core import get_opaque_trace_state
 
 from jaxsa._checkpoints import PROBED_ROWS, Fingerprint, Identity, Section, digest_of
 from jaxsa._compiler import Graph, Program, best_batch, index_warnings
 from jaxsa._engines.batched import BatchedRuns
-from jaxsa._engines.devices import agree, default_mesh, is_first_process
+from jaxsa._engines.devices import (
+    agree,
+    default_mesh,
+    is_first_process,
+    is_one_of_many_processes,
+    process_rank,
+)
 from jaxsa._engines.glimpse import watched
 from jaxsa._engines.hosted import Hosted
 from jaxsa._engines.on_device import Compiled, Sharded, TracedStudy, is_better_batched
@@ -25,6 +32,12 @@ from jaxsa._recorded import Recorded, failures
 from jaxsa._simulators import Batches, Calls, Simulator, prepare
 from jaxsa._warnings import warn
 from jaxsa_kernels.arrays import Array, is_traced, with_usual_promotion
+
+_NOT_SHARED = (
+    "The processes of jax.distributed do not share the runs of a black box, so this one is about "
+    "to make them all. Call the method only if jax.process_index() == 0, and spread the runs with "
+    "an executor. For another study in each process, pass devices=jax.local_devices()."
+)
 
 
 class Study(Protocol):
@@ -93,8 +106,7 @@ def start_study(
     """
     remedy = _remedy(settings, needs_all)
     progress = progress or Progress(settings.progress, settings.stop)
-    # Under `jit`, even a constant that is put on the device becomes a tracer.
-    traced = is_traced(plan, jax.device_put(0))
+    traced = is_traced(plan) or _is_under_jit()
     prepared = prepare(model, inputs, traced=traced, batch_size=settings.batch_size)
     if isinstance(prepared, Calls):
         return _hosted(model, prepared, inputs, plan, settings, progress, remedy, step is not None)
@@ -145,6 +157,15 @@ def recorded_study(runs: Recorded, plan: Any, settings: Settings, needs_all: str
     return StepwiseStudy(plan, runs.names, engine, Progress(False), _remedy(settings, needs_all))
 
 
+def _is_under_jit() -> bool:
+    """Outside all transformations, the answer starts no device."""
+    state = get_opaque_trace_state()
+    with jax.core.eval_context():
+        is_plain = state == get_opaque_trace_state()
+    # Under `jit`, even a constant that is put on the device becomes a tracer.
+    return not is_plain and is_traced(jax.device_put(0))
+
+
 def _batched(
     program: Program,
     inputs: InputSpace,
@@ -172,7 +193,9 @@ def _hosted(
     remedy: str | None,
     grows: bool,
 ) -> Study:
-    if settings.mesh is not None:
+    if settings.mesh is None and process_rank() > 0:
+        warn(_NOT_SHARED)
+    if settings.mesh is not None and not is_one_of_many_processes(settings.mesh):
         raise ValueError(
             "devices needs a JAX model without side effects. To spread a BlackBox over workers, "
             "give it an executor."

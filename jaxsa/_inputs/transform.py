@@ -59,7 +59,7 @@ class Transform:
 
         The rest are drawn from the `other` points, conditional on them.
         """
-        mixed = jnp.where(given[..., None], unit, other)
+        mixed = namespace(given, unit, other).where(given[..., None], unit, other)
         if self.copula is not None:
             mixed = self.copula.conditional(given, mixed, self.copula.normals(unit), other)
         return self.marginals(mixed)

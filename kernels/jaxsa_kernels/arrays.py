@@ -82,6 +82,13 @@ def either(condition: Array, if_true: Callable[[], T], if_false: Callable[[], T]
     return chosen
 
 
+def take_along_rows(table: Array, places: Array) -> Array:
+    """Each row's elements at its own `places`. JAX is spared its check of their range."""
+    if namespace(table, places) is np:
+        return np.take_along_axis(table, places, axis=1)
+    return jnp.take_along_axis(table, places, axis=1, mode="clip")
+
+
 def ratio(numerator: Array, denominator: Array) -> Array:
     """The quotient, or NaN where the denominator is not positive, with finite gradients."""
     xp = namespace(numerator, denominator)

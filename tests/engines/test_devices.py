@@ -79,8 +79,47 @@ def test_a_black_box_is_pointed_to_an_executor():
         jaxsa.sobol(jaxsa.BlackBox(linear), UNIT, devices=2)
 
 
+ACCELERATOR = """
+import sys, jax.extend.backend as backend
+started = []
+backend.register_backend_factory("other", lambda: started.append(1), priority=-1, fail_quietly=True)
+import jaxsa
+box = jaxsa.BlackBox(lambda a, b: a + a * b)
+inputs = {"a": jaxsa.Beta(2, 3), "b": jaxsa.Normal(0, 1)}
+for method in sys.argv[2:]:
+    getattr(jaxsa, method)(box, inputs, checkpoint=sys.argv[1] + method, progress=True)
+    assert not started, method
+backend.backends()
+assert started
+"""
+
+
+def test_a_black_box_starts_no_accelerator(tmp_path):
+    methods = "correlation_ratio delta dgsm factorial fast kucherenko morris pce shapley sobol urq"
+    command = [sys.executable, "-c", ACCELERATOR, tmp_path / "study", *methods.split()]
+    free = {name: value for name, value in os.environ.items() if name != "JAX_PLATFORMS"}
+    subprocess.run(command, env=free, check=True)
+
+
+@pytest.mark.parametrize("batch_size", [None, 8])
+def test_the_default_device_runs_the_model(batch_size, monkeypatch):
+    used, call = set(), jax.stages.Compiled.__call__
+
+    def watched(*arguments):
+        found = call(*arguments)
+        used.update(*(leaf.devices() for leaf in jax.tree.leaves(found)))
+        return found
+
+    monkeypatch.setattr(jax.stages.Compiled, "__call__", watched)
+    for device in jax.devices()[1:3]:
+        used.clear()
+        with jax.default_device(device):
+            jaxsa.sobol(linear, UNIT, n=2**12, batch_size=batch_size)
+        assert used == {device}
+
+
 SCRIPT = """
-import json, sys, jax
+import json, sys, warnings, jax, jax.experimental.multihost_utils
 jax.config.update("jax_enable_x64", True)
 jax.config.update("jax_disable_most_optimizations", True)
 address, rank, checkpoint = sys.argv[1:]
@@ -91,8 +130,11 @@ jaxsa.sobol(case.model, case.inputs, n=2**12, checkpoint=checkpoint)
 jax.experimental.multihost_utils.sync_global_devices("saved")
 sobol = jaxsa.sobol(case.model, case.inputs, n=20_000, checkpoint=checkpoint)
 grid = jaxsa.factorial(case.model, case.inputs, levels=20)
-jaxsa.urq(jaxsa.BlackBox(case.model), case.inputs, checkpoint=checkpoint + rank)
-own = int(rank)
+own, box = int(rank), jaxsa.BlackBox(case.model)
+for devices in None, jax.local_devices():
+    with warnings.catch_warnings(record=True) as said:
+        jaxsa.urq(box, case.inputs, checkpoint=checkpoint + rank, devices=devices)
+    assert any("do not share" in str(x.message) for x in said) == (own and not devices)
 for change, what in [((own, 0, 0), "model"), ((0, own, 0), "seed"), ((0, 0, own), "their n")]:
     data = jax.numpy.arange(3.0) + change[0]
     try:

@@ -10,7 +10,7 @@ import numpy as np
 from jaxsa._engines import SingleRuns, static
 from jaxsa._inputs import InputSpace
 from jaxsa_kernels import sequences
-from jaxsa_kernels.arrays import Array
+from jaxsa_kernels.arrays import Array, namespace
 
 MOST_OUTER = 256
 """The outer loop averages over Sobol' points, so further runs do more good in the inner one."""
@@ -67,7 +67,7 @@ class DoubleLoop:
 
     def table(self, rows: Array, unit: Array) -> Array:
         given = np.arange(self.runs_per_row)[:, None] == np.array(self.group_of_input)
-        bits = jnp.take(self.outer_points, rows % self.outer, axis=1, mode="clip")
+        bits = namespace(self, rows).take(self.outer_points, rows % self.outer, axis=1, mode="clip")
         held = sequences.to_unit(bits, jnp.result_type(float))
         return self.transform.conditional(given, held[None], _random_unit(self.keys, rows)[None])
 

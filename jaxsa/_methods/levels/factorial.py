@@ -6,7 +6,6 @@ from collections.abc import Callable, Sequence
 from typing import Any
 
 import jax
-import jax.numpy as jnp
 import numpy as np
 
 from jaxsa._checks import one_of
@@ -28,7 +27,7 @@ from jaxsa._methods.levels.doubts import no_effect
 from jaxsa._methods.levels.results import FactorialResult
 from jaxsa._recorded import NO_DROP
 from jaxsa._results import Info, announced
-from jaxsa_kernels.arrays import Array, namespace, numpy_or_jit
+from jaxsa_kernels.arrays import Array, namespace, numpy_or_jit, take_along_rows
 from jaxsa_kernels.levels import fractions, grids
 
 _MOST_IN_ROW = 256
@@ -63,11 +62,11 @@ class Grid:
 
     def table(self, rows: Array, unit: Array) -> Array:
         inner, entries = self.inner, max(self.counts[: self.inner])
-        level = _digits(rows, self.counts[inner:])
-        outer = jnp.take_along_axis(self.values[inner:], level, axis=1, mode="clip")
+        xp, level = namespace(self, rows), _digits(rows, self.counts[inner:])
+        outer = take_along_rows(self.values[inner:], level)
         own = self.values[:inner, :entries].T[..., None]
-        return jnp.concatenate(
-            [jnp.tile(own, len(rows)), jnp.broadcast_to(outer, (entries, *outer.shape))], axis=1
+        return xp.concatenate(
+            [xp.tile(own, len(rows)), xp.broadcast_to(outer, (entries, *outer.shape))], axis=1
         )
 
     def choice(self, runs: Array) -> Array:

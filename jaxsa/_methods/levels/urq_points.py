@@ -4,7 +4,6 @@ import dataclasses
 from typing import Self
 
 import jax
-import jax.numpy as jnp
 import numpy as np
 
 from jaxsa._engines import SingleRuns, static
@@ -36,15 +35,16 @@ class Moves(SingleRuns):
         return len(self.centre)
 
     def table(self, rows: Array, unit: Array) -> Array:
-        end = self.first_row[-1]
-        row = jnp.minimum(rows, end - 1)
-        first = jnp.searchsorted(self.first_row, row, "right", method="scan_unrolled") - 1
+        xp, end = namespace(self, rows), self.first_row[-1]
+        row, how = xp.minimum(rows, end - 1), {} if xp is np else {"method": "scan_unrolled"}
+        first = xp.searchsorted(self.first_row, row, "right", **how) - 1
         x = self.centre[:, None]
         for move in (first, self.first_partner[first] + row - self.first_row[first]):
-            move = jax.lax.optimization_barrier((self.target[move], self.value[move]))
-            x = jnp.where(jnp.arange(self.d)[:, None] == move[0], move[1], x)
+            move = self.target[move], self.value[move]
+            move = move if xp is np else jax.lax.optimization_barrier(move)
+            x = xp.where(xp.arange(self.d)[:, None] == move[0], move[1], x)
         if self.checks.shape[1]:
-            x = jnp.where(rows < end, x, jnp.take(self.checks, rows - end, axis=1, mode="clip"))
+            x = xp.where(rows < end, x, xp.take(self.checks, rows - end, axis=1, mode="clip"))
         return x[None]
 
 

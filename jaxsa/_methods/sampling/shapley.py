@@ -59,7 +59,8 @@ class Coalitions:
         shared = self._members(unit)[groups]
 
         def with_reference(pair: Array) -> Array:
-            return jnp.concatenate([jnp.where(shared, pair[0], pair[1])[None], pair])
+            xp = namespace(pair)
+            return xp.concatenate([xp.where(shared, pair[0], pair[1])[None], pair])
 
         if copula is None:
             return with_reference(self.transform(pair))

@@ -51,7 +51,6 @@ class Saltelli:
     second_order: bool = static()
     with_a: bool = static()
     vital_runs = 2
-    takes_numpy = True
 
     @property
     def groups(self) -> int:

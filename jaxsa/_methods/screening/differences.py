@@ -5,13 +5,12 @@ import math
 from typing import Any
 
 import jax
-import jax.numpy as jnp
 import numpy as np
 
 from jaxsa._engines import Settings, Study, Totals, start_study, table_at, totals_of
 from jaxsa._inputs import InputSpace
 from jaxsa._inputs.distributions import is_discrete, is_integer
-from jaxsa_kernels.arrays import Array
+from jaxsa_kernels.arrays import Array, namespace
 
 _STEP = 2**-9
 """Of the gap between an input's quartiles. A longer one blurs curves, and a shorter one is lost in
@@ -39,8 +38,8 @@ class Steps:
         return len(self.moved) + 1
 
     def table(self, rows: Array, unit: Array) -> Array:
-        (x,) = self.transform(unit[None])
-        return jnp.stack([x, x + jnp.where(unit < 0.5, self.step, -self.step)])
+        xp, (x,) = namespace(self, unit), self.transform(unit[None])
+        return xp.stack([x, x + xp.where(unit < 0.5, self.step, -self.step)])
 
     def choice(self, runs: Array) -> Array:
         return (np.array([-1, *self.moved])[runs, None] == np.arange(len(self.step))).astype(int)
@@ -61,8 +60,8 @@ def by_differences(
     """The sums that `points`, a plan of single runs, would give for a model with derivatives."""
     sloped = has_slope(inputs, by_differences=True)
     with jax.enable_x64(True):
-        quartiles = np.broadcast_to([[[0.25, 0.75]]], (1, len(inputs), 2))
-        step = _STEP * np.diff(points.transform(jnp.asarray(quartiles))[0]) * sloped[:, None]
+        quartiles = np.tile([0.25, 0.75], (1, len(inputs), 1))
+        step = _STEP * np.diff(points.transform(quartiles)[0]) * sloped[:, None]
     moved = np.flatnonzero(step)
     plan = Steps(points.sequence, points.transform, step, tuple(moved.tolist()))
     study = start_study(model, inputs, plan, settings)

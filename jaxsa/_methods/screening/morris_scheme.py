@@ -4,7 +4,6 @@ import dataclasses
 from typing import Any
 
 import jax
-import jax.numpy as jnp
 import numpy as np
 
 from jaxsa._engines import LOST, Frame, Study, Terms, Totals, lost, static
@@ -64,7 +63,7 @@ class Steps:
 
     def table(self, rows: Array, unit: Array) -> Array:
         margins = self.margins[:, None].astype(unit.dtype)
-        places = jnp.stack(self.moves(unit))
+        places = namespace(self, unit).stack(self.moves(unit))
         return self.transform.marginals(margins + (1 - 2 * margins) * places)
 
     def choice(self, runs: Array) -> Array:

@@ -11,7 +11,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from jaxsa_kernels.arrays import Array, namespace, ratio, safe_sqrt
+from jaxsa_kernels.arrays import Array, namespace, ratio, safe_sqrt, take_along_rows
 from jaxsa_kernels.sequences import random_bits, to_unit
 
 Terms = dict[str, Array]
@@ -62,11 +62,12 @@ class Padded(NamedTuple):
 
 def unit_points(design: Padded, groups: Sequence[int], runs: Array) -> Array:
     """`(d, runs)`, strictly inside (0, 1)."""
-    level = jnp.take(design.levels, runs, axis=1, mode="clip")[np.array(groups)]
-    stratum, bits = (jnp.take_along_axis(x, level, axis=1, mode="clip") for x in design[:2])
+    xp = namespace(design, runs)
+    level = xp.take(design.levels, runs, axis=1, mode="clip")[np.array(groups)]
+    stratum, bits = (take_along_rows(x, level) for x in design[:2])
     dtype = jnp.result_type(float)
     unit = (stratum + to_unit(bits, dtype)) / design.n
-    return jnp.minimum(unit, 1 - np.finfo(dtype).epsneg)
+    return xp.minimum(unit, 1 - np.finfo(dtype).epsneg)
 
 
 def _order(keys: Array) -> Array:
