@@ -156,7 +156,7 @@ class Sample:
             n_runs=data.n_runs,
             confidence=self.confidence,
             notes=(*notes, *data.families.notes(), *[_EVEN] * self.is_even),
-            warnings=(*data.warnings, *data.families.warnings(), *warnings),
+            doubts=(*data.warnings, *data.families.warnings(), *warnings),
         )
         return announced(kind(info, values | others, replicates, n_failed=data.n_failed))
 

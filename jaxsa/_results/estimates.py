@@ -15,7 +15,7 @@ from jaxsa._files import PathLike, storable, write
 from jaxsa._results import frames
 from jaxsa._results.background import Background
 from jaxsa._results.summary import Estimate, Info, Summary
-from jaxsa._warnings import warn
+from jaxsa._warnings import Doubt, as_doubt, warn
 from jaxsa_kernels.arrays import Array, is_traced
 from jaxsa_kernels.intervals import jackknife_half_width
 
@@ -106,6 +106,11 @@ class Estimates:
     def warnings(self) -> tuple[str, ...]:
         """The text of each warning that the analysis gave."""
         return self._info.warnings
+
+    @property
+    def doubts(self) -> tuple[Doubt, ...]:
+        """One for each of `warnings`, with a `code` that a program can rely on."""
+        return tuple(map(as_doubt, self._info.doubts))
 
     def interval(self, field: str) -> tuple[Any, Any]:
         """The lower and upper ends of a field's confidence interval, each shaped like it."""

@@ -9,9 +9,17 @@ import numpy as np
 from jaxsa._files import storable
 from jaxsa._outputs import Outputs
 from jaxsa._results.background import Background
+from jaxsa._warnings import Doubt, as_doubt
+
+storable("doubt")(Doubt)
 
 
-@storable("info")
+def _stored_info(warnings: Sequence[str] = (), **fields: Any) -> "Info":
+    """Releases 0.1 and 0.2 stored `warnings` in place of `doubts`."""
+    return Info(**{"doubts": tuple(map(as_doubt, warnings))} | fields)
+
+
+@storable("info", build=_stored_info)
 @dataclasses.dataclass(frozen=True)
 class Info:
     """The part of a result that is structure, not data."""
@@ -23,7 +31,14 @@ class Info:
     confidence: float | None = None
     settings: tuple[tuple[str, Any], ...] = ()
     notes: tuple[str, ...] = ()
-    warnings: tuple[str, ...] = ()
+    doubts: tuple[Doubt | str, ...] = ()
+
+    def __post_init__(self) -> None:
+        vars(self).update(doubts=tuple(map(as_doubt, self.doubts)))
+
+    @property
+    def warnings(self) -> tuple[str, ...]:
+        return tuple(map(str, self.doubts))
 
 
 class Estimate(NamedTuple):

@@ -105,7 +105,7 @@ def total_order(
         data.n_runs,
         confidence,
         notes=data.families.notes(),
-        warnings=(*warnings, *_fit_warnings(data, values["unexplained"])),
+        doubts=(*warnings, *_fit_warnings(data, values["unexplained"])),
     )
     predictor = Predictor.of(correction, frame, source.form, data.outputs)
     return announced(AdaptiveResult(info, values, n_failed=data.n_failed, expansion=predictor))

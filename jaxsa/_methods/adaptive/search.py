@@ -246,7 +246,7 @@ class Search:
             notes.append(f"Your surrogate was run {self._given.n_runs:,} times.")
             given = self._given.traceable(runner.outputs)
         assert self._correction is not None
-        info = self._info(*settings, notes=tuple(notes), warnings=tuple(dict.fromkeys(found)))
+        info = self._info(*settings, notes=tuple(notes), doubts=tuple(dict.fromkeys(found)))
         predictor = Predictor.of(
             self._correction, self._frame, Form.of(self._inputs), runner.outputs, given
         )

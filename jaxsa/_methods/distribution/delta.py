@@ -148,7 +148,7 @@ def delta(
         confidence=confidence,
         settings=tuple(shown.items()),
         notes=notes,
-        warnings=warnings,
+        doubts=warnings,
     )
     return announced(DeltaResult(info, values, n_failed=n_failed))
 

@@ -72,7 +72,7 @@ def delta_from_data(
         n_runs=data.n_runs,
         confidence=confidence,
         notes=(*NOTES, *((_UNCHECKED,) if traced else families.notes())),
-        warnings=data.warnings + warnings,
+        doubts=data.warnings + warnings,
     )
     return announced(DeltaResult(info, values, n_failed=data.n_failed))
 

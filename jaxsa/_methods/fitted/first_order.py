@@ -65,7 +65,7 @@ def first_order(
         n_runs=data.n_runs,
         confidence=confidence,
         notes=families.notes(),
-        warnings=tuple(warnings),
+        doubts=tuple(warnings),
     )
     return announced(VarianceResult(info, values | margins, replicates, n_failed=data.n_failed))
 

@@ -117,7 +117,7 @@ def fit_model(
         settings=(("scrambles", scrambles),),
         # A fit does not need a power of two, so there is no note on n.
         notes=sample_notes(scrambles, scrambles),
-        warnings=tuple(warnings),
+        doubts=tuple(warnings),
     )
     return _result(fitted, grouping, info, n_failed, study.dtype)
 
@@ -171,7 +171,7 @@ def pce_from_data(
         data.n_runs,
         confidence,
         notes=data.families.notes(),
-        warnings=warnings,
+        doubts=warnings,
     )
     return announced(_result(fitted, grouping, info, data.n_failed, data.dtype))
 
@@ -186,8 +186,8 @@ def _result(fitted: Fitted, groups: Groups, info: Info, n_failed: Array, dtype: 
     values, replicates = whole_and_replicates(found)
     values |= {"validation_error": fitted.error, "extrapolated": fitted.extrapolated}
     values |= {"degree": fitted.degree}
-    warnings = (*info.warnings, *fitted.warnings(dtype))
-    info = dataclasses.replace(info, notes=tuple(notes), warnings=warnings)
+    warnings = (*info.doubts, *fitted.warnings(dtype))
+    info = dataclasses.replace(info, notes=tuple(notes), doubts=warnings)
     return PceResult(info, values, replicates, n_failed=n_failed, expansion=fitted.expansion)
 
 

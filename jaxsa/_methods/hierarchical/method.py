@@ -183,7 +183,7 @@ class _Paper:
             confidence=self.confidence,
             settings=(*sizes, *submodels.facts(self._subsets, local)),
             notes=tuple(notes),
-            warnings=tuple(self._warnings(upward, runs)),
+            doubts=tuple(self._warnings(upward, runs)),
         )
         n_failed = sum(one.result.n_failed for one in local.values())
         n_failed += self.chain.n_failed if self.chain else 0
@@ -236,7 +236,7 @@ class _Paper:
                     title="Posterior indices",
                     settings=(("slopes", slopes),),
                     notes=(),
-                    warnings=(*real.warnings, *real.tails),
+                    doubts=(*real.warnings, *real.tails),
                 )
                 parts[f"local {name}"] = PosteriorResult(info, *_split(real.estimates))
         if covariance := covariance_of(self.local, upward, self.scalars, self.confidence):

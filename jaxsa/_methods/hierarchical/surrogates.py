@@ -77,7 +77,7 @@ def by_surrogates(
             "The intervals leave out the error of the surrogates.",
             *contents_of(whole).info.notes,
         ),
-        warnings=(*submodels.warnings(local), *doubts, *whole.warnings),
+        doubts=(*submodels.warnings(local), *doubts, *whole.warnings),
     )
     fits = {f"local {name}": result for name, result in local.items()}
     n_failed = sum(result.n_failed for result in local.values())

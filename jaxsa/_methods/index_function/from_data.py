@@ -90,6 +90,6 @@ def index_function_from_data(
         confidence=confidence,
         settings=(("fractions", grid.fractions),),
         notes=data.families.notes(),
-        warnings=warnings,
+        doubts=warnings,
     )
     return announced(IndexFunctionResult(info, values, replicates, n_failed=data.n_failed))

@@ -163,7 +163,7 @@ def index_function(
             ("fractions", grid.fractions),
         ),
         notes=sample_notes(n, scrambles),
-        warnings=tuple(warnings),
+        doubts=tuple(warnings),
     )
     return announced(IndexFunctionResult(info, values, replicates, n_failed=n_failed))
 

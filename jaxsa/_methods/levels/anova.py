@@ -95,7 +95,7 @@ def anova(
         n_runs=data.n_runs,
         settings=(("higher", found.higher),),
         notes=tuple(found.notes),
-        warnings=(*data.warnings, *found.warnings, *_thin_warnings(data, cells)),
+        doubts=(*data.warnings, *found.warnings, *_thin_warnings(data, cells)),
     )
     values = found.values | frame.restore(found.values["mean"], found.values["variance"])
     return announced(AnovaResult(info, values, n_failed=data.n_failed))

@@ -224,7 +224,7 @@ class FactorialScheme:
             n_runs=study.n_runs(self.rows),
             settings=(("levels", self.levels), ("fraction", self.fraction)),
             notes=(_ASSUMED[self.fraction],) if self.fraction else (),
-            warnings=tuple(doubts),
+            doubts=tuple(doubts),
         )
         return FactorialResult(info, values, n_failed=n_failed)
 

@@ -164,7 +164,7 @@ def propagate(
         study.outputs,
         n_runs=study.n_runs(scheme.rows),
         settings=(("levels", scheme.levels),),
-        warnings=(*scheme.warnings, *doubts),
+        doubts=(*scheme.warnings, *doubts),
     )
     return announced(MomentResult(info, values, n_failed=n_failed))
 
@@ -227,7 +227,7 @@ class UrqScheme:
 
         parts = {str(k): UrqResult(info(k), found[str(k)]) for k in OPTIONS if str(k) in found}
         result = UrqResult(info(self.option), chosen, None, parts, n_failed)
-        return with_info(result, notes=tuple(notes), warnings=tuple(doubts))
+        return with_info(result, notes=tuple(notes), doubts=tuple(doubts))
 
     def _doubts(self, found: dict[str, Terms], checked: Check | None, study: Study) -> list[str]:
         chosen, outputs = found[str(self.option)], study.outputs

@@ -116,7 +116,7 @@ def correlation_ratio(
         confidence=confidence,
         settings=(("n", n), ("replicates", replicates)),
         notes=tuple(notes),
-        warnings=tuple(warnings),
+        doubts=tuple(warnings),
     )
     return announced(VarianceResult(info, values, n_failed=n_failed))
 

@@ -111,7 +111,7 @@ def covariance(
             n_runs=study.n_runs(scheme.rows),
             confidence=scheme.confidence,
             notes=sample_notes(scheme.rows, scheme.scrambles),
-            warnings=tuple(doubts),
+            doubts=tuple(doubts),
         )
     )
 

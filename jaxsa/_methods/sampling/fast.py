@@ -196,7 +196,7 @@ class FastScheme:
             confidence=self.confidence if has_intervals else None,
             settings=(("n", self.n), ("scrambles", self.scrambles)),
             notes=tuple(self._notes()),
-            warnings=tuple(warnings),
+            doubts=tuple(warnings),
         )
         if has_intervals:
             values |= kernel.allowances(biases, values["total_order"], self.length)

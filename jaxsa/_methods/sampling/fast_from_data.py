@@ -62,6 +62,6 @@ def fast_from_data(x: Any, y: Any, *, on_failure: str = "raise") -> FastResult:
         n_runs=data.n_runs,
         settings=(("n", curves.shape[-1]), ("harmonics", harmonics)),
         notes=(doubts.FOUR_HARMONICS, _NO_INTERVALS),
-        warnings=tuple(warnings),
+        doubts=tuple(warnings),
     )
     return announced(FastResult(info, values, n_failed=data.n_failed))

@@ -220,7 +220,7 @@ def kucherenko(
         confidence=confidence,
         settings=(("n", n), ("scrambles", count)),
         notes=(_READING,) * bool(runs.linked) + sample_notes(n, count),
-        warnings=tuple(warnings),
+        doubts=tuple(warnings),
     )
     return announced(KucherenkoResult(info, values, replicates, n_failed=totals.n_failed))
 

@@ -157,7 +157,7 @@ def shapley(
         confidence=confidence,
         settings=(("n", n), ("scrambles", count)),
         notes=sample_notes(n, count),
-        warnings=(*study.warnings(values["mean"], values["variance"]), *_too_few(study, values)),
+        doubts=(*study.warnings(values["mean"], values["variance"]), *_too_few(study, values)),
     )
     return announced(ShapleyResult(info, values, replicates, n_failed=totals.n_failed))
 

@@ -274,7 +274,7 @@ class SobolScheme:
             confidence=self.confidence,
             settings=(("n", n), ("estimator", self.estimator), ("scrambles", self.scrambles)),
             notes=sample_notes(n, self.scrambles),
-            warnings=tuple(warnings),
+            doubts=tuple(warnings),
         )
         return SobolResult(info, values, replicates, n_failed=totals.n_failed)
 
@@ -308,7 +308,7 @@ def _with_history(steps: list[SobolResult], tolerance: float) -> SobolResult:
     info, values, replicates, _, n_failed = contents_of(last := steps[-1])
     converged, width = bool(is_settled(last, tolerance)), _half_width(last)
     state = f"at n = {last.n:,} the widest interval is ± {width:.2g}"
-    notes, warnings = info.notes, info.warnings
+    notes, warnings = info.notes, info.doubts
     if converged:
         notes = (f"Converged to {tolerance:g}: {state}.", *notes)
     else:
@@ -316,5 +316,5 @@ def _with_history(steps: list[SobolResult], tolerance: float) -> SobolResult:
             f"Not converged to {tolerance:g}: {state}, and max_n is the cap. Raise max_n.",
         )
     settings = (*info.settings, ("tolerance", tolerance), ("converged", converged))
-    info = dataclasses.replace(info, settings=settings, notes=notes, warnings=warnings)
+    info = dataclasses.replace(info, settings=settings, notes=notes, doubts=warnings)
     return SobolResult(info, values, replicates, {str(x.n): x for x in steps}, n_failed)

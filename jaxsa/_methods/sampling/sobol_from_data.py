@@ -69,7 +69,7 @@ def sobol_from_data(
         confidence=confidence,
         settings=(("n", y.shape[-1]), ("estimator", "SALib's")),
         notes=(_ONE_SAMPLE,),
-        warnings=(*data.warnings, *doubts),
+        doubts=(*data.warnings, *doubts),
     )
     return announced(SobolResult(info, values, replicates, n_failed=data.n_failed))
 

@@ -154,7 +154,7 @@ def dgsm(
         confidence=confidence,
         settings=(("n", n), ("scrambles", count)),
         notes=sample_notes(n, count) + (NOTE,) * (graph is None),
-        warnings=tuple(warnings),
+        doubts=tuple(warnings),
     )
     return announced(DgsmResult(info, values, replicates, n_failed=totals.n_failed))
 

@@ -96,7 +96,7 @@ def morris_from_data(
         confidence=confidence,
         settings=(("n", count), ("method", "trajectory"), ("levels", grid)),
         notes=(f"x holds {count:,} trajectories on {grid} levels.", *notes),
-        warnings=(*data.warnings, *doubts),
+        doubts=(*data.warnings, *doubts),
     )
     return announced(MorrisResult(info, values, replicates, n_failed=data.n_failed))
 

@@ -165,7 +165,7 @@ class MorrisScheme:
             confidence=self.confidence,
             settings=tuple(settings.items()),
             notes=tuple(notes),
-            warnings=(*self.warnings, *study.warnings(*moments)),
+            doubts=(*self.warnings, *study.warnings(*moments)),
         )
         return MorrisResult(info, values, replicates, n_failed=totals.n_failed)
 
