@@ -68,7 +68,7 @@ def with_table(result: Result, known: Background, x: Any, y: Any, laws: Any) -> 
             finite = values[np.isfinite(values)]
             spread = f"from {finite.min():.6g} to {finite.max():.6g}"
         else:
-            codes, found = pd.factorize(column)
+            codes, found = pd.factorize(column, sort=True)
             columns.append(np.where(codes < 0, np.nan, codes))
             labels[name] = tuple(map(str, found))
             spread = listing(labels[name])

@@ -1,4 +1,4 @@
-"""Which columns of a user's table are ids, inputs and outputs, and which are of no concern."""
+"""Which columns of the table for a design are ids, inputs and outputs, and which are neither."""
 
 import sys
 from collections.abc import Collection, Sequence
@@ -6,9 +6,8 @@ from typing import Any
 
 from jaxsa._checks import listing
 from jaxsa._files import Table
-from jaxsa._inputs import InputSpace
 from jaxsa._methods import MADE_BY, Design, legend_of
-from jaxsa._recorded import ID, id_columns, is_id_name, positions, refuse_other_ids
+from jaxsa._recorded import ID, id_columns, left_out_notes, refuse_other_ids
 
 
 def outputs_in(tables: Sequence[Table], design: Design, asked: Collection[str]) -> Any:
@@ -52,8 +51,8 @@ def _outputs_in(table: Table, design: Design, asked: Collection[str]) -> Any:
     if not wanted:
         table.refuse_unnamed_numbers()
         others = [name for name in others if name not in ids]
-        empty = _left_out("as empty", [name for name in others if table.is_empty(name)])
-        text = _left_out("as text", [name for name in others if table.is_text(name)])
+        empty = _left_out("empty", [name for name in others if table.is_empty(name)])
+        text = _left_out("text", [name for name in others if table.is_text(name)])
         wanted = [name for name in others if name not in (*empty, *text)]
     given = [x for x, name in known.items() if name not in legend.constants]
     labelled = [x for x in given if known[x] in (ID, *legend.labels)]
@@ -61,31 +60,6 @@ def _outputs_in(table: Table, design: Design, asked: Collection[str]) -> Any:
     if empty := [name for name in wanted if frame[known.get(name, name)].isna().all()]:
         table.fail(None, f"the column {empty[0]!r} has no numbers. Fill it, or remove it.")
     return frame if ID in frame else frame.assign(**{name: seen[name] for name in ids})
-
-
-def runs_in(
-    table: Table, outputs: Collection[str], ignored: Collection[str], inputs: InputSpace | None
-) -> tuple[Any, Any]:
-    """The frames x and y for a method of `from_data`."""
-    y = list(dict.fromkeys(map(table.require, outputs)))
-    left_out = {*y, *map(table.require, ignored), ""}
-    if inputs is not None:
-        names, labels = {table.require(name): name for name in inputs.names}, inputs.labels()
-        frame = _frame(table, [*names, *y], [x for x in names if names[x] in labels])
-        x = frame[list(names)].rename(columns=names)
-        return x.assign(**{k: positions(k, x[k], labels[k]) for k in labels}), frame[y]
-    table.refuse_unnamed_numbers()
-    seen = {name: table.glance(name) for name in table.names() if name not in left_out}
-    ids = id_columns({k: x for k, x in seen.items() if is_id_name(k)})
-    left_out = {*_left_out("as ids", [x for x in ids if x != ID]), table.find(ID) or ""}
-    left_out |= {*_left_out("as empty", [name for name in seen if table.is_empty(name)])}
-    kinds = {name: len(set(x.tolist())) for name, x in seen.items() if name not in left_out}
-    left_out |= {*_left_out("as constant", [name for name in kinds if kinds[name] == 1])}
-    is_free = (k for k in kinds if 2 * kinds[k] > max(len(seen[k]), 16) and table.is_text(k))
-    left_out |= {*_left_out("as text", list(is_free))}
-    x = [name for name in seen if name not in left_out]
-    frame = _frame(table, [*x, *y], x)
-    return frame[x], frame[y]
 
 
 def _frame(table: Table, columns: list[str], may_be_text: Collection[str]) -> Any:
@@ -96,6 +70,6 @@ def _frame(table: Table, columns: list[str], may_be_text: Collection[str]) -> An
 
 
 def _left_out(reason: str, names: list[str]) -> list[str]:
-    if names:
-        print(f"Left out, {reason}: {listing(names)}", file=sys.stderr)
+    for note in left_out_notes(dict.fromkeys(names, reason)):
+        print(note, file=sys.stderr)
     return names

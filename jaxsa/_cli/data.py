@@ -1,19 +1,21 @@
 """`jaxsa data` and `jaxsa show`: runs and results that already exist."""
 
+import sys
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
+import numpy as np
 import typer
 
 import jaxsa
 from jaxsa._cli import options, several
-from jaxsa._cli.columns import runs_in
 from jaxsa._cli.looks import Looks
 from jaxsa._cli.output import Destination
-from jaxsa._files import Table
 from jaxsa._inputs import space_of
 from jaxsa._methods import methods
-from jaxsa._recorded import ID, failure_codes
+from jaxsa._recorded import Data, failure_codes, read_runs
+from jaxsa_kernels import dependence
+from jaxsa_kernels.evenness import is_even
 
 METHODS = methods("data")
 
@@ -24,11 +26,13 @@ def data(
     method: Annotated[
         list[str] | None,
         typer.Option(
-            help=f"{', '.join(METHODS)}. By default delta. Several, as a,b, are compared."
+            help=f"{', '.join(METHODS)}. By default delta, or one that suits the rows better. "
+            "Several, as a,b, are compared."
         ),
     ] = None,
     ignore: Annotated[
-        list[str] | None, typer.Option(help="A column that is no input. Repeatable.")
+        list[str] | None,
+        typer.Option(help="A column that is no input, or several as 't_*'. Repeatable."),
     ] = None,
     inputs: Annotated[
         Path | None,
@@ -54,11 +58,29 @@ def data(
     looks = Looks(sort, plot_kind, plot_output, along)
     destination = Destination(form, plot, report, out, [table, inputs], looks)
     laws = None if inputs is None else options.read_inputs(inputs)
-    calls = several.calls_for(method or ["delta"], METHODS, more or (), laws, on_failure=on_failure)
     space = None if laws is None else space_of(laws)
-    x, y = runs_in(Table.read(table, [ID, *output], sheet=sheet), output, ignore or (), space)
+    x, y, notes = read_runs(table, output, ignored=ignore or (), inputs=space, sheet=sheet)
+    for note in notes:
+        print(note, file=sys.stderr)
     y = failure_codes.without_codes(y, missing)
+    method = method or [_suited_method(x, y, on_failure or "raise")]
+    calls = several.calls_for(method, METHODS, more or (), laws, on_failure=on_failure)
     destination.deliver(several.analysed(calls, x, y, laws, table.name))
+
+
+def _suited_method(x: Any, y: Any, on_failure: str) -> str:
+    """delta, unless the rows have a pattern that it would take for dependence."""
+    runs = Data.of(x, y, on_failure, rows="design")
+    if runs.sweeps:
+        method, reason = "morris", "move one input at a time"
+    elif runs.families.are_rows and is_even(runs.x):
+        found = dependence.strongest(runs.x[runs.shuffled(0)], np.arange(len(runs.names)))
+        method = "total_order" if found is None or found.may_be_design else "first_order"
+        reason = "are spread more evenly than at random"
+    else:
+        return "delta"
+    print(f"Using --method {method}, since the rows {reason}.", file=sys.stderr)
+    return method
 
 
 def show(

@@ -7,7 +7,6 @@ from typing import Any, NamedTuple
 import jaxsa
 from jaxsa._cli import background, options
 from jaxsa._display import Comparison, Result
-from jaxsa._inputs import space_of
 
 
 class Call(NamedTuple):
@@ -43,11 +42,9 @@ def analysed(
     calls: Mapping[str, Call], x: Any, y: Any, laws: Any, table: str
 ) -> Result | Comparison:
     results = {}
-    # A choice's column holds positions, which must not pass for amounts.
-    marked = x.astype(dict.fromkeys(() if laws is None else space_of(laws).labels(), "category"))
     for name, (entry, given) in calls.items():
         try:
-            result = entry(marked, y, **given)
+            result = entry(x, y, **given)
         except ValueError as error:
             if len(calls) > 1:
                 error.args = (f"{name}: {error}",)

@@ -20,7 +20,7 @@ _ONE_MARK = re.compile(r'\s*"?[#%!](?![#%!])')
 _UNIT = re.compile(
     r"[\[(].*[\])]|[-–1%]?|units?|°.?|\S{1,7}[/^²³·*]\S{0,7}|[kMGmµnc]?(m|g|s|N|Pa|W|V|A|J|K|Hz|l|L|mol)\d?"
 )
-_RULE = re.compile(r"[-=_+|: \t]*(--|==|__)[-=_+|: \t]*")
+_RULE = re.compile(rf"(?=.*(--|==|__|[–—─═]))[-=_+:–—─═│┼{BLANK}]*")
 
 
 def has_content(line: str) -> bool:
@@ -106,6 +106,13 @@ def _fit(rows: list[list[str]], known: set[str], spaced: bool) -> tuple[Any, int
     numeric = sum(numbers[half:]) / max(1, sum(bool(x) for row in rows[half:] for x in row))
     headed = header is not None and even
     return (named and full > 1, usual > 0, headed, even, numeric, width), header
+
+
+def numbers_its_columns(row: list[str], has_row_too_many: bool) -> bool:
+    """pandas' header for columns with no names. Only its index, or the count of rows, tells."""
+    has_index = len(row) > 1 and not row[0]
+    is_count = row[has_index:] == list(map(str, range(len(row) - has_index)))
+    return is_count and (has_index or has_row_too_many)
 
 
 def lacks_row_names(header: list[str], body: list[str], separator: str | None) -> bool:

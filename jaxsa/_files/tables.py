@@ -13,13 +13,13 @@ import numpy as np
 from jaxsa._checks import suggestion
 from jaxsa._files import cells, layout, margins
 from jaxsa._files.archive import PathLike
+from jaxsa._files.columns import are_labels, column_named, is_gap
 from jaxsa._files.layout import BLANK, COMMENT, has_content, uncommented
 from jaxsa._files.marks import without_thousands
 from jaxsa._files.text import CELL, near_twins, read_lines, split, unescaped
 from jaxsa._files.workbooks import UNCALCULATED
 
 _SAMPLE, _NARROW = 200, 16
-_UNIT_AT_THE_END = re.compile(r"\s*(\([^()]*\)|\[[^\[\]]*[^\d\[\]][^\[\]]*\])$")
 
 
 @dataclasses.dataclass
@@ -69,7 +69,13 @@ class Table:
                 map(cells.is_number, words)
             ):
                 header, first = words, first - 1
-        body = [i for i in used if i > first and text[i] != text[first]] if header else used
+        if header is None and (count or 0) < len(used):
+            words = split(text[first], separator)
+            if layout.numbers_its_columns(words, len(used) - 1 == count):
+                header = words
+        body = [i for i in used if i > first] if header else used
+        if header and not all(map(cells.is_number, header)):  # A header may be repeated.
+            body = [i for i in body if text[i] != text[first]]
         if (
             header
             and body
@@ -112,13 +118,7 @@ class Table:
         return [unescaped(" ".join(name.split())) for name in self.header]
 
     def find(self, name: str) -> str | None:
-        """The column of this name, in any letter case, and perhaps with a unit in brackets."""
-        if name in self._places:
-            return name
-        for plain in (str.casefold, lambda x: without_unit(x).casefold()):
-            if alike := {x for x in self._places if plain(x) == " ".join(name.split()).casefold()}:
-                return alike.pop() if len(alike) == 1 else None
-        return None
+        return column_named(name, self._places)
 
     def require(self, name: str) -> str:
         if (found := self.find(name)) is None:
@@ -142,19 +142,7 @@ class Table:
         return all(map(cells.is_missing, column) if column.dtype == object else column != column)
 
     def is_text(self, name: str) -> bool:
-        """Numbers with a unit, or formulas, are no text: they are numbers that need mending."""
-        if (column := self.glance(name)).dtype != object:
-            return False
-        words = [x for x in column[:: len(column) // _SAMPLE + 1] if not _is_gap(x)]
-        quantity = re.compile(r"[$€£]?[-+]?\d*[.,]\d+ ?[^\W\d]*[%°/\w]{0,6}")
-        is_word = [
-            (cells.number(x) is None and not (cells.is_numeric(x) or x == UNCALCULATED))
-            or x.lower() == "none"
-            for x in words
-        ]
-        has_units = len(set(words)) > 16 and all(map(quantity.fullmatch, words))
-        has_words = any(cells.number(x) is None for x in words)
-        return has_words and 2 * sum(is_word) > len(words) and not has_units
+        return (column := self.glance(name)).dtype == object and are_labels(column)
 
     def refuse_unnamed_numbers(self) -> None:
         """Such a column may have been meant as an input or an output."""
@@ -231,7 +219,7 @@ class Table:
         return [row[k].strip() for row in self._cells]
 
     def _labels(self, name: str) -> np.ndarray:
-        words = [None if _is_gap(word) else unescaped(word) for word in self._words(name)]
+        words = [None if is_gap(word) else unescaped(word) for word in self._words(name)]
         if UNCALCULATED in words:
             self.refuse_formula(words.index(UNCALCULATED), name)
         if twins := near_twins(filter(None, dict.fromkeys(words))):
@@ -306,13 +294,3 @@ class Table:
                         "cells by semicolons.",
                     )
                 self.rows[k] = separator.join((found + [""] * width)[:width])
-
-
-def without_unit(name: str) -> str:
-    """`w[0]` has none."""
-    return _UNIT_AT_THE_END.sub("", name)
-
-
-def _is_gap(label: str) -> bool:
-    """Among labels, None is one of them."""
-    return cells.is_missing(label) and label.casefold() != "none"

@@ -157,7 +157,6 @@ def from_salib(problem: Mapping[str, Any] | PathLike) -> Described:
 
 
 def _from_problem(problem: Any, path: PathLike | None) -> Described:
-    """In a file, equal bounds make a constant."""
     if not isinstance(problem, Mapping) or not {"names", "bounds"} <= set(problem):
         raise TypeError("problem must be a dict with names and bounds, or a parameter file's path.")
     lacking = [key for key in _SALIB_KEYS if key not in problem]
@@ -184,7 +183,7 @@ def _from_problem(problem: Any, path: PathLike | None) -> Described:
             if len(bounds) not in lengths:
                 raise ValueError(f"it takes {lengths[-1]} numbers as bounds, not {len(bounds)}.")
             bounds = [float(x) if isinstance(x, str) else x for x in bounds]
-            is_fixed = path and family in ("unif", "logunif") and bounds[0] == bounds[1]
+            is_fixed = family in ("unif", "logunif") and bounds[0] == bounds[1]
             found.tree[name] = bounds[0] if is_fixed else make(*bounds)
         except (TypeError, ValueError) as error:
             raise ValueError(f"Input {name}, {family}: {error}") from None

@@ -20,6 +20,7 @@ from jaxsa._inputs.distributions import (
     is_valid,
     looks_like_distribution,
 )
+from jaxsa._inputs.equal_bounds import PartlyFixed, without_fixed
 from jaxsa._inputs.groups import Groups, GroupSpec, resolve_groups
 from jaxsa._inputs.paths import in_given_order, name_of
 from jaxsa._inputs.sampling import Fixed, sample
@@ -45,6 +46,8 @@ class InputSpace:
     _groups: tuple[tuple[str, tuple[str, ...]], ...] = ()
     remarks: tuple[tuple[str, str, str], ...] = ()
     """A name, a unit and a description, for the inputs that have one in their file."""
+    partly_fixed: tuple[tuple[int, PartlyFixed], ...] = ()
+    """Each array in which some bounds are equal, after its place among the leaves."""
     or_vector = False
     """Whether a model that takes no keywords gets one array, as a model for SALib expects."""
 
@@ -53,25 +56,25 @@ class InputSpace:
             in_given_order(tree), is_leaf=looks_like_distribution
         )
         paths = [path for path, _ in found]
-        self.leaves = [_checked(path, leaf) for path, leaf in found]
+        given = [_checked(path, leaf) for path, leaf in found]
+        reduced = list(map(without_fixed, given))
+        self.leaves = [leaf for leaf, _ in reduced]
+        if parts := tuple((i, part) for i, (_, part) in enumerate(reduced) if part):
+            self.partly_fixed = parts
         self.unordered = tuple((i, x) for i, (_, x) in enumerate(found) if isinstance(x, Unordered))
         """Each `Noise`, `Draws` and `Choice`, after its place among the leaves."""
         self.uncertain = tuple(
             index for index, leaf in enumerate(self.leaves) if isinstance(leaf, Distribution)
         )
         self._integers = frozenset(i for i in self.uncertain if is_integer(self.leaves[i]))
-        self.is_vector = not self.unordered and _fits_a_vector(tree, paths, self.leaves)
+        self.is_vector = not self.unordered and _fits_a_vector(tree, paths, given)
         self._check_size()
-        if self.is_vector:
-            sizes = [math.prod(getattr(leaf, "batch_shape", ())) for leaf in self.leaves]
-            starts = np.cumsum([1, *sizes])
-            names = [f"x{j}" for i in self.uncertain for j in range(starts[i], starts[i + 1])]
-        else:
-            names = [
-                name_of(paths[i]) + (str(list(index)) if index else "")
-                for i in self.uncertain
-                for index in np.ndindex(self.leaves[i].batch_shape)
-            ]
+        starts, names = np.cumsum([1, *self.sizes()]) if self.is_vector else None, []
+        for i in self.uncertain:
+            indexes, part = list(np.ndindex(given[i].batch_shape)), reduced[i][1]
+            for k in part.free if part else range(len(indexes)):
+                own = name_of(paths[i]) + (str(list(indexes[k])) if indexes[k] else "")
+                names.append(own if starts is None else f"x{starts[i] + k}")
         self.names = tuple(names)
         if len(set(names)) < len(names):
             twice = next(name for name in names if names.count(name) > 1)
@@ -92,7 +95,8 @@ class InputSpace:
     def described(cls, found: Described) -> Self:
         space = cls(found.tree)
         space.or_vector, space.remarks = found.or_vector, found.remarks
-        uncertain = {name for name, law in found.tree.items() if isinstance(law, _UNCERTAIN)}
+        laws = space.tree().items()
+        uncertain = {name for name, law in laws if isinstance(law, _UNCERTAIN)}
         groups = (
             (k, tuple(x for x in names if x in uncertain)) for k, names in found.groups.items()
         )
@@ -131,8 +135,16 @@ class InputSpace:
 
     def tree(self) -> Any:
         """The distributions and constants, in the form in which they were given."""
-        given = dict(self.unordered)
+        given: dict[int, Any] = dict(self.unordered)
+        given |= {i: part.restored(self.leaves[i]) for i, part in self.partly_fixed}
         return self.structure.unflatten(given.get(i, x) for i, x in enumerate(self.leaves))
+
+    def sizes(self) -> list[int]:
+        """How many places each leaf takes, if the model receives one vector."""
+        sizes = [math.prod(getattr(x, "batch_shape", getattr(x, "shape", ()))) for x in self.leaves]
+        for i, part in self.partly_fixed:
+            sizes[i] = len(part.low)
+        return sizes
 
     def unordered_names(self) -> dict[str, Unordered]:
         sizes = np.cumsum([math.prod(law.batch_shape) for law in self.distributions])
@@ -151,6 +163,7 @@ class InputSpace:
     def constants(self) -> list[Any]:
         """All that a model receives, beside the values of the inputs."""
         plain = [leaf for leaf in self.leaves if not isinstance(leaf, Distribution)]
+        plain += [(part.free, part.low) for _, part in self.partly_fixed]
         return plain + [contents_of(leaf) for _, leaf in self.unordered]
 
     def host_sample(self, n: int, seed: Any = 0) -> np.ndarray:
@@ -201,7 +214,7 @@ class InputSpace:
         """The tree that a model receives, for values `x` of shape `(..., d)`."""
         xp = namespace(x)
         leaves, rows = list(self.leaves), x.shape[:-1]
-        if self.is_vector and len(self.uncertain) == len(leaves):
+        if self.is_vector and len(self.uncertain) == len(leaves) and not self.partly_fixed:
             return x
         shapes = [distribution.batch_shape for distribution in self.distributions]
         if any(shapes):
@@ -215,10 +228,13 @@ class InputSpace:
                 leaves[index] = leaves[index].astype(int)
         for index, leaf in self.unordered:
             leaves[index] = value_of(leaf, leaves[index])
+        for index, part in self.partly_fixed:
+            leaves[index] = part.filled(leaves[index])
         if self.is_vector:
-            # Each leaf is a constant, or holds one input or a vector of them.
+            # Each leaf is one number or a vector, of constants or of inputs.
             parts = [
-                leaf * xp.ones(rows, x.dtype) if xp.ndim(leaf) == 0 else leaf for leaf in leaves
+                leaf if isinstance(law, Distribution) else leaf * xp.ones((*rows, 1), x.dtype)
+                for law, leaf in zip(self.leaves, leaves, strict=True)
             ]
             return xp.concatenate([xp.reshape(part, (*rows, -1)) for part in parts], axis=-1)
         return self.structure.unflatten(leaves)
@@ -228,7 +244,8 @@ class InputSpace:
         if size == 0:
             raise ValueError(
                 "inputs holds no distribution, so nothing is uncertain. Give each uncertain "
-                "input one, such as jaxsa.Uniform(0, 1); numbers, and pairs of them, are constants."
+                "input one, such as jaxsa.Uniform(0, 1); numbers, and pairs of them, are "
+                "constants, and so are equal bounds."
             )
         if size > MAX_INPUTS:
             raise ValueError(

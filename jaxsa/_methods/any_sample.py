@@ -13,9 +13,10 @@ import numpy as np
 
 from jaxsa._checks import fraction, listing
 from jaxsa._engines import Frame, Terms
-from jaxsa._methods.even_samples import Patterns, is_too_even
+from jaxsa._methods.even_samples import Patterns
 from jaxsa._recorded import Data, Families, is_thin
 from jaxsa._results import Estimates, Info, announced
+from jaxsa_kernels.evenness import is_even
 from jaxsa_kernels.intervals import BLOCKS, whole_and_replicates
 from jaxsa_kernels.samples.blocks import Blocks
 from jaxsa_kernels.samples.columns import codes_of, standardised
@@ -34,8 +35,6 @@ BELOW_FLOOR = "An index below its noise floor cannot be told from zero."
 _UNRELATED = 32
 _MOST_CHECKED = 8
 """Outputs that are searched for the effect of a pattern."""
-_MOST_LABELS = 256
-_ROWS_FOR_A_LABEL = 4
 _EVEN = (
     "The rows are spread more evenly than at random, as Sobol' points are. The intervals and any "
     "noise floor are those of a random sample, and so are usually wider than need be."
@@ -56,14 +55,12 @@ class Sample:
         self.x, self.y = self.shuffled(data.x), self.shuffled(data.y)
         """`(columns, rows)`."""
         self.is_category = np.isin(data.names, data.categories)
-        for i in np.flatnonzero(self.is_category):
-            _check_labels(data.names[i], self.codes[i])
 
     @classmethod
     def of(
         cls, x: Any, y: Any, seed: Any, confidence: float, on_failure: str, least: int = LEAST_ROWS
     ) -> Self:
-        return cls(Data.of(x, y, on_failure, least=least, labels=True), seed, confidence)
+        return cls(Data.of(x, y, on_failure, least=least), seed, confidence)
 
     def shuffled(self, table: np.ndarray) -> np.ndarray:
         """`(columns, rows)` in this order, from `(rows, columns)` in the order of the data."""
@@ -81,7 +78,7 @@ class Sample:
     @functools.cached_property
     def is_even(self) -> bool:
         """If so, chance adds less to an estimate than it does in a random sample."""
-        return is_too_even(self.x.T)
+        return is_even(self.x.T)
 
     def moments(self) -> Terms:
         """The estimates of the outputs' mean and variance."""
@@ -155,7 +152,7 @@ class Sample:
             data.outputs,
             n_runs=data.n_runs,
             confidence=self.confidence,
-            notes=(*notes, *data.families.notes(), *[_EVEN] * self.is_even),
+            notes=(*notes, *data.notes(), *[_EVEN] * self.is_even),
             doubts=(*data.warnings, *data.families.warnings(), *warnings),
         )
         return announced(kind(info, values | others, replicates, n_failed=data.n_failed))
@@ -180,12 +177,3 @@ def by_input_and_output(found: Sequence[Sequence[Terms]]) -> tuple[Terms, Terms]
     }
     estimates = {name: x for name, x in whole.items() if x.ndim == 3}
     return estimates, {name: x for name, x in whole.items() if name not in estimates}
-
-
-def _check_labels(name: str, codes: np.ndarray) -> None:
-    most = min(_MOST_LABELS, len(codes) // _ROWS_FOR_A_LABEL)
-    if (count := codes.max() + 1) > most:
-        raise ValueError(
-            f"Column {name!r} has {count:,} different labels, and these rows allow {most:,}. If it "
-            "holds numbers, convert it. If it names the runs, leave it out. Else merge rare labels."
-        )

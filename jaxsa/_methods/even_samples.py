@@ -1,6 +1,5 @@
-"""Samples that are spread more evenly than at random, and the patterns that come with that."""
+"""The patterns of samples that are spread more evenly than at random."""
 
-import itertools
 from collections.abc import Sequence
 from typing import NamedTuple, Self
 
@@ -17,27 +16,6 @@ _SLICES = 32
 _LENDERS = 4
 _MOST_LENT = 0.02
 """Of the output's variance."""
-
-
-def is_too_even(x: np.ndarray) -> bool:
-    """Whether two of the first columns fill a table of their ranks better than chance can."""
-    from scipy.special import chdtr
-
-    cells, count = [], 8 if len(x) >= 256 else 4
-    for column in x.T[:4]:
-        ordered = np.sort(column)
-        edges = ordered[np.arange(1, count) * len(x) // count]
-        cells.append(sum((column >= edge).view(np.uint8) for edge in edges))
-    for a, b in itertools.combinations(cells, 2):
-        counts = np.bincount(count * a + b, minlength=count**2).reshape(count, count)
-        counts = counts[counts.any(axis=1)][:, counts.any(axis=0)]
-        expected = np.outer(counts.sum(axis=1), counts.sum(axis=0)) / len(x)
-        freedom = (counts.shape[0] - 1) * (counts.shape[1] - 1)
-        # Counts are whole numbers, so a perfect fit is only as rare as one within their rounding.
-        misfit = (((counts - expected) ** 2 + 1 / 12) / expected).sum()
-        if freedom and chdtr(freedom, misfit) < 1e-5:
-            return True
-    return False
 
 
 class Patterns(NamedTuple):

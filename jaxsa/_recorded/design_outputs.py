@@ -7,7 +7,8 @@ import numpy as np
 
 from jaxsa._checks import is_pandas
 from jaxsa._outputs import Outputs, stacked
-from jaxsa._recorded.intake import named_columns, numbers, output_columns, positions
+from jaxsa._recorded.intake import named_columns, numbers, output_columns
+from jaxsa._recorded.labels import positions
 from jaxsa._recorded.row_order import common_index, own_ids, refuse_moved
 from jaxsa._recorded.run_ids import ID, describe_runs, id_columns, refuse_other_ids, rows_of
 from jaxsa_kernels.arrays import is_traced

@@ -11,7 +11,7 @@ from jaxsa._checks import is_pandas, suggestion
 from jaxsa._outputs import Outputs, stacked
 from jaxsa._recorded.existing_data import Data
 from jaxsa._recorded.intake import named_columns, output_columns
-from jaxsa._recorded.row_order import common_index, joined
+from jaxsa._recorded.row_order import Join, common_index
 
 _SIGNS = {
     "<=": operator.le,
@@ -37,7 +37,7 @@ def events_of(data: Data, x: Any, y: Any, where: Any) -> tuple[Outputs, np.ndarr
         return data.outputs if found.shape == data.y.shape else Outputs(None, ((),)), found
     if callable(where):
         return _booleans(where(_as_given(data, y)), len(data.y), ...)
-    _check_order(x, y, where)
+    _check_order(data.join, x, y, where)
     return _booleans(where, data.n_runs, data.kept)
 
 
@@ -47,16 +47,13 @@ def _as_given(data: Data, y: Any) -> Any:
     return type(y)(outputs) if is_pandas(y, "DataFrame") else outputs
 
 
-def _check_order(x: Any, y: Any, where: Any) -> None:
-    if (ordered := joined(x, y)[1]) is not y:
-        name = ordered.index.name
-        ids = y[name] if name in getattr(y, "columns", ()) else y.index
-        if not np.array_equal(ids, ordered.index):
-            raise ValueError(
-                "x and y have their runs in different orders, so where could follow either. Give "
-                f"it as a function of y, or as text, {_EXAMPLES}."
-            )
-    elif np.ndim(where) and len(where) == len(y):
+def _check_order(join: Join, x: Any, y: Any, where: Any) -> None:
+    if join.order is not None:
+        raise ValueError(
+            "x and y have their runs in different orders, so where could follow either. Give it "
+            f"as a function of y, or as text, {_EXAMPLES}."
+        )
+    if join.ids is None and np.ndim(where) and len(where) == len(y):
         common_index({"x": x, "y": y, "where": where})
 
 

@@ -2,29 +2,25 @@
 
 import dataclasses
 import functools
-from typing import Any, Self
+from typing import Any, Literal, Self
 
 import jax.numpy as jnp
 import numpy as np
 
-from jaxsa._checks import is_pandas, key_words, listing, one_of, unmasked
-from jaxsa._inputs import output_warnings, spread_of
+from jaxsa._checks import key_words, listing, one_of
+from jaxsa._inputs import InputSpace, output_warnings, spread_of
 from jaxsa._outputs import Outputs, stacked
 from jaxsa._recorded.failure_codes import code_warnings
 from jaxsa._recorded.failures import dependence_warnings, dropped_warnings
-from jaxsa._recorded.intake import (
-    holds_labels,
-    named_columns,
-    numbers,
-    numbers_or_codes,
-    output_columns,
-)
-from jaxsa._recorded.points import Points
-from jaxsa._recorded.row_order import Columns, common_index, index_of, joined, was_moved
-from jaxsa._recorded.signs import Families, thin_warnings
+from jaxsa._recorded.input_columns import InputColumns, columns_of
+from jaxsa._recorded.intake import named_columns, output_columns
+from jaxsa._recorded.labels import check_labels
+from jaxsa._recorded.row_order import Columns, Join, common_index, index_of, was_moved
+from jaxsa._recorded.run_ids import is_counter, is_id_name
+from jaxsa._recorded.signs import ONE_AT_A_TIME, Families, Sweeps, thin_warnings
 from jaxsa_kernels.arrays import Array, is_traced
 
-_FORMS = "an (n, d) array, a data frame, or a dict of columns"
+Rows = Literal["sample", "levels", "design"]
 
 
 @dataclasses.dataclass(frozen=True)
@@ -49,6 +45,11 @@ class Data:
     """`x` in all the rows that were given. A design shows in those that failed, too."""
     categories: tuple[str, ...] = ()
     """The inputs whose numbers stand for labels, and have no order."""
+    labels: dict[str, tuple[Any, ...]] = dataclasses.field(default_factory=dict)
+    """What the numbers stand for, in each column that held text."""
+    join: Join = dataclasses.field(default_factory=Join)
+    left_out: tuple[str, ...] = ()
+    """Notes on the columns that are no inputs."""
 
     @classmethod
     def of(
@@ -58,7 +59,8 @@ class Data:
         on_failure: str,
         *,
         least: int = 2,
-        labels: bool = False,
+        inputs: InputSpace | None = None,
+        rows: Rows = "sample",
         traceable: bool = False,
         infinite: bool = False,
     ) -> Self:
@@ -66,7 +68,9 @@ class Data:
 
         Args:
             least: The fewest complete rows that the method can work with.
-            labels: Whether an input may hold text. Each label then becomes a number.
+            inputs: The distributions that x was drawn from. Its columns then follow theirs.
+            rows: What the method takes the rows for. In a "sample", each label needs several rows.
+                A method for a "design" checks its pattern and its labels itself.
             traceable: Whether the method works on tracers. No row can then be dropped: a fault
                 makes every output NaN.
             infinite: Whether an input may be infinite, for a method that reads only its order.
@@ -83,38 +87,52 @@ class Data:
                 'on_failure="drop" changes the number of rows, which jit, vmap and grad do not '
                 "allow. Drop the rows beforehand."
             )
-        categories = x.categories if isinstance(x, Points) else ()
-        x, y = joined(x.columns() if isinstance(x, Points) else x, y)
-        x_columns, y_columns = _input_columns(x), named_columns("y", y)
-        given = {f"column {name!r} of x": column for name, column in x_columns.items()}
-        if y_columns is None:
-            given["y"] = y
-        else:
-            given |= {f"column {name!r} of y": column for name, column in y_columns.items()}
-        n, index = _common_length(given), common_index(given)
-        if n < least:
-            raise ValueError(f"Too few rows: this method needs {least:,}, and there are {n:,}.")
-
-        convert = numbers_or_codes if labels else numbers
-        inputs = {name: convert(name, column) for name, column in x_columns.items()}
-        given_y = [y] if y_columns is None else y_columns.values()
-        if not any(np.size(one[0] if isinstance(one, list) else one) for one in given_y):
-            raise ValueError("y is empty. Give at least one output for each row.")
-        outputs, parts = output_columns(y if y_columns is None else y_columns)
-        names = tuple(inputs)
+        x_columns, y_columns = columns_of(x), named_columns("y", y)
+        join, index, order_warnings = _pairing(x_columns, y_columns, y)
+        found = InputColumns.of(x, x_columns, inputs)
+        outputs, parts = _outputs(y if y_columns is None else y_columns)
+        if join.order is not None:
+            parts = [part[join.order] for part in parts]
+        names, n = tuple(found.values), len(parts[0])
         if traced:
-            x, y = jnp.stack(list(inputs.values()), 1), jnp.concatenate(parts, 1)
+            _check_count(n, least)
+            x, y = jnp.stack(list(found.values.values()), 1), jnp.concatenate(parts, 1)
             x, y = x.astype(float), y.astype(float)
             n_failed = (~(jnp.isfinite(x).all(1) & jnp.isfinite(y).all(1))).sum()
             y = y * jnp.where(n_failed == 0, 1.0, jnp.nan)
-            return cls(names, x, y, outputs, y.dtype, n, n_failed)
-        x = np.stack(list(inputs.values()), dtype=np.float64).T
+            return cls(names, x, y, outputs, y.dtype, n, n_failed, left_out=found.notes)
+        x = np.stack(list(found.values.values()), dtype=np.float64).T
         y, dtype = stacked(parts)
-        if labels:
-            categories += tuple(name for name in names if holds_labels(x_columns[name]))
-        order = _order_warnings(given)
-        data: Self = cls(names, x, y, outputs, dtype, n, 0, order, categories=categories)
-        return data._complete(drops, least, index, infinite)
+        data = dataclasses.replace(
+            cls(names, x, y, outputs, dtype, n, 0, order_warnings, join=join),
+            categories=found.categories,
+            labels=found.labels,
+            left_out=found.notes,
+        )
+        _check_count(n, least, ONE_AT_A_TIME if 2 < n < least and data.sweeps else "")
+        data = cls._complete(data, drops, least, index, infinite)
+        for name in data.categories if rows == "sample" else ():
+            check_labels(name, data.x[:, names.index(name)])
+        if rows != "design" and data.sweeps:
+            return dataclasses.replace(data, warnings=(ONE_AT_A_TIME, *data.warnings))
+        return data
+
+    @functools.cached_property
+    def sweeps(self) -> Sweeps | None:
+        """The pattern of a one-at-a-time table, if this is one."""
+        return Sweeps.of(self.x, np.isin(self.names, self.categories))
+
+    def notes(self) -> tuple[str, ...]:
+        """For a method that counts each family of rows once."""
+        return (*self.left_out, *self.families.notes())
+
+    def require_order(self, method: str) -> None:
+        """For a method that moves along each input's range."""
+        if self.labels:
+            raise TypeError(
+                f"Column {next(iter(self.labels))!r} must hold real numbers, since {method} needs "
+                "an order of its values, but has labels. Convert it to numbers, or leave it out."
+            )
 
     @functools.cached_property
     def families(self) -> Families:
@@ -155,12 +173,24 @@ class Data:
             x, y = x[kept], y[kept]
             dependence = dependence_warnings(self.names, _filled(self.x[~kept], x), x)
             found += dropped_warnings(self.n_runs - len(x), self.n_runs, dependence)
+            found += self._lost_output_warnings(~kept)
         found += code_warnings(self.outputs, y)
         found += output_warnings(self.outputs, *spread_of(y.T), self.dtype)
         n_failed = self.n_runs - len(x)
         return dataclasses.replace(
             self, x=x, y=y, n_failed=n_failed, warnings=tuple(found), kept=kept, given_x=self.x
         )
+
+    def _lost_output_warnings(self, dropped: np.ndarray) -> list[str]:
+        """A row is dropped for all outputs, though only one may lack it."""
+        gaps = ~np.isfinite(self.y[dropped & np.isfinite(self.x).all(axis=1)])
+        if not len(gaps := gaps[~gaps.all(axis=1)]):
+            return []
+        return [
+            f"{len(gaps):,} of {self.n_runs:,} rows lack only "
+            f"{self.outputs.describe(gaps.any(axis=0))}, and were dropped for the other outputs "
+            "too. To use every row that an output has, analyse it by itself."
+        ]
 
     def _faults(self, failed: np.ndarray, index: Any) -> str:
         rows = np.flatnonzero(failed)
@@ -181,29 +211,39 @@ def _arrays(table: Any) -> Any:
     return list(table.values()) if isinstance(table, dict) else table
 
 
-def _input_columns(x: Any) -> Columns:
-    if is_pandas(x, "Series"):
-        x = {"x1" if x.name is None else x.name: x}
-    columns = named_columns("x", x)
-    if columns is None:
-        if not (is_traced(x) or np.ma.isMaskedArray(x)):
-            # A list may hold text in one column and numbers in the next.
-            x = np.asarray(unmasked(x), object if isinstance(x, list | tuple) else None)
-        if x.ndim not in (1, 2):
-            raise ValueError(f"x must be {_FORMS}, but has the shape {x.shape}.")
-        columns = {f"x{i + 1}": column for i, column in enumerate(x.T if x.ndim == 2 else [x])}
-    if not columns:
-        raise ValueError(f"x has no columns. Give {_FORMS}.")
-    for name, column in columns.items():
-        if np.ndim(column) != 1:
-            raise ValueError(
-                f"Column {name!r} of x must have one value for each row, but has the shape "
-                f"{np.shape(column)}. Give each input a column of its own."
-            )
-    return columns
+def _pairing(x: Columns, columns: Columns | None, y: Any) -> tuple[Join, Any, tuple[str, ...]]:
+    """How the rows of y, or of its `columns`, belong to x's, their index, and any doubts."""
+    left = {f"column {name!r} of x": column for name, column in x.items()}
+    right = {"y": y} if columns is None else {f"column {k!r} of y": v for k, v in columns.items()}
+    for side in filter(None, (left, right)):
+        _check_lengths(side)
+        common_index(side)
+    join = Join.of(x, right if columns is None else columns)
+    if join.ids is not None:
+        return join, join.ids, ()
+    _check_lengths(left | right)
+    return join, common_index(left | right), _order_warnings(left | right) or join.warnings
 
 
-def _common_length(given: Columns) -> int:
+def _outputs(y: Any) -> tuple[Outputs, list[Array]]:
+    """Ids are no output."""
+    if isinstance(y, dict):
+        ids = [k for k, x in y.items() if is_id_name(k) and not is_traced(x) and is_counter(k, x)]
+        y = {name: column for name, column in y.items() if name not in ids} or y
+    columns = y.values() if isinstance(y, dict) else [y]
+    if not any(np.size(x[0] if isinstance(x, list) and x else x) for x in columns):
+        raise ValueError("y is empty. Give at least one output for each row.")
+    return output_columns(y)
+
+
+def _check_count(rows: int, least: int, advice: str = "") -> None:
+    if rows < least:
+        raise ValueError(
+            f"Too few rows: this method needs {least:,}, and there are {rows:,}. {advice}".strip()
+        )
+
+
+def _check_lengths(given: Columns) -> None:
     lengths = {}
     for what, column in given.items():
         try:
@@ -217,7 +257,6 @@ def _common_length(given: Columns) -> int:
                 f"The lengths differ: {first} has {n:,} rows, and {what} has {length:,}. Give "
                 "one row for each run, along the first axis."
             )
-    return n
 
 
 def _order_warnings(given: Columns) -> tuple[str, ...]:

@@ -6,13 +6,13 @@ A masked value, None and pandas' NA all become NaN, which every method takes for
 import collections
 import contextlib
 import sys
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from typing import Any
 
 import jax
 import numpy as np
 
-from jaxsa._checks import is_pandas, suggestion, unmasked
+from jaxsa._checks import is_pandas, unmasked
 from jaxsa._outputs import COMPLEX, Outputs, named_leaves
 from jaxsa_kernels.arrays import Array
 
@@ -66,37 +66,3 @@ def output_columns(
         return Outputs.split({key: numbers(key, x, kind) for key, x in leaves.items()}, leading)
     outputs, parts = Outputs.split(numbers("y", y, kind), leading)
     return (outputs if leading else outputs.named_as(y)), parts
-
-
-def holds_labels(column: Any) -> bool:
-    """Whether it has text or other labels, or is of pandas' categories that have no order."""
-    try:
-        numbers("", column)
-    except TypeError:
-        return True
-    return getattr(getattr(column, "dtype", None), "ordered", None) is False
-
-
-def numbers_or_codes(name: str, column: Any) -> np.ndarray:
-    """As `numbers`, but a column of text or other labels gets a number for each label."""
-    try:
-        return numbers(name, column)
-    except TypeError:
-        import pandas as pd
-
-        # As objects, so that a NaN in a list of words is not read as the word "nan".
-        codes, _ = pd.factorize(np.asarray(column, object), sort=True)
-        return np.where((codes < 0) | np.ma.getmask(column), np.nan, codes)
-
-
-def positions(name: str, column: Any, options: Sequence[Any]) -> np.ndarray:
-    """Of a `Choice`'s labels among its options. A column may hold the positions already."""
-    values = np.asarray(unmasked(column), object).tolist()
-    for known in (options, range(len(options))):
-        places = {x: k for k, option in enumerate(known) for x in (option, str(option))}
-        found = [np.nan if x is None or x != x else places.get(x) for x in values]
-        if None not in found:
-            return np.array(found, float)
-    labels = [str(option) for option in options]
-    stranger = next(x for x in values if x == x and x not in (None, *options, *labels))
-    raise ValueError(f"Column {name!r} has {stranger!r}. {suggestion(stranger, labels)}")

@@ -4,10 +4,13 @@ Rows with ids are joined on them. Rows without are taken in order, unless an ind
 were moved. Then there are two readings, and the user is asked which is meant.
 """
 
-from typing import Any
+from typing import Any, NamedTuple, Self
+
+import numpy as np
 
 from jaxsa._checks import is_pandas, listing
-from jaxsa._recorded.run_ids import id_columns, is_id_name
+from jaxsa._recorded.run_ids import as_ids, id_columns, is_counter, is_id_name, plain_name
+from jaxsa_kernels.arrays import is_traced
 
 Columns = dict[str, Any]
 
@@ -60,25 +63,66 @@ def refuse_moved(what: str, column: Any, by_index: str) -> None:
         )
 
 
-def joined(x: Any, y: Any) -> tuple[Any, Any]:
-    """Two pandas tables that both have ids, with y's rows in the order of x's. Others stay."""
-    if not all(is_pandas(table, "DataFrame") or is_pandas(table, "Series") for table in (x, y)):
-        return x, y
-    left, right = map(_by_id, (x, y))
-    ids, other = left.index, right.index
-    if own_ids(left) is not None and ids.name == other.name and ids.is_unique and other.is_unique:
+class Join(NamedTuple):
+    """How the rows of existing outputs belong to those of their inputs."""
+
+    ids: Any = None
+    """The pandas index of x's runs, if y has them too. Otherwise rows are paired by position."""
+    order: np.ndarray | None = None
+    """The row of y for each of x, unless it is the same."""
+    warnings: tuple[str, ...] = ()
+
+    @classmethod
+    def of(cls, x: Columns, y: Columns) -> Self:
+        left, right = _ids_in(x), _ids_in(y)
+        if (key := next((key for key in left if key in right), None)) is None:
+            return cls(warnings=_unused_ids(list(left.values()), list(right.values())))
+        ids, other = left[key], right[key]
+        if len(ids) == len(other) and (ids == other).all():
+            return cls(ids)
+        for what, own in ("x", ids), ("y", other):
+            if not own.is_unique:
+                raise ValueError(
+                    f"x and y cannot be joined, because {what} has {own.name} "
+                    f"{listing(list(map(str, own[own.duplicated()].unique())))} more than once. "
+                    "Give each run one row in both or, if the rows match by position, remove the "
+                    "ids."
+                )
         if len(lone := ids.symmetric_difference(other)):
             raise ValueError(
                 f"x and y do not have the same runs: only one of them has {ids.name} "
                 f"{listing(list(map(str, lone)))}. Give each run a row in both."
             )
-        return left, right.loc[ids]
-    return x, y
+        return cls(ids, other.get_indexer(ids))
 
 
-def _by_id(table: Any) -> Any:
+def _ids_in(columns: Columns) -> dict[str, Any]:
+    """Each numbering of the rows as a pandas index, under its plain name, likeliest first."""
     named = {
-        k: table[k] for k in getattr(table, "columns", ()) if isinstance(k, str) and is_id_name(k)
+        name: column
+        for name, column in columns.items()
+        if is_id_name(name) and not is_traced(column) and np.ndim(column) == 1
     }
-    found = id_columns(named)
-    return table.set_index(found[0]) if found else table
+    others = [name for name, column in named.items() if np.isfinite(as_ids(column)).all()]
+    found = {name: named[name] for name in (*id_columns(named), *others)}
+    if (index := own_ids(next(iter(columns.values()), None))) is not None:
+        found.setdefault(index.name, index)
+    if not found:
+        return {}
+    import pandas as pd
+
+    return {plain_name(str(k)): pd.Index(np.asarray(x), name=k) for k, x in found.items()}
+
+
+def _unused_ids(of_x: list[Any], of_y: list[Any]) -> tuple[str, ...]:
+    """Ids of y that x lacks may show that the rows do not match by position."""
+    orders = [np.argsort(as_ids(ids), kind="stable") for ids in of_x]
+    for ids in (ids for ids in of_y if is_counter(str(ids.name), ids)):
+        own = np.argsort(as_ids(ids), kind="stable")
+        if not any(np.array_equal(own, order) for order in orders or [np.arange(len(own))]):
+            return (
+                f"By its {ids.name}, the rows of y may be in another order than those of x, which "
+                "has no ids of that name. So they were paired by position. If that is wrong, give "
+                "the ids one name in both. If it is right, remove them.",
+            )
+    return ()

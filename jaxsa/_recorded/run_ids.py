@@ -1,6 +1,7 @@
 """Finds the column that says which run a row is, under its usual names and forms."""
 
 import collections
+import contextlib
 import re
 from collections.abc import Mapping
 from typing import Any
@@ -8,17 +9,47 @@ from typing import Any
 import numpy as np
 
 from jaxsa._checks import listing, unmasked
+from jaxsa._recorded.intake import numbers
 
 ID = "run"
 _SURE = re.compile(
     r"(run|eval(uation)?|case|sample|sim(ulation)?|job|trial|row|)(id|no|nr|num(ber)?|index|idx)"
 )
 _LIKELY = re.compile(r"runs?|case|sample|sim(ulation)?|job|trial|row|eval(uation)?|experiment|i|")
+_SUFFIX = "(id|no|nr|num(ber)?|index|idx|count(er)?)"
+_THING = (
+    "(run|eval(uation)?|case|sample|sim(ulation)?|job|task|trial|row|line|exp(eriment)?|test|"
+    "iter(ation)?|rep(licate|lication|etition)?|reali[sz]ation|member|scenario|design|point|"
+    "obs(ervation)?|record|draw)"
+)
+_COUNTER = re.compile(rf"{_THING}?{_SUFFIX}?|unnamed\d+|level0|realname|seed")
+"""Names of columns that count rows, but need not be a design's ids. pandas makes up some."""
+_NUMBERED = re.compile(rf"{_THING}{_SUFFIX}|unnamed\d+")
+_OF_RUNS = re.compile(r"run(id|no|nr|num(ber)?|index|idx)?")
+
+
+def plain_name(name: str) -> str:
+    """Without case or marks, as in `[run number]` and `%eval_id`."""
+    return re.sub(r"[\s_.#%:()\[\]-]", "", name.casefold())
 
 
 def is_id_name(name: str) -> bool:
-    plain = re.sub(r"[\s_.#%:-]", "", name.casefold())
-    return bool(_SURE.fullmatch(plain) or _LIKELY.fullmatch(plain))
+    return any(pattern.fullmatch(plain_name(name)) for pattern in (_SURE, _LIKELY))
+
+
+def is_counter(name: str, column: Any) -> bool:
+    """Whether a column only numbers the runs. An input may be called `case` or `index` too."""
+    if not (is_id_name(name) or _COUNTER.fullmatch(plain_name(name))) or np.ndim(column) != 1:
+        return False
+    ids = as_ids(column)
+    known = np.unique(ids[np.isfinite(ids)])
+    if _OF_RUNS.fullmatch(plain_name(name)):  # A run may have several rows.
+        return bool(np.isfinite(ids).mean() > 0.5)
+    if len(known) <= len(ids) / 1.25:
+        return False
+    # Rows may have been taken out, and a queue's ids have gaps.
+    is_plain = _NUMBERED.fullmatch(plain_name(name)) or np.all(np.diff(ids) > 0)
+    return bool(is_plain or np.median(np.diff(known, prepend=-1)) <= 1)
 
 
 def as_ids(column: Any) -> np.ndarray:
@@ -27,6 +58,9 @@ def as_ids(column: Any) -> np.ndarray:
     if values.dtype.kind in "iuf":
         with np.errstate(invalid="ignore"):
             return np.where((values % 1 == 0) & (abs(values) < 2**53), values, np.nan)
+    if values.dtype.kind == "O" and not _is_text(values):  # Numbers, with None for a gap.
+        with contextlib.suppress(TypeError):
+            return as_ids(numbers("", values))
     parts = [re.split(r"(\d{1,15})", str(value).strip()) for value in values.tolist()]
     forms = collections.Counter(tuple(x[::2]) for x in parts if len(x) > 1)
     if not forms:
@@ -34,7 +68,7 @@ def as_ids(column: Any) -> np.ndarray:
     ((usual, _),) = forms.most_common(1)
     gap = [np.nan] * (len(usual) - 1)
     table = np.array([x[1::2] if tuple(x[::2]) == usual else gap for x in parts], float)
-    return max(table.T, key=lambda numbers: len(np.unique(numbers)))  # As in `study2/run_7.h5`.
+    return max(table.T, key=lambda part: len(np.unique(part)))  # As in `study2/run_7.h5`.
 
 
 def id_columns(columns: Mapping[str, Any], count: int | None = None) -> list[str]:
@@ -47,7 +81,7 @@ def id_columns(columns: Mapping[str, Any], count: int | None = None) -> list[str
         if name == ID:
             found.append((0, False, name))
         elif np.ndim(column) == 1 and (is_id_name(name) or _is_text(column)):
-            ids, is_run = as_ids(column), name.casefold().startswith(ID) and is_id_name(name)
+            ids, is_run = as_ids(column), plain_name(name).startswith(ID) and is_id_name(name)
             known = np.unique(ids[np.isfinite(ids)])
             is_most = len(known) > len(ids) / (2 if is_run else 1.25)
             if is_most and (

@@ -1,6 +1,5 @@
 """Existing runs, set against the distributions that they are said to come from."""
 
-import dataclasses
 import math
 
 import numpy as np
@@ -12,20 +11,6 @@ from jaxsa._recorded.existing_data import Data
 
 _FALSE_ALARMS = 1e-4
 _FEW_VALUES = 12
-
-
-def in_order(data: Data, names: tuple[str, ...]) -> Data:
-    """Matches columns to inputs by name or, if either side has no names, by position."""
-    if set(data.names) == set(names):
-        order = [data.names.index(name) for name in names]
-        return dataclasses.replace(data, names=names, x=data.x[:, order])
-    unnamed = tuple(f"x{i + 1}" for i in range(len(names)))
-    if len(data.names) == len(names) and unnamed in (data.names, names):
-        return dataclasses.replace(data, names=names if data.names == unnamed else data.names)
-    raise ValueError(
-        f"x has {len(data.names):,} columns ({listing(data.names)}), and there are {len(names):,} "
-        f"inputs ({listing(names)}). Give one column for each input, under its name."
-    )
 
 
 def sample_warnings(inputs: InputSpace, data: Data, correlated: float, others: str) -> list[str]:

@@ -8,10 +8,12 @@ from typing import NamedTuple
 
 import numpy as np
 
+from jaxsa_kernels.evenness import is_even
+
 _FALSE_ALARMS = 1e-3
 """A bound for the whole table. The real rate is about a tenth of it."""
 _MOST_ROWS, _MOST_SCORES = 2**14, 2**23
-_FEW_COLUMNS, _COMPARED = 64, 24
+_FEW_COLUMNS = 64
 _LIGHT = 1.6
 """Sums of scores that stay within so many standard deviations have tails below the normal's."""
 _DETERMINED = 0.01
@@ -39,7 +41,7 @@ def strongest(x: np.ndarray, group: np.ndarray) -> Dependence | None:
         return None
     waves = 8 if d <= _FEW_COLUMNS else 3
     some = x[: min(_MOST_ROWS, max(_MOST_SCORES // (waves * d), 1024))]
-    slack = design_correlation(n, d) if _is_even(x) else 0
+    slack = design_correlation(n, d) if _are_few_switches(x) or is_even(x) else 0
     noise = 4 * np.sqrt(1 / len(some) - 1 / n) * bool(slack)
     scores, found = _scores(some, waves), []
     peaks = abs(scores).max(axis=-1).astype(float)
@@ -82,16 +84,9 @@ def _surprise(size: np.ndarray, first: np.ndarray, second: np.ndarray, n: int) -
     return n * np.where(np.maximum(first, second) <= _LIGHT, size**2 / 2, bennett)
 
 
-def _is_even(x: np.ndarray) -> bool:
-    """Whether most pairs are far less correlated than in a random sample, where this is 0.67."""
-    x = x[:, :_COMPARED]
-    if len(x) < 512 and ((x == x.min(axis=0)) | (x == x.max(axis=0))).all(axis=0).mean() > 0.5:
-        return True  # So few rows of switches do not tell.
-    scores = _scores(x, 2)
-    peaks, column = abs(scores).max(axis=-1), np.indices(scores.shape[:2])[1]
-    usable = (peaks > 0) & (peaks <= 2 * _LIGHT)
-    sums = abs(scores[usable] @ scores[usable].T)[column[usable][:, None] < column[usable]]
-    return bool(len(sums) and np.median(sums) < 0.5 * len(x) ** 0.5)
+def _are_few_switches(x: np.ndarray) -> bool:
+    """Whether most columns have two values, in too few rows to show that they are even."""
+    return len(x) < 512 and ((x == x.min(axis=0)) | (x == x.max(axis=0))).all(axis=0).mean() > 0.5
 
 
 def _linear_relation(x: np.ndarray, apart: np.ndarray) -> Dependence | None:

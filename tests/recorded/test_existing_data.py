@@ -66,7 +66,8 @@ def test_constant_and_unresolved_outputs_are_named():
 @pytest.mark.parametrize(
     ("x", "y", "error", "message"),
     [
-        (TABLE.assign(kind="oak"), Y, TypeError, "'kind' must hold real numbers.*'oak'"),
+        (TABLE.assign(a=Y * 1j), Y, TypeError, "'a' must hold real numbers"),
+        (TABLE.astype(str), Y, ValueError, "'b' has 400 different labels.*convert it"),
         (X, TABLE.assign(note="ok"), TypeError, "'note' must hold real numbers"),
         (X, Y * 1j, TypeError, "'y' must hold real numbers"),
         (X, Y[1:], ValueError, "400 rows, and y has 399"),
@@ -105,7 +106,7 @@ def test_missing_values_follow_on_failure(gap):
 
 @pytest.mark.parametrize("gap", [np.nan, None])
 def test_a_missing_label_is_no_level(gap):
-    data = Data.of({"wood": ["oak", gap, "ash", "oak"]}, [1, 2, 3, 4], "drop", labels=True)
+    data = Data.of({"wood": ["oak", gap, "ash", "oak"]}, [1, 2, 3, 4], "drop", rows="levels")
     assert (data.x.ravel().tolist(), data.n_failed) == ([1, 0, 1], 1)
 
 

@@ -9,8 +9,9 @@ from typing import Any
 
 from jaxsa._files import cells
 from jaxsa._files.archive import PathLike
-from jaxsa._files.specifications.entries import SYNONYMS, TEXTS, Entry, plain_key, whole_or_not
+from jaxsa._files.specifications.entries import OFF, SYNONYMS, TEXTS, Entry, plain_key, whole_or_not
 from jaxsa._files.text import decode, read_bytes, unfenced
+from jaxsa._warnings import warn
 
 MAX_DEPTH, MAX_VALUES = 32, 2**22
 MAX_CHARACTERS = {"TOML": 2**25, "JSON": 2**26, "YAML": 2**21}
@@ -28,7 +29,7 @@ def read_document(path: PathLike) -> tuple[Any, list[str]]:
     text = re.sub("[\xa0\u202f]", " ", text)
     if len(text) > (most := MAX_CHARACTERS[kind]):
         raise ValueError(f"{path} is over the limit of {most:,} characters. Use a CSV table.")
-    parse: Any = {"TOML": _toml, "JSON": _json, "YAML": _yaml}[kind]
+    parse: Any = {"TOML": _toml, "JSON": _json, "YAML": functools.partial(_yaml, path)}[kind]
     try:
         content = parse(text)
         _check_size(content)
@@ -75,22 +76,27 @@ def _unique(pairs: Iterable[tuple[str, Any]]) -> dict[str, Any]:
     return found
 
 
-def _yaml(text: str) -> Any:
+def _yaml(path: PathLike, text: str) -> Any:
     """YAML's own rules would make `no` a truth value, `010` eight, and `1e3` a text."""
     import yaml
 
     @functools.cache
-    def plain(node: Any) -> Any:
+    def plain(node: Any, key: str = "") -> Any:
         if isinstance(node, yaml.SequenceNode):
-            return list(map(plain, node.value))
+            return [plain(item, key) for item in node.value]
         if isinstance(node, yaml.MappingNode):
-            found = _unique((str(key.value), plain(value)) for key, value in node.value)
+            found = _unique((str(k.value), plain(value, str(k.value))) for k, value in node.value)
             return found.pop("<<") | found if isinstance(found.get("<<"), dict) else found
         if node.style or not node.tag.startswith("tag:yaml.org,2002:"):
             return node.value
         word = node.value.lower().replace(".inf", "inf")
         if cells.is_number(word) and "," not in word:
             return whole_or_not(word)
+        if word in OFF and word != "false" and SYNONYMS.get(plain_key(key)) not in TEXTS:
+            warn(
+                f"{path}, line {node.start_mark.line + 1}, {key}: {node.value} is read as a text, "
+                "which Python takes for true. Write false for a switch, or put the text in quotes."
+            )
         return {"true": True, "false": False, "null": None, "~": None, "": None}.get(
             word, node.value
         )

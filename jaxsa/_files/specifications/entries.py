@@ -30,6 +30,8 @@ REMARKS = ("unit", "description", "comment")
 """Keys that are for people."""
 TEXTS = ("name", "distribution", "group", *REMARKS)
 LISTS = ("values", "weights", "samples", "options")
+OFF = ("no", "off", "false")
+"""Words for a switch. A model that gets one as a text would find it on."""
 
 
 class Entry(NamedTuple):

@@ -8,19 +8,22 @@ from typing import Any
 from jaxsa._checks import listing
 from jaxsa._files import cells
 from jaxsa._files.archive import PathLike
+from jaxsa._files.columns import without_unit
 from jaxsa._files.layout import doubtful_mark, has_content
 from jaxsa._files.specifications import salib
 from jaxsa._files.specifications.documents import entries_in, kind_of, read_document
 from jaxsa._files.specifications.entries import (
     HEADINGS,
     LISTS,
+    OFF,
     REMARKS,
     TEXTS,
     Entry,
     plain_key,
     whole_or_not,
 )
-from jaxsa._files.tables import Table, without_unit
+from jaxsa._files.specifications.pest import pest_entries
+from jaxsa._files.tables import Table
 from jaxsa._files.text import CELL, near_twins, read_lines, split, unescaped
 from jaxsa._files.workbooks import UNCALCULATED
 from jaxsa._warnings import warn
@@ -31,8 +34,10 @@ _SIGNS_OF_A_HEADER = [
     if key in ("name", "distribution", "low", "high") and len(word) > 2 and word[-1] != "s"
     for spelling in (word, word.replace("_", " "))
 ]
+_NO_MISSPELLINGS = ("model", "median")
 _NOT_UNIFORM = re.compile(
-    r"log.*|(trunc.*)?norm(al)?|gauss(ian)?|triang.*|beta|gamma|weibull|int(eger)?"
+    r"log.*|(trunc.*)?norm(al)?|gauss(ian)?|triang.*|beta|gamma|weibull|int(eger)?|"
+    r"discrete|categorical|bool(ean)?|binary"
 )
 
 
@@ -47,11 +52,13 @@ def read_specification(
         entries = entries_in(path, content, lines)
     else:
         lines = read_lines(path, _SIGNS_OF_A_HEADER, sheet)
-        if not any(map(_is_header, lines[:200])):
+        if (of_pest := pest_entries(path, lines)) is not None:
+            entries = of_pest
+        elif any(map(_is_header, lines[:200])):
+            table = Table.read(path, _SIGNS_OF_A_HEADER, sheet=sheet, of_runs=False)
+            entries = _from_table(table, lines, parameters)
+        else:
             return salib.read_salib(path, sheet, may_have_header=False)
-        entries = _from_table(
-            Table.read(path, _SIGNS_OF_A_HEADER, sheet=sheet, of_runs=False), lines, parameters
-        )
     seen = set()
     for entry in entries:
         if entry.name in seen:
@@ -90,8 +97,8 @@ def _from_table(table: Table, lines: list[str], parameters: Collection[str]) -> 
             r"[-–]?|[\[(].*[\])]|units?", given.get("name", ""), re.IGNORECASE
         )
         has_numbers = any(cells.is_number(x) and x != "1" for x in given.values())
-        if row == 0 and is_unnamed and not has_numbers:
-            continue  # It is a row of units.
+        if is_unnamed and (all(x == "-" for x in given.values()) or not (row or has_numbers)):
+            continue  # It is a rule, or a row of units.
         if "name" in given:
             entries.append(_entry(table.path, table.lines[row], given))
         elif given.keys() - REMARKS:
@@ -110,13 +117,26 @@ def _entry(path: PathLike, line: int, given: dict[str, str]) -> Entry:
         given.pop("value", None)  # Beside a distribution, it is only the usual one.
     for key in [key for key in given if key != "name"]:
         entry.keys[key] = given[key] if key in TEXTS else _value(entry, key, given[key], family)
+    options = entry.keys.get("options", ())
+    if str(value := entry.keys.get("value")).lower() in OFF or "false" in map(
+        str.lower, map(str, options)
+    ):
+        word = "false" if options else value
+        warn(
+            f"{path}, line {line}, input {entry.name}: {word!r} is read as a text, which Python "
+            "takes for true. For a switch, write 0 and 1."
+        )
     return entry
 
 
 def _columns(table: Table, known: list[str]) -> dict[str, str]:
     """For each key that the table has, the name of its column."""
-    names = [name for name in table.names() if name]
-    plain = {name: plain_key(without_unit(name)) for name in names}
+    plain = {name: plain_key(without_unit(name)) for name in table.names() if name}
+    filled = {
+        x for row in table.records() for x, cell in zip(table.names(), row, strict=True) if cell
+    }
+    # An empty column can hide nothing, whatever its name.
+    names = [x for x in plain if x in filled or HEADINGS.get(plain[x], plain[x]) in known]
     found: dict[str, str] = {}
     for name in sorted(names, key=lambda name: plain[name] not in known):
         key = HEADINGS.get(plain[name], plain[name])
@@ -139,7 +159,7 @@ def _columns(table: Table, known: list[str]) -> dict[str, str]:
         if (
             (near := is_jumbled or close)
             and ("distribution" in found or near[0] in ("distribution", "low", "high"))
-            and plain[name] != "model"
+            and plain[name] not in _NO_MISSPELLINGS
         ):
             table.fail(None, f"the column {name!r} is unknown. Did you mean {near[0]!r}?")
     if "name" not in found or not ("distribution" in found or {"low", "high"} <= found.keys()):

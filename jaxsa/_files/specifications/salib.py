@@ -7,12 +7,18 @@ from jaxsa._files import cells
 from jaxsa._files.archive import PathLike
 from jaxsa._files.layout import has_content, uncommented
 from jaxsa._files.specifications.documents import kind_of, read_document
+from jaxsa._files.specifications.entries import HEADINGS, plain_key
 from jaxsa._files.text import CELL, read_lines, split
+from jaxsa._warnings import warn
 
 HEADER_ADVICE = (
     "It needs a name, and a distribution or two bounds: name,low,high above rows like x,0,1, or "
     "name,distribution,mean,std above rows like x,normal,0,1."
 )
+_ONLY_A_HEADING = re.compile(r"|\d|index|unnamed.*|(.*_)?names?|parameters?|variables?")
+_REAL = re.compile(r"real(\*?\d)?|float\d*|double|continuous|unif(orm)?", re.IGNORECASE)
+_NOT_REAL = re.compile(r"int(eger)?\d*|bool(ean)?|logical|discrete|categorical", re.IGNORECASE)
+_FAMILY = re.compile(r"log|log-?unif(orm)?|(log-?)?norm(al)?|gauss(ian)?", re.IGNORECASE)
 
 
 def problem_in(content: Any) -> dict[str, Any] | None:
@@ -54,6 +60,48 @@ def read_salib(path: PathLike, sheet: str | None = None, may_have_header: bool =
         problem["bounds"].append([cells.number(low), cells.number(high)])
         problem["groups"].append(name if group in ("", "NA") else group)
         problem["dists"].append(family.lower() or "unif")
+    if problem["names"] and _is_numbered_header(path, problem["names"], problem["bounds"][0]):
+        problem = {key: column[1:] for key, column in problem.items()}
+    return problem if may_have_header else _without_types(path, problem)
+
+
+def _is_numbered_header(path: PathLike, names: list[str], bounds: list[float]) -> bool:
+    """pandas numbers the columns that have no names, and `name,0,1` looks like an input."""
+    first, key = names[0], plain_key(names[0])
+    if len(names) < 2 or bounds not in ([0, 1], [1, 2]) or names[1].isdigit():
+        return False
+    if _ONLY_A_HEADING.fullmatch(key):
+        warn(f"{path}: passed over the first row, as a header of column numbers.")
+        return True
+    if HEADINGS.get(key) == "name":
+        warn(f"{path}: {first!r} is read as an input. If its row is a header, write name,low,high.")
+    return False
+
+
+def _without_types(path: PathLike, problem: dict[str, Any]) -> dict[str, Any]:
+    """A column of types would pass for a part of each name, or for the groups."""
+    names, groups = problem["names"], problem["groups"]
+    words = [name.split() for name in names]
+    ungrouped = [group == name for name, group in zip(names, groups, strict=True)]
+    places = [
+        (["".join(x[-1:]) for x in words], [" ".join(x[:-1]) for x in words], _FAMILY),
+        (["".join(x[:1]) for x in words], [" ".join(x[1:]) for x in words], _REAL),  # "log k"
+    ]
+    if not any(ungrouped) and set(problem["dists"]) == {"unif"}:
+        places.append((groups, names, _FAMILY))
+    for types, rest, others in places:
+        is_type = [any(x.fullmatch(word) for x in (_REAL, _NOT_REAL, others)) for word in types]
+        if not (all(rest) and all(is_type)):
+            continue
+        for name, word in zip(rest, types, strict=True):
+            if not _REAL.fullmatch(word):
+                raise ValueError(
+                    f"{path}: {word!r} suggests that the input {name} is not uniform. Add a header "
+                    "that names each column, such as name,distribution,low,high."
+                )
+        kept = zip(rest, groups, ungrouped, strict=True)
+        own = [name if is_alone or types is groups else group for name, group, is_alone in kept]
+        return problem | {"names": rest, "groups": own}
     return problem
 
 

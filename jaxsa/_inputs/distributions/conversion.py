@@ -25,6 +25,7 @@ from jaxsa._inputs.distributions.families import (
 from jaxsa._inputs.distributions.foreign import Foreign, ForeignDiscrete, Source, method
 from jaxsa._inputs.distributions.from_numpyro import equivalent, is_numpyro
 from jaxsa._inputs.distributions.parameters import show
+from jaxsa._inputs.distributions.traits import has_equal_bounds
 
 _LIBRARIES = {
     "openturns": "OpenTURNS",
@@ -78,6 +79,8 @@ def as_part(owner: str, name: str, part: Any) -> Distribution:
             f"{owner}: {name} must be a distribution, but found {reprlib.repr(part)}. For a fixed "
             "value, use Discrete([value])."
         )
+    if has_equal_bounds(distribution).any():
+        raise ValueError(f"{owner}: {name} has equal bounds. For one value, use Discrete([value]).")
     return distribution
 
 

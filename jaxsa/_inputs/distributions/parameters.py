@@ -26,8 +26,9 @@ def positive(name: str, value: Array) -> Rule:
 
 
 def ordered(low: Array, high: Array) -> Rule:
-    remedy = "Give the lower end first; for an input that does not vary, pass a plain number"
-    return Rule(low < high, ("low", "high"), "low must be less than high", remedy)
+    return Rule(
+        low <= high, ("low", "high"), "low must not exceed high", "Give the lower end first"
+    )
 
 
 def finite(name: str, value: Array) -> Rule:

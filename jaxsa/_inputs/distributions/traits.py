@@ -12,7 +12,8 @@ import numpy as np
 from jax.tree_util import Partial
 
 from jaxsa._inputs.distributions.base import Distribution
-from jaxsa_kernels.arrays import Array, namespace
+from jaxsa._inputs.distributions.families.bounded import Bounded
+from jaxsa_kernels.arrays import Array, is_traced, namespace
 
 T = TypeVar("T")
 
@@ -34,6 +35,12 @@ def is_composite(law: Distribution) -> bool:
 def has_atoms(law: Distribution) -> bool:
     """Whether some value has a probability above zero."""
     return law._is_discrete or any(map(has_atoms, law._parts()))
+
+
+def has_equal_bounds(law: Distribution) -> Array:
+    """For each element, whether it is known to be a constant."""
+    is_fixed = isinstance(law, Bounded) and not is_traced(law) and law.low == law.high
+    return np.broadcast_to(is_fixed, law.batch_shape)
 
 
 def is_valid(law: Distribution) -> Array:

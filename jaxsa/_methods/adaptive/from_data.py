@@ -18,7 +18,7 @@ from jaxsa._methods.adaptive.surrogates import Basis, Mixer, Runs, bases_of, bas
 from jaxsa._methods.catalogue import accepting_correlation, catalogued, independent
 from jaxsa._methods.fitted import Form
 from jaxsa._methods.study_size import check_count
-from jaxsa._recorded import Data, Families, in_order, sample_warnings
+from jaxsa._recorded import ONE_AT_A_TIME, Data, Families, sample_warnings
 from jaxsa._results import Info, announced
 from jaxsa_kernels import dependence, sequences
 from jaxsa_kernels.intervals import BLOCKS
@@ -66,13 +66,13 @@ def total_order(
         [1.0, 0.75]
     """
     confidence = fraction("confidence", confidence, 0.95)
-    data = Data.of(x, y, on_failure, least=_LEAST_ROWS)
+    inputs = None if inputs is None else space_of(inputs)
+    data = Data.of(x, y, on_failure, least=_LEAST_ROWS, inputs=inputs)
     if inputs is None:
         grouping = resolve_groups(data.names, groups)
     else:
-        grouping = (inputs := space_of(inputs)).grouping(groups)
+        grouping = inputs.grouping(groups)
         inputs = independent(inputs, "total_order", grouping.of_input)
-        data = in_order(data, inputs.names)
     parts = Parts(len(grouping.names), bool(second_order))
     check_count(parts.size * data.outputs.size)
     warnings = [*data.warnings, *_check_independence(data, inputs, grouping)]
@@ -80,9 +80,7 @@ def total_order(
     frame, mixer = frame_of(data.y.T), Mixer(np.array(grouping.of_input), parts)
     table = _Table.of(data, frame, seed)
     if inputs is None:
-        # The columns of a frame or a dict are the keywords of `predict`.
-        leaves = tuple((name, ()) for name in data.names if hasattr(x, "keys"))
-        source = _Source.of_table(table, Form(data.names, leaves, len(data.names)), mixer, seed)
+        source = _Source.of_table(table, Form.of_table(data, x), mixer, seed)
     else:
         source = _Source.of_inputs(inputs, seed)
         # Dependence has had its own, sharper test.
@@ -104,7 +102,7 @@ def total_order(
         data.outputs,
         data.n_runs,
         confidence,
-        notes=data.families.notes(),
+        notes=data.notes(),
         doubts=(*warnings, *_fit_warnings(data, values["unexplained"])),
     )
     predictor = Predictor.of(correction, frame, source.form, data.outputs)
@@ -212,6 +210,8 @@ def _check_independence(data: Data, inputs: InputSpace | None, groups: Groups) -
             "for its inputs, so their effects may be mixed up. Add rows. If the inputs themselves "
             f"are dependent, these indices do not apply: {accepting_correlation('data')}"
         ]
+    if data.sweeps:
+        raise ValueError(ONE_AT_A_TIME)
     dropped = " Leaving out the failed rows may have made them so." * bool(data.n_failed)
     raise ValueError(
         f"{pair} depend on each other in x, and total_order needs independent inputs.{dropped} "

@@ -14,10 +14,10 @@ from jaxsa._methods.distribution.ranks import (
     resolution_warnings,
 )
 from jaxsa._methods.distribution.results import DeltaResult
-from jaxsa._methods.even_samples import is_too_even
 from jaxsa._recorded import Data
 from jaxsa._results import Info, announced
 from jaxsa_kernels.arrays import is_traced, numpy_or_jit
+from jaxsa_kernels.evenness import is_even
 from jaxsa_kernels.sampling import delta as kernels
 
 _MOST_LAYERS = 8
@@ -25,7 +25,8 @@ _UNCHECKED = "Under jit or vmap the rows are not checked. They must be independe
 _TOO_EVEN = (
     "The rows of x are spread too evenly to be random, as Sobol' points, Saltelli tables and grids "
     "are. Their pattern can pass for dependence, and give an unused input a large index, so the "
-    "indices and their intervals cannot be trusted. Use a random sample, or jaxsa.delta."
+    "indices and their intervals cannot be trusted. Use jaxsa.from_data.total_order on these "
+    "rows, or a random sample, or jaxsa.delta."
 )
 
 _single_loop = numpy_or_jit("confidence")(kernels.single_loop)
@@ -63,7 +64,7 @@ def delta_from_data(
         values = _single_loop(x, y, np.ones(n, bool), confidence)
     else:
         values = _in_layers(x, y, _layers(families.label), confidence)
-    warnings = families.warnings(LEAST_N) or (_TOO_EVEN,) * (not traced and is_too_even(data.x))
+    warnings = families.warnings(LEAST_N) or (_TOO_EVEN,) * (not traced and is_even(data.x))
     warnings += resolution_warnings(data.names, values.pop("unresolved"), "Add runs at new points.")
     info = Info(
         TITLE,
@@ -71,7 +72,7 @@ def delta_from_data(
         data.outputs,
         n_runs=data.n_runs,
         confidence=confidence,
-        notes=(*NOTES, *((_UNCHECKED,) if traced else families.notes())),
+        notes=(*NOTES, *((_UNCHECKED,) if traced else data.notes())),
         doubts=data.warnings + warnings,
     )
     return announced(DeltaResult(info, values, n_failed=data.n_failed))

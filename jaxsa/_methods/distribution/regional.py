@@ -46,7 +46,7 @@ def regional(
         >>> [round(float(index), 1) for index in result.distance]
         [0.5, 0.5, 0.0]
     """
-    data = Data.of(x, y, on_failure, least=LEAST_ROWS, labels=True)
+    data = Data.of(x, y, on_failure, least=LEAST_ROWS)
     outputs, events = events_of(data, x, y, where)
     # An output that is constant matters only if that makes an event constant.
     kept = tuple(text for text in data.warnings if not text.startswith("Indices are NaN"))

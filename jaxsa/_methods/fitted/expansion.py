@@ -5,13 +5,15 @@ import math
 from typing import Any, NamedTuple, Self
 
 import jax
+import jax.numpy as jnp
 import numpy as np
 
-from jaxsa._checks import listing, unmasked
+from jaxsa._checks import is_pandas, listing, unmasked
 from jaxsa._files import storable
 from jaxsa._inputs import InputSpace, in_given_order, name_of
 from jaxsa._outputs import Outputs
-from jaxsa_kernels.arrays import Array, contract, namespace, with_usual_promotion
+from jaxsa._recorded import Data, Points, positions
+from jaxsa_kernels.arrays import Array, contract, is_traced, namespace, with_usual_promotion
 from jaxsa_kernels.distributions.rules import Polynomials
 from jaxsa_kernels.fitted import chaos
 
@@ -27,16 +29,29 @@ class Form(NamedTuple):
     """The path and the shape of each distribution, unless the model receives one vector."""
     length: int
     """Of that vector, constants included."""
+    labels: tuple[tuple[str, tuple[Any, ...]], ...] = ()
+    """The options of each category. Inside a surrogate, their positions stand for them."""
+    free: tuple[tuple[str, tuple[int, ...]], ...] = ()
+    """For an array in which equal bounds fix some elements, the flat places of the others."""
 
     @classmethod
     def of(cls, inputs: InputSpace) -> Self:
         if inputs.is_vector:
-            sizes = (math.prod(getattr(leaf, "batch_shape", ())) for leaf in inputs.leaves)
-            return cls(inputs.names, (), sum(sizes))
+            return cls(inputs.names, (), sum(inputs.sizes()))
         paths = _by_path(inputs.structure.unflatten(range(len(inputs.leaves))))
         name = {place: path for path, place in paths.items()}
-        leaves = tuple((name[i], inputs.leaves[i].batch_shape) for i in inputs.uncertain)
-        return cls(inputs.names, leaves, len(inputs))
+        shapes = {i: inputs.leaves[i].batch_shape for i in inputs.uncertain}
+        shapes |= {i: part.shape for i, part in inputs.partly_fixed}
+        leaves = tuple((name[i], shape) for i, shape in shapes.items())
+        free = tuple((name[i], part.free) for i, part in inputs.partly_fixed)
+        return cls(inputs.names, leaves, len(inputs), tuple(inputs.labels().items()), free)
+
+    @classmethod
+    def of_table(cls, data: Data, x: Any) -> Self:
+        """The columns of a frame or a dict are keywords. Labels are kept as text, to be stored."""
+        leaves = tuple((name, ()) for name in data.names if hasattr(x, "keys"))
+        labels = tuple((name, tuple(map(str, own))) for name, own in data.labels.items())
+        return cls(data.names, leaves, len(data.names), labels)
 
     def argument(self, tree: Any, named: dict[str, Any]) -> Array:
         """The points of a call of `predict`."""
@@ -46,6 +61,14 @@ class Form(NamedTuple):
 
     def points(self, given: Any) -> Array:
         """`(..., d)`, from a model's argument or from a table of points."""
+        if isinstance(given, Points):  # They hold positions already.
+            columns = given.columns()
+            has_names = set(self.names) <= set(columns)
+            return self._from_array(
+                np.stack([columns[x] for x in self.names], -1) if has_names else given.points
+            )
+        if is_pandas(given, "Series") and given.index.dtype.kind not in "iu":
+            return self.points(given.to_frame().T)[0]
         found = _by_path(given) if self.leaves else {}
         is_table = hasattr(given, "columns") or (
             hasattr(given, "shape") and "x" not in dict(self.leaves)
@@ -54,19 +77,33 @@ class Form(NamedTuple):
             return self._from_array(given)
         if missing := [path for path, _ in self.leaves if path not in found]:
             raise TypeError(f"predict lacks the input {listing(missing)}. Call it as the model.")
-        xp, parts = namespace([found[path] for path, _ in self.leaves]), []
+        found = {path: self._coded(path, found[path]) for path, _ in self.leaves}
+        xp, parts = namespace(list(found.values())), []
         for path, shape in self.leaves:
-            part = xp.asarray(unmasked(found[path]), float)
+            part = xp.asarray(found[path], float)
             rows = part.shape[: part.ndim - len(shape)]
             if rows + shape != part.shape:
                 raise ValueError(f"predict needs {path} in the shape {shape}, not {part.shape}.")
             parts.append(part.reshape(*rows, math.prod(shape)))
+            if places := dict(self.free).get(path):
+                parts[-1] = parts[-1][..., np.array(places)]
         rows = np.broadcast_shapes(*(part.shape[:-1] for part in parts))
         return xp.concatenate([xp.broadcast_to(x, (*rows, x.shape[-1])) for x in parts], -1)
 
+    def _coded(self, name: str, value: Any) -> Any:
+        """A category's positions. A JAX model receives those too, unless options are numbers."""
+        options = dict(self.labels).get(name)
+        if options is not None and not is_traced(value):
+            return positions(name, value, options)
+        if options is None or any(isinstance(option, str) for option in options):
+            return unmasked(value)
+        is_option = value[..., None] == jnp.array(options)
+        return jnp.where(is_option.any(axis=-1), is_option.argmax(axis=-1), value)
+
     def _from_array(self, given: Any) -> Array:
-        if hasattr(given, "columns") and set(self.names) <= set(given.columns):
-            given = given[list(self.names)]
+        if hasattr(given, "columns") and set(self.names) <= set(map(str, given.columns)):
+            columns = {str(name): column for name, column in given.items()}
+            given = np.stack([self._coded(name, columns[name]) for name in self.names], axis=-1)
         elif isinstance(given, dict) or (self.leaves and hasattr(given, "columns")):
             raise TypeError(f"predict takes one array here, with {listing(self.names)} in order.")
         x = namespace(given).asarray(unmasked(given), float)

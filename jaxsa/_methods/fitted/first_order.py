@@ -8,18 +8,17 @@ from jaxsa._checks import fraction
 from jaxsa._engines import Frame, Terms
 from jaxsa._methods.any_sample import Sample
 from jaxsa._methods.catalogue import catalogued
-from jaxsa._methods.even_samples import Cells, Patterns, is_too_even
+from jaxsa._methods.even_samples import Cells, Patterns
 from jaxsa._methods.variance_result import VarianceResult
 from jaxsa._recorded import Data, Families
 from jaxsa._results import Info, announced
 from jaxsa_kernels.arrays import ratio
+from jaxsa_kernels.evenness import is_even
 from jaxsa_kernels.fitted import curves, harmonics
 from jaxsa_kernels.fitted.curves import Rows
 from jaxsa_kernels.intervals import BLOCKS, whole_and_replicates
 
 _LEAST_ROWS = 32
-_COMPARED = 16
-"""So many inputs are enough to tell whether a sample is too even."""
 
 
 @catalogued("first_order", correlation="any", transformations=(), groups=None)
@@ -28,9 +27,9 @@ def first_order(
 ) -> VarianceResult:
     """The share of the output's variance that each input explains alone, from any sample.
 
-    Inputs may be continuous, discrete or tied. Correlated ones each get credit for what they
-    share. It needs 32 rows, and some thousands for two digits. Rows that repeat values, such as
-    replicates or those of a Saltelli table, count as one.
+    Inputs may be continuous, discrete, tied or labels. Correlated ones each get credit for what
+    they share. It needs 32 rows, and some thousands for two digits. Rows that repeat values, such
+    as replicates or those of a Saltelli table, count as one.
 
     Args:
         seed: Deals the rows into blocks for the intervals. The estimates do not depend on it.
@@ -53,7 +52,9 @@ def first_order(
     if families.are_curves:
         shares = harmonics.first_order(data.x, y.T, families.label, sample.rows.block)
     else:
-        shares, over, patterns = sample.shares(data.x, y, total)
+        shares, over, patterns = sample.shares(
+            data.x, np.isin(data.names, data.categories), y, total
+        )
         margins = {"first_order_over": over, "first_order_under": patterns.inherited}
         warnings += patterns.warnings(data.names)
     found = {"first_order": shares} | frame.restore(sample.rows.mean(y), total)
@@ -64,7 +65,7 @@ def first_order(
         data.outputs,
         n_runs=data.n_runs,
         confidence=confidence,
-        notes=families.notes(),
+        notes=data.notes(),
         doubts=tuple(warnings),
     )
     return announced(VarianceResult(info, values | margins, replicates, n_failed=data.n_failed))
@@ -84,7 +85,7 @@ class Shares(NamedTuple):
 def first_order_of(sample: Sample, y: np.ndarray) -> Shares:
     """For other methods: the indices of `(outputs, rows)`."""
     own = _Sample(Rows.of(np.True_, sample.blocks.label.astype(int)), sample.families)
-    return own.shares(sample.x.T, y, own.variance(y))
+    return own.shares(sample.x.T, sample.is_category, y, own.variance(y))
 
 
 class _Sample(NamedTuple):
@@ -98,20 +99,24 @@ class _Sample(NamedTuple):
             return self.rows.covariance(y, y)
         return self._unexplained(self._cells(np.zeros(y.shape[1])), y)
 
-    def shares(self, x: np.ndarray, y: np.ndarray, total: np.ndarray) -> Shares:
+    def shares(
+        self, x: np.ndarray, is_category: np.ndarray, y: np.ndarray, total: np.ndarray
+    ) -> Shares:
         """The estimator takes off what chance would add to an index.
 
         A grid or Sobol' points leave less to chance, so the truth may lie higher by as much.
         """
-        cells = [self._cells(column) for column in x.T]
+        cells = [
+            _cell_for_each(column) if has_labels else self._cells(column)
+            for column, has_labels in zip(x.T, is_category, strict=True)
+        ]
         left = np.stack([self._unexplained(one, y) for one in cells])
         shares, none = 1 - ratio(left, total), np.zeros_like(left[:, 0])
-        if not _is_even(np.array([cell for cell, _, _ in cells[:_COMPARED]]), self.families.size):
+        if not is_even(x):
             return Shares(shares, none, Patterns(none))
         squares = [((y - curves.fitted_values(*one, y)) ** 2).mean(axis=1) for one in cells]
         over = ratio(np.maximum(left[:, 0] - squares, 0), total[0])
-        patterns = Patterns.of(cells, y, self.families.size) if is_too_even(x) else Patterns(none)
-        return Shares(shares, over, patterns)
+        return Shares(shares, over, Patterns.of(cells, y, self.families.size))
 
     def _cells(self, column: np.ndarray) -> Cells:
         return curves.ranked_cells(column, None if self.families.are_rows else self.families.label)
@@ -124,10 +129,7 @@ class _Sample(NamedTuple):
         return curves.residual_variance_of_families(self.rows, family, cell, t, y, count)
 
 
-def _is_even(cells: np.ndarray, draws: int) -> bool:
-    """Whether the inputs' cells `(d, rows)` are far less correlated than in a random sample."""
-    cells = cells[cells.any(axis=1)]
-    if len(cells) < 2:
-        return False
-    correlations = np.corrcoef(cells)[np.triu_indices(len(cells), 1)]
-    return bool(np.median(abs(correlations)) < 0.2 / draws**0.5)
+def _cell_for_each(labels: np.ndarray) -> Cells:
+    """Neighbouring labels have nothing in common, so even rare ones share no cell."""
+    cell = np.unique(labels, return_inverse=True)[1]
+    return cell, np.zeros(len(cell)), int(cell.max()) + 1

@@ -21,7 +21,7 @@ from jaxsa._methods.catalogue import (
 from jaxsa._methods.fitted.polynomial_fit import EXACT, Basis, Fitted
 from jaxsa._methods.fitted.results import PceResult
 from jaxsa._methods.study_size import sample_notes
-from jaxsa._recorded import Data, in_order, sample_warnings
+from jaxsa._recorded import Data, sample_warnings
 from jaxsa._results import Info, announced
 from jaxsa_kernels import sequences
 from jaxsa_kernels.arrays import Array, is_traced, numpy_or_jit
@@ -150,7 +150,7 @@ def pce_from_data(
     inputs = independent(inputs, "pce")
     refuse_draws(inputs, "pce")
     confidence = fraction("confidence", confidence, 0.95)
-    data = in_order(Data.of(x, y, on_failure, least=LEAST_N, traceable=True), inputs.names)
+    data = Data.of(x, y, on_failure, least=LEAST_N, inputs=inputs, traceable=True)
     if len(data.x) > MAX_N:
         raise ValueError(
             f"There are {len(data.x):,} rows, and the limit is {MAX_N:,}. Pass a random part."
@@ -170,7 +170,7 @@ def pce_from_data(
         data.outputs,
         data.n_runs,
         confidence,
-        notes=data.families.notes(),
+        notes=data.notes(),
         doubts=warnings,
     )
     return announced(_result(fitted, grouping, info, data.n_failed, data.dtype))

@@ -8,14 +8,15 @@ import numpy as np
 from jaxsa._checks import fraction
 from jaxsa._engines import Frame
 from jaxsa._methods.catalogue import accepting_correlation, catalogued, independent, refuse_draws
-from jaxsa._methods.even_samples import Patterns, is_too_even
+from jaxsa._methods.even_samples import Patterns
 from jaxsa._methods.index_function.from_model import LEAST_ROWS, Grid, rule_warnings
 from jaxsa._methods.index_function.narrowed_variance import by_curve, cells_of
 from jaxsa._methods.index_function.narrowing import RuleSpec, narrowable
 from jaxsa._methods.index_function.results import IndexFunctionResult
-from jaxsa._recorded import Data, in_order, sample_warnings
+from jaxsa._recorded import Data, sample_warnings
 from jaxsa._results import Info, announced
 from jaxsa_kernels.arrays import each, is_traced
+from jaxsa_kernels.evenness import is_even
 from jaxsa_kernels.fitted import curves
 from jaxsa_kernels.fitted.curves import Rows
 from jaxsa_kernels.intervals import BLOCKS
@@ -59,7 +60,7 @@ def index_function_from_data(
         )
     confidence = fraction("confidence", confidence, 0.95)
     grid, laws = Grid.of(fractions), narrowable(inputs, narrowing)
-    data = in_order(Data.of(x, y, on_failure, least=2 * LEAST_ROWS), inputs.names)
+    data = Data.of(x, y, on_failure, least=2 * LEAST_ROWS, inputs=inputs)
     x, (frame, y) = data.x.T, Frame.scaled(data.y.T.copy())
     warnings = (
         *data.warnings,
@@ -68,7 +69,7 @@ def index_function_from_data(
         *data.families.warnings(2 * LEAST_ROWS),
         *data.thin_warnings(),
     )
-    if is_too_even(data.x):
+    if is_even(data.x):
         ranked = [curves.ranked_cells(column) for column in x]
         warnings += tuple(Patterns.of(ranked, y, data.families.size).warnings(data.names))
 
@@ -89,7 +90,7 @@ def index_function_from_data(
         n_runs=data.n_runs,
         confidence=confidence,
         settings=(("fractions", grid.fractions),),
-        notes=data.families.notes(),
+        notes=data.notes(),
         doubts=warnings,
     )
     return announced(IndexFunctionResult(info, values, replicates, n_failed=data.n_failed))

@@ -78,7 +78,7 @@ def anova(
         >>> [round(float(index), 2) for index in result.first_order]
         [0.2, 0.8]
     """
-    data = Data.of(x, y, on_failure, labels=True)
+    data = Data.of(x, y, on_failure, rows="levels")
     grouping, factors = resolve_groups(data.names, groups), _factors(data)
     wanted = None if interactions is None else _named_terms(data.names, interactions)
     frame = Frame.around(data.y[0], data.y.T)
@@ -94,7 +94,7 @@ def anova(
         data.outputs,
         n_runs=data.n_runs,
         settings=(("higher", found.higher),),
-        notes=tuple(found.notes),
+        notes=(*data.left_out, *found.notes),
         doubts=(*data.warnings, *found.warnings, *_thin_warnings(data, cells)),
     )
     values = found.values | frame.restore(found.values["mean"], found.values["variance"])

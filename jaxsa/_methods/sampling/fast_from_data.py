@@ -36,7 +36,8 @@ def fast_from_data(x: Any, y: Any, *, on_failure: str = "raise") -> FastResult:
         x: The sample, as an `(n, d)` array or a data frame.
         on_failure: "raise", or "drop" to fill in a failed run from the rest of its curve.
     """
-    data = Data.of(x, y, on_failure, least=search_curves.LEAST_ROWS)
+    data = Data.of(x, y, on_failure, least=search_curves.LEAST_ROWS, rows="design")
+    data.require_order("fast")
     if (found := search_curves.in_order(data.given_x)) is None:
         if data.families.are_curves:
             raise ValueError(_OUT_OF_ORDER)
@@ -61,7 +62,7 @@ def fast_from_data(x: Any, y: Any, *, on_failure: str = "raise") -> FastResult:
         data.outputs,
         n_runs=data.n_runs,
         settings=(("n", curves.shape[-1]), ("harmonics", harmonics)),
-        notes=(doubts.FOUR_HARMONICS, _NO_INTERVALS),
+        notes=(*data.left_out, doubts.FOUR_HARMONICS, _NO_INTERVALS),
         doubts=tuple(warnings),
     )
     return announced(FastResult(info, values, n_failed=data.n_failed))

@@ -11,7 +11,7 @@ from jaxsa._engines import Frame, Terms, lost, totals_of
 from jaxsa._methods.catalogue import catalogued, paths
 from jaxsa._methods.sampling.results import SobolResult
 from jaxsa._methods.sampling.sobol_doubts import contradictions
-from jaxsa._recorded import Data, noise_warnings, thin_warnings
+from jaxsa._recorded import ONE_AT_A_TIME, Data, noise_warnings, thin_warnings
 from jaxsa._results import Info, announced
 from jaxsa_kernels.arrays import Array
 from jaxsa_kernels.sampling import saltelli
@@ -44,11 +44,12 @@ def sobol_from_data(
             indices that need it.
     """
     confidence = fraction("confidence", confidence, 0.95)
-    data = Data.of(x, y, on_failure, least=6)
+    data = Data.of(x, y, on_failure, least=6, rows="design")
     x, y = (data.with_gaps(part) for part in (data.x, data.y))
     step, members = next(_layouts(x), (0, None))
     if members is None:
-        raise ValueError(_NOT_SALTELLI.format(paths("data", rows="any")))
+        advice = _NOT_SALTELLI.format(paths("data", rows="any"))
+        raise ValueError(ONE_AT_A_TIME if data.sweeps else advice)
     first = x[: _NOISE_ROWS * step], y[: _NOISE_ROWS * step]
     groups, y = len(members), np.moveaxis(y.reshape(-1, step, y.shape[1]), 0, -1)
     y = y[[0, step - 1, *range(1, step - 1)]]
@@ -68,7 +69,7 @@ def sobol_from_data(
         n_runs=data.n_runs,
         confidence=confidence,
         settings=(("n", y.shape[-1]), ("estimator", "SALib's")),
-        notes=(_ONE_SAMPLE,),
+        notes=(*data.left_out, _ONE_SAMPLE),
         doubts=(*data.warnings, *doubts),
     )
     return announced(SobolResult(info, values, replicates, n_failed=data.n_failed))

@@ -11,6 +11,7 @@ from jaxsa._inputs import LevelSpec, level_counts
 from jaxsa._methods.catalogue import catalogued, paths
 from jaxsa._methods.screening.morris_grid import DEFAULT_LEVELS, MAX_LEVELS
 from jaxsa._methods.screening.morris_scheme import FAVOURED_ENDS, UNITS, finish
+from jaxsa._methods.screening.one_at_a_time import effects_along
 from jaxsa._methods.screening.results import MorrisResult
 from jaxsa._recorded import Data, Trajectories
 from jaxsa._results import Info, announced
@@ -43,7 +44,8 @@ def morris_from_data(
     """SALib's Morris measures, from runs on trajectories that its `morris` sampler made.
 
     The rows show the trajectories, their levels, and which inputs form a group. A group is named
-    by its members.
+    by its members. A one-at-a-time table, whose rows each move one input from a common base, gets
+    the same measures along those lines, with no intervals.
 
     Args:
         x: The sample, as an `(n, d)` array or a data frame.
@@ -60,8 +62,11 @@ def morris_from_data(
         [10.0, -2.0]
     """
     confidence = fraction("confidence", confidence, 0.95)
-    data = Data.of(x, y, on_failure, least=4, infinite=True)
+    data = Data.of(x, y, on_failure, least=3, rows="design", infinite=True)
     found = Trajectories.of(data.given_x)
+    if data.sweeps and (found is None or found.step.shape[1] < 2):
+        return announced(effects_along(data.sweeps, data))
+    data.require_order("morris")
     if found is None:
         raise ValueError(_NO_TRAJECTORIES.format(paths("data", rows="any")))
     if (count := found.step.shape[1]) < 2:
@@ -95,7 +100,7 @@ def morris_from_data(
         n_runs=data.n_runs,
         confidence=confidence,
         settings=(("n", count), ("method", "trajectory"), ("levels", grid)),
-        notes=(f"x holds {count:,} trajectories on {grid} levels.", *notes),
+        notes=(f"x holds {count:,} trajectories on {grid} levels.", *notes, *data.left_out),
         doubts=(*data.warnings, *doubts),
     )
     return announced(MorrisResult(info, values, replicates, n_failed=data.n_failed))

@@ -7,6 +7,7 @@ import numpy as np
 
 from jaxsa._display import Result, plots, point_labels, tables
 from jaxsa._results import Field, Summary
+from jaxsa_kernels.arrays import Array, namespace
 
 
 class MorrisResult(Result):
@@ -21,6 +22,13 @@ class MorrisResult(Result):
     _in_output_units = ("mu", "sigma", "mu_star")
     _ranked_by = ("mu_star",)
     _runs_are_random = False
+
+    def _bounds(self, field: str) -> tuple[Array, Array] | None:
+        """A mean of sizes, like a standard deviation, cannot be below zero."""
+        bounds = super()._bounds(field)
+        if bounds is None or field not in ("mu_star", "sigma"):
+            return bounds
+        return namespace(bounds).maximum(bounds[0], 0), bounds[1]
 
     def _pictures(self, summary: Summary) -> dict[str, plots.Picture]:
         """The plane would hide a group, which has no `sigma`."""

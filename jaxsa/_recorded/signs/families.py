@@ -12,6 +12,7 @@ from typing import Any, NamedTuple, Self
 import numpy as np
 
 from jaxsa._checks import key_words
+from jaxsa._recorded.signs.near_copies import near_copies
 from jaxsa._recorded.signs.search_curves import ladders
 
 _FEW = 32
@@ -40,7 +41,9 @@ class Families(NamedTuple):
             curve = _joined(keys, n)
             if (np.bincount(curve) == n // d).all():
                 return cls(curve, d, are_curves=True)
-        tied = [codes for column in x.T if (codes := _codes(column)) is not None]
+        tied = [
+            codes for column in _with_exact_copies(x).T if (codes := _codes(column)) is not None
+        ]
         label = next(_groupings(np.array(tied), d), None) if len(tied) > 1 else None
         return cls.apart(n) if label is None else cls(label, int(label.max()) + 1)
 
@@ -68,13 +71,18 @@ class Families(NamedTuple):
         """Each point once, with its mean outputs. Its twin would give away a row left out."""
         if self.are_rows:
             return x, y, self
-        table = np.column_stack([self.label, x])
+        table = np.column_stack([self.label, _with_exact_copies(x)])
         _, first, point = np.unique(table, axis=0, return_index=True, return_inverse=True)
-        point, own = point.ravel(), y[first]
-        changes = np.zeros_like(own)
-        np.add.at(changes, point, y - own[point])
-        own = own + changes / np.bincount(point)[:, None]
-        return x[first], own, self._replace(label=self.label[first])
+        point = point.ravel()
+
+        def means(values: np.ndarray) -> np.ndarray:
+            own = values[first]
+            changes = np.zeros_like(own)
+            np.add.at(changes, point, values - own[point])
+            found: np.ndarray = own + changes / np.bincount(point)[:, None]
+            return found
+
+        return means(x), means(y), self._replace(label=self.label[first])
 
     def notes(self) -> tuple[str, ...]:
         if self.are_rows:
@@ -94,6 +102,14 @@ class Families(NamedTuple):
             "Add runs at new random points or, if the table is a design of SALib, use "
             "jaxsa.from_data.fast, jaxsa.from_data.morris or jaxsa.from_data.sobol.",
         )
+
+
+def _with_exact_copies(x: np.ndarray) -> np.ndarray:
+    """Rows that differ only by rounding all get the values of the first."""
+    if (keys := near_copies(x)) is None:
+        return x
+    point = _joined(keys, len(x))
+    return x[np.unique(point, return_index=True)[1][point]]
 
 
 def _codes(column: np.ndarray) -> np.ndarray | None:

@@ -1,0 +1,45 @@
+"""Finds a column by its name, and tells labels from numbers."""
+
+import re
+from collections.abc import Collection
+from typing import Any
+
+from jaxsa._files import cells
+from jaxsa._files.workbooks import UNCALCULATED
+
+_SAMPLE = 200
+_UNIT_AT_THE_END = re.compile(r"\s*(\([^()]*\)|\[[^\[\]]*[^\d\[\]][^\[\]]*\])$")
+_QUANTITY = re.compile(r"[$€£]?[-+]?\d*[.,]\d+ ?[^\W\d]*[%°/\w]{0,6}")
+
+
+def column_named(name: str, columns: Collection[str]) -> str | None:
+    """The column of this name, in any letter case, and perhaps with a unit in brackets."""
+    if name in columns:
+        return name
+    for plain in (str.casefold, lambda x: without_unit(x).casefold()):
+        if alike := {x for x in columns if plain(x) == " ".join(name.split()).casefold()}:
+            return alike.pop() if len(alike) == 1 else None
+    return None
+
+
+def without_unit(name: str) -> str:
+    """`w[0]` has none."""
+    return _UNIT_AT_THE_END.sub("", name)
+
+
+def are_labels(column: Any) -> bool:
+    """Numbers with a unit, or formulas, are no labels: they are numbers that need mending."""
+    words = [x for x in column[:: len(column) // _SAMPLE + 1] if not is_gap(x)]
+    is_word = [
+        (cells.number(x) is None and not (cells.is_numeric(x) or x == UNCALCULATED))
+        or x.lower() == "none"
+        for x in words
+    ]
+    has_units = len(set(words)) > 16 and all(map(_QUANTITY.fullmatch, words))
+    has_words = any(cells.number(x) is None for x in words)
+    return has_words and 2 * sum(is_word) > len(words) and not has_units
+
+
+def is_gap(label: str) -> bool:
+    """Among labels, None is one of them."""
+    return cells.is_missing(label) and label.casefold() != "none"
