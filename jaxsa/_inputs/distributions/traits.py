@@ -12,7 +12,7 @@ import numpy as np
 from jax.tree_util import Partial
 
 from jaxsa._inputs.distributions.base import Distribution
-from jaxsa._inputs.distributions.families.bounded import Bounded
+from jaxsa._inputs.distributions.families import Bounded
 from jaxsa_kernels.arrays import Array, is_traced, namespace
 
 T = TypeVar("T")

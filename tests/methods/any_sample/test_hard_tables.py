@@ -64,9 +64,9 @@ def test_text_is_a_category_whatever_its_spelling(measure):
     assert first[0] > 0.3
 
 
-def test_a_column_that_names_the_runs_is_refused(measure):
-    with pytest.raises(ValueError, match="'id' has 2,000 different labels"):
-        measure({"a": X[:, 0], "id": [f"run {k}" for k in range(len(Y))]}, Y)
+def test_numbers_that_are_held_as_text_are_refused(measure):
+    with pytest.raises(ValueError, match="'b' has 2,000 different labels"):
+        measure({"a": X[:, 0], "b": X[:, 1].astype(str)}, Y)
 
 
 def test_an_outlier_is_harmless_or_is_reported(measure):

@@ -137,7 +137,7 @@ def test_faulty_data(random):
     result = first_order(x, y, on_failure="drop")
     assert (result.names, result.n_failed) == (("a", "b"), 1)
     with pytest.raises(TypeError, match="Column 'b'"):
-        first_order(x.assign(b="text"), x.a)
+        first_order(x.assign(b=1j), x.a)
     with pytest.raises(ValueError, match="needs 32, and there are 8"):
         first_order(x[:8], x.a[:8])
     with pytest.raises(TypeError, match="outside"):

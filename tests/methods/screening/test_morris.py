@@ -178,3 +178,11 @@ def test_jit_vmap_and_grad():
 def test_bad_options_are_refused(options, message):
     with pytest.raises(ValueError, match=message):
         jaxsa.morris(linear, **{"inputs": UNIT} | options)
+
+
+def test_no_interval_of_a_size_reaches_below_zero():
+    inputs = 3 * [jaxsa.Uniform(0, 1)]
+    result = jaxsa.morris(lambda x: x[0] + x[1] * x[2] ** 12, inputs, n=6)
+    assert result.interval("mu")[0][1] < 0
+    assert result.interval("mu_star")[0][1] == 0
+    assert (result.interval("sigma")[0] >= 0).all()

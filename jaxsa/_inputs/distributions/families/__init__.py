@@ -1,6 +1,6 @@
 """The named families, each defined by its own parameters."""
 
-from jaxsa._inputs.distributions.families.bounded import LogUniform, Triangular, Uniform
+from jaxsa._inputs.distributions.families.bounded import Bounded, LogUniform, Triangular, Uniform
 from jaxsa._inputs.distributions.families.discrete import (
     MAX_ATOMS,
     Atomic,
@@ -21,6 +21,7 @@ __all__ = [
     "MAX_ATOMS",
     "Atomic",
     "Beta",
+    "Bounded",
     "Discrete",
     "Empirical",
     "Exponential",
