@@ -49,6 +49,7 @@ nav:
       - More measures from a table: more-measures.md
   - Reference:
       - API: api.md
+      - Warnings: warnings.md
       - Command line: command-line.md
       - Input files and tables: files.md
       - Format of saved files: format.md

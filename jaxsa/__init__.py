@@ -1,6 +1,6 @@
 """Global sensitivity analysis for models written in JAX."""
 
-from jaxsa import design, from_data
+from jaxsa import design, from_data, results
 from jaxsa._display import compare
 from jaxsa._files import load
 from jaxsa._inputs import Choice, Draws, Inputs, Noise
@@ -77,6 +77,7 @@ __all__ = [
     "morris",
     "pce",
     "propagate",
+    "results",
     "shapley",
     "sobol",
     "urq",

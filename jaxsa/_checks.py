@@ -3,7 +3,7 @@
 import difflib
 import numbers
 import sys
-from collections.abc import Collection
+from collections.abc import Collection, Iterable
 from typing import Any
 
 import jax
@@ -23,6 +23,11 @@ def suggestion(word: Any, known: Collection[str]) -> str:
 def listing(words: Collection[str], most: int = 10) -> str:
     shown = ", ".join(list(words)[:most])
     return shown if len(words) <= most else f"{shown} and {len(words) - most:,} more"
+
+
+def among(names: Iterable[str], chosen: Any) -> tuple[str, ...]:
+    """The names whose flag in `chosen` is set."""
+    return tuple(str(name) for name, flag in zip(names, chosen, strict=True) if flag)
 
 
 def one_of(name: str, value: Any, known: Collection[str]) -> str:

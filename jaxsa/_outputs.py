@@ -9,7 +9,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from jaxsa._checks import listing, suggestion
+from jaxsa._checks import among, listing, suggestion
 from jaxsa_kernels.arrays import Array, namespace
 
 COMPLEX = 'Return real numbers, such as abs(z), or {"real": z.real, "imag": z.imag}.'
@@ -73,11 +73,15 @@ class Outputs:
     def _by_row(self) -> Self:
         return type(self)(self.rows, (self.shapes[0][1:],) * len(self.rows))
 
+    def among(self, chosen: np.ndarray) -> tuple[str, ...]:
+        """The labels of some of the flat outputs."""
+        return among(self.labels(), chosen)
+
     def describe(self, chosen: np.ndarray) -> str:
         """Words for some of the flat outputs."""
         if self.is_scalar:
             return "the output"
-        return "output " + listing(list(np.array(self.labels())[chosen]))
+        return "output " + listing(self.among(chosen))
 
     def select(self, key: str) -> tuple[Self, slice]:
         """The layout of one leaf or branch of the outputs, and its place on the flat axis."""

@@ -7,20 +7,16 @@ import warnings
 _OURS = ("jaxsa", "jaxsa_kernels")
 
 
-class SensitivityWarning(UserWarning):
-    """A result was computed, but it may not answer the question that was asked."""
-
-
 @dataclasses.dataclass(frozen=True)
 class Doubt:
     """A reason to doubt a result. Programs read its `code`, and people its `message`.
 
     Attributes:
-        code: The kind of doubt, such as "heavy_tails". It stays the same in later releases.
+        code: The kind of doubt, such as "thin_sample". It stays the same in later releases.
         message: What was found, and what to do about it. Its words may change.
         inputs: The inputs or groups that it concerns. Empty if it singles out none.
         outputs: The same for outputs, by their labels in `to_pandas`.
-        voids: Whether the intervals cannot be trusted beside it.
+        voids: Whether the intervals, or estimates that have none, cannot be trusted beside it.
     """
 
     code: str
@@ -37,14 +33,17 @@ class Doubt:
         return self.message
 
 
-def as_doubt(found: Doubt | str) -> Doubt:
-    """Releases 0.1 and 0.2 stored only a warning's text."""
-    return Doubt("unclassified", found) if isinstance(found, str) else found
+class SensitivityWarning(UserWarning):
+    """A result was computed, but it may not answer the question that was asked."""
+
+    doubt: Doubt
 
 
-def warn(doubt: Doubt | str) -> None:
+def warn(doubt: Doubt) -> None:
     """Warn at the caller's own line, however deep in the library the cause was found."""
     frame, level = inspect.currentframe(), 1
     while frame and frame.f_back and frame.f_globals.get("__name__", "").split(".")[0] in _OURS:
         frame, level = frame.f_back, level + 1
-    warnings.warn(str(doubt), SensitivityWarning, stacklevel=level)
+    warning = SensitivityWarning(str(doubt))
+    warning.doubt = doubt
+    warnings.warn(warning, stacklevel=level)

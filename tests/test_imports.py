@@ -26,7 +26,7 @@ LAYERS = [
     ["jaxsa._results"],
     ["jaxsa._display"],
     ["jaxsa._methods"],
-    ["jaxsa", "jaxsa.design", "jaxsa.from_data", "jaxsa.models"],
+    ["jaxsa", "jaxsa.design", "jaxsa.from_data", "jaxsa.models", "jaxsa.results"],
     ["jaxsa._cli", "jaxsa.__main__"],
 ]
 RANK = {package: rank for rank, layer in enumerate(LAYERS) for package in layer}

@@ -48,6 +48,8 @@ def interface():
             yield path + (signature(value) if is_made else "")
             if inspect.isclass(value):
                 yield from (f"{path}.{member}" for member in members(value))
+    yield from (f"jaxsa.results.{name}" for name in jaxsa.results.__all__)
+    yield from (f"Doubt.{member}" for member in members(jaxsa.results.Doubt))
     yield from (f"result.{member}" for member in members(Result))
     for cls in sorted(results(), key=lambda cls: cls.__name__):
         yield from (f"{cls.__name__}.{x}" for x in members(cls) if x not in set(members(Result)))
@@ -65,6 +67,10 @@ def test_the_api_page_has_every_name():
     words = set(re.findall(r"\w+", " ".join(re.findall(r"`([^`]+)`", page))))
     names = {re.split(r"[. ]", line.partition("(")[0])[-1] for line in interface() if "." in line}
     assert not names - words
+
+
+def test_every_class_of_result_can_be_imported():
+    assert {cls.__name__ for cls in results()} - {*jaxsa.results.__all__} == {"PredictingResult"}
 
 
 def test_nothing_else_is_public():

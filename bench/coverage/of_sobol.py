@@ -11,7 +11,8 @@ from cases import cases
 from harness import power, print_table
 
 import jaxsa
-from jaxsa._methods.sampling.sobol import FIRST_N, is_settled
+from jaxsa._methods.sampling.sobol import FIRST_N
+from jaxsa._results import obstacle, summary_of
 
 FIELDS = "first_order", "total_order"
 SIZES = [2**5, 2**7, 2**10, 2**13, 2**16]
@@ -41,8 +42,8 @@ def hunt(case, sizes, seeds, scrambles=None):
 
     def met(tolerance):
         for steps in ladders:
-            stops = (x for n, x in steps.items() if n >= FIRST_N and is_settled(x, tolerance))
-            if (stop := next(stops, None)) and stop.variance > 0:
+            later = (x for n, x in steps.items() if n >= FIRST_N)
+            if stop := next((x for x in later if not obstacle(summary_of(x), tolerance)), None):
                 errors = [np.asarray(getattr(stop, name)) - exact[name] for name in FIELDS]
                 yield np.abs(errors).max() <= tolerance
 

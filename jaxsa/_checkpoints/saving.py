@@ -12,6 +12,7 @@ from jaxsa._checkpoints.identity import Identity
 from jaxsa._checkpoints.locking import check_path
 from jaxsa._compiler import Program, walk
 from jaxsa._files import archive
+from jaxsa._warnings import Doubt
 
 _LEAST_PAUSE = 0.05
 _PAUSE_PER_SECOND = 20
@@ -68,12 +69,16 @@ class Checkpoint:
             if not had_failed:  # At once, while there is time to make room.
                 logging.getLogger("jaxsa").warning(*self.warnings())
 
-    def warnings(self) -> list[str]:
+    def warnings(self) -> list[Doubt]:
         if self._fault is None:
             return []
         return [
-            f"The checkpoint {self.path} could not be written ({self._fault.strerror}), so it "
-            "lacks the latest runs. The study goes on without it. Make room, and save the result."
+            Doubt(
+                "checkpoint_unwritten",
+                f"The checkpoint {self.path} could not be written ({self._fault.strerror}), so it "
+                "lacks the latest runs. The study goes on without it. Make room, and save the "
+                "result.",
+            )
         ]
 
 

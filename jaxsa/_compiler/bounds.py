@@ -16,6 +16,7 @@ from jax.lax import GatherScatterMode
 from jaxsa._compiler.constants import Constants, chosen, is_evaluated, rearranged
 from jaxsa._compiler.graph import JAX_FOLDER, Graph, Program, Step, Visit, per_graph, walk
 from jaxsa._compiler.primitives import ELEMENTWISE, REARRANGEMENTS, REDUCTIONS
+from jaxsa._warnings import Doubt
 
 _READS = ("dynamic_slice", "gather")
 _PRODUCTS = ("and", "conv_general_dilated", "dot_general", "mul")
@@ -41,11 +42,11 @@ class _Misread(NamedTuple):
     """Which elements of the step's result come from outside the array."""
 
 
-def index_warnings(program: Program) -> list[str]:
+def index_warnings(program: Program) -> list[Doubt]:
     """Looks at constant indices, and at those of the first and last turns of a fixed loop."""
     with contextlib.suppress(Exception):  # A form that the search does not know must still run.
         for misread in _harmful_misreads(program):
-            return [_message(misread)]
+            return [_doubt(misread)]
     return []
 
 
@@ -120,16 +121,18 @@ def _fills(step: Step) -> bool:
     return step.parameters.get("mode") == GatherScatterMode.FILL_OR_DROP
 
 
-def _message(misread: _Misread) -> str:
+def _doubt(misread: _Misread) -> Doubt:
     (step, _, _), index, length, _ = misread
     call = next((x for x in step.calls if not x.file_name.startswith(JAX_FOLDER)), None)
     # JAX keeps the trace of jnp.take, and with it the line of whichever call came first.
     place = f" ({call.file_name}, line {call.line_num})" if call and not _fills(step) else ""
-    return (
+    return Doubt(
+        "index_past_end",
         f"The model reads index {index} of an array of length {length}{place}, and JAX "
         f"silently gives {'NaN' if _fills(step) else 'the nearest element'}. Counting starts at 0, "
         f"so the last index is {length - 1}. Correct the index, or add the missing input. To read "
-        'the nearest element on purpose, write x.at[i].get(mode="clip").'
+        'the nearest element on purpose, write x.at[i].get(mode="clip").',
+        voids=True,
     )
 
 

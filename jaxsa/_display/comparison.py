@@ -1,5 +1,6 @@
 """Do the methods agree? Several results side by side."""
 
+import dataclasses
 from collections.abc import Iterator, Mapping
 from typing import Any
 
@@ -13,6 +14,7 @@ from jaxsa._display.rankings import Rankings
 from jaxsa._display.result import Result
 from jaxsa._files import PathLike, storable, write
 from jaxsa._results import Summary, summary_of
+from jaxsa._warnings import Doubt
 
 TITLE = "Comparison of rankings"
 
@@ -81,7 +83,16 @@ class Comparison:
     @property
     def warnings(self) -> tuple[str, ...]:
         """Those of each result, after its label."""
-        return tuple(f"{k}: {text}" for k, x in self._results.items() for text in x.warnings)
+        return tuple(doubt.message for doubt in self.doubts)
+
+    @property
+    def doubts(self) -> tuple[Doubt, ...]:
+        """One for each of `warnings`."""
+        return tuple(
+            dataclasses.replace(doubt, message=f"{label}: {doubt}")
+            for label, result in self._results.items()
+            for doubt in result.doubts
+        )
 
     def to_pandas(self) -> Any:
         """A row for each input and result, or for each output, input and result.

@@ -1,5 +1,6 @@
 """A result or a comparison in the forms that the command prints."""
 
+import dataclasses
 import json
 from typing import Any
 
@@ -59,4 +60,5 @@ def _plain(result: Summary) -> dict[str, Any]:
     fields = {name: listed(outputs.unflatten(flat)) for name, _, flat in frames.arrays(result)}
     about = {"title": result.info.title, "names": result.names, **dict(result.info.settings)}
     words = {"notes": result.info.notes, "warnings": result.info.warnings}
-    return about | facts_of(result) | fields | words
+    doubts = {"doubts": [dataclasses.asdict(doubt) for doubt in result.info.doubts]}
+    return about | facts_of(result) | fields | words | doubts

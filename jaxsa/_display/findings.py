@@ -8,7 +8,7 @@ from collections.abc import Iterator, Sequence, Sized
 import numpy as np
 
 from jaxsa._display.measures import Effects, effects_of, label_of
-from jaxsa._results import Summary
+from jaxsa._results import Summary, widest_interval
 
 SMALL = 0.01
 """A share of the variance below which an input does not matter."""
@@ -156,7 +156,7 @@ def fixable(result: Summary, outputs: Sequence[int]) -> tuple[list[int], float]:
     each = [effects_of(result, output) for output in outputs] if result.ranking else []
     # A constant output has no indices, and needs no input.
     highs = [x.high.clip(0) for x in each if x.bounds_the_effect and np.isfinite(x.size).any()]
-    if not highs:
+    if not highs or result.is_void(outputs):
         return [], 0
     order = np.argsort(worst := np.max(highs, axis=0), kind="stable")
     # The total index of a set is at most the sum of its members'.
@@ -180,6 +180,8 @@ def which_to_fix(result: Summary, outputs: Sequence[int], independent: bool) -> 
         )
     places, share = fixable(result, outputs)
     scope = f" for all {len(outputs):,} outputs" * (len(outputs) > 1)
+    if result.is_void(outputs):
+        return f"No input is shown to be safe to fix{scope}, since a warning voids the estimates."
     if not places:
         return f"No input is shown to be safe to fix{scope}."
     verb = "can be fixed" if effects.has_intervals else "can probably be fixed"
@@ -198,13 +200,9 @@ def how_far_to_trust(result: Summary) -> list[str]:
             f"The answer rests on {info.n_runs:,} runs, and claims only what the "
             f"{100 * info.confidence:g}% confidence intervals support."
         )
-        half = np.maximum(
-            estimate.bounds[1] - estimate.values, estimate.values - estimate.bounds[0]
-        )
-        if (half[np.isfinite(half)] > 1e-9).any() and not estimate.in_output_units:
-            widest = half[np.isfinite(half)].max()
-            text += f" The widest, for {label_of(result.ranking[-1])}, is ± {widest:.2g}."
-            text += " That is rough: more runs would narrow it." * bool(widest > 0.1)
+        if (widest := widest_interval(result)) and widest.reach > 1e-9:
+            text += f" The widest, for {label_of(widest.field)}, is ± {widest.reach:.2g}."
+            text += " That is rough: more runs would narrow it." * (widest.reach > 0.1)
         found.append(text)
     else:
         found.append(

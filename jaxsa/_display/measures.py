@@ -49,6 +49,8 @@ class Effects(NamedTuple):
     high: np.ndarray
     has_intervals: bool
     floor: np.ndarray | None
+    is_void: bool
+    """Whether a doubt voids the intervals."""
 
     @property
     def order(self) -> np.ndarray:
@@ -78,7 +80,8 @@ def effects_of(
     if not is_share and floor is None:  # Below zero, those two are only noise.
         size, low, high = abs(values), np.maximum(low, -high).clip(0), np.maximum(-low, high)
     floor = None if floor is None else floor[rows]
-    return Effects(field, is_share, values, size, low, high, bool(estimate.bounds), floor)
+    facts = bool(estimate.bounds), floor, result.is_void([output])
+    return Effects(field, is_share, values, size, low, high, *facts)
 
 
 def _floor(result: Summary, output: int) -> np.ndarray | None:

@@ -26,6 +26,7 @@ class Rankings:
         self.ranks = {label: ranks_of(x.size, x.rounding) for label, x in effects.items()}
         mean = np.nan_to_num([*self.ranks.values()], nan=len(names)).mean(axis=0)
         self.order = np.argsort(mean, kind="stable")
+        self._trusted = {k: x for k, x in effects.items() if x.has_intervals and not x.is_void}
 
     @functools.cached_property
     def _rivals(self) -> dict[tuple[str, str], np.ndarray]:
@@ -33,7 +34,7 @@ class Rankings:
 
         It is -1 where there is none.
         """
-        sure = {label: _ends(x) for label, x in self.effects.items() if x.has_intervals}
+        sure = {label: _ends(x) for label, x in self._trusted.items()}
         found = {}
         for a, b in itertools.permutations(sure, 2):
             (low_a, high_a), (low_b, high_b) = sure[a], sure[b]
@@ -57,8 +58,8 @@ class Rankings:
 
     def _apart(self) -> Iterator[tuple[str, str, np.ndarray]]:
         """Two results that estimate the same share, and the inputs whose intervals do not meet."""
-        for (a, x), (b, y) in itertools.combinations(self.effects.items(), 2):
-            if x.field == y.field and all(z.is_share and z.has_intervals for z in (x, y)):
+        for (a, x), (b, y) in itertools.combinations(self._trusted.items(), 2):
+            if x.field == y.field and x.is_share and y.is_share:
                 yield a, b, np.maximum(x.low - y.high, y.low - x.high) > _SLIGHT
 
     @functools.cached_property
@@ -75,6 +76,10 @@ class Rankings:
         found, names = [], np.array(self.names, object)
         if len(firsts := names[np.all([x == 1 for x in self.ranks.values()], axis=0)]) == 1:
             found.append(f"Every result ranks {firsts[0]} first.")
+        if void := [label for label, x in self.effects.items() if x.has_intervals and x.is_void]:
+            found.append(
+                f"A warning voids the intervals of {in_words(void)}, so they settle nothing."
+            )
         told = [
             f"{names[i]} is above {names[j]} in {in_words(above)}, but below it in "
             f"{in_words(below)}."

@@ -141,7 +141,9 @@ def _of_comparison(comparison: Comparison, along: Any) -> Iterator[Any]:
 
 
 def _answer(result: Result, summary: Summary, sections: list[Section]) -> Iterator[Any]:
-    if result.warnings:
+    if summary.is_void():
+        yield Caution("This answer cannot be trusted as it stands. The warnings below say why.")
+    elif result.doubts:
         yield Caution("This analysis gave warnings. Read them below before you rely on it.")
     independent, size = result._inputs_are_independent, summary.info.outputs.size
     for section in sections:

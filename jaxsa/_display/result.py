@@ -22,7 +22,9 @@ class Section(NamedTuple):
 
 
 class Result(Estimates):
-    """A type of result declares its `Field`s. It may also change `_one_output` and `_pictures`."""
+    """What every method returns: an immutable pytree that prints as a table."""
+
+    # A subclass declares its `Field`s. It may also change `_one_output` and `_pictures`.
 
     _inputs_are_independent: ClassVar[bool] = True
     _runs_are_random: ClassVar[bool] = True

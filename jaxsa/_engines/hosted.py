@@ -20,6 +20,7 @@ from jaxsa._engines.totals import (
 )
 from jaxsa._outputs import Outputs
 from jaxsa._recorded import failure_codes, noise_warnings
+from jaxsa._warnings import Doubt
 from jaxsa_kernels import sequences
 
 _NUMBERS_AT_ONCE = 2**21
@@ -53,7 +54,7 @@ class Hosted:
         *,
         may_be_noisy: bool = True,
         most_rows: int | None = None,
-        doubts: Callable[[], list[str]] = list,
+        doubts: Callable[[], list[Doubt]] = list,
     ) -> None:
         """`points` are those of all runs, for a plan that cannot make them again.
 
@@ -99,7 +100,7 @@ class Hosted:
             x = self._points[: len(y) * y.shape[1]]
         return x.reshape(*y.shape[:2], -1), y
 
-    def warnings(self) -> list[str]:
+    def warnings(self) -> list[Doubt]:
         runs = self.first_runs() if self._may_be_noisy else None
         if not (runs and self.outputs):
             return self._doubts()

@@ -26,7 +26,7 @@ from jaxsa._engines.totals import (
 from jaxsa._inputs import InputSpace, output_warnings
 from jaxsa._outputs import Outputs
 from jaxsa._recorded import failures, thin_warnings, thin_warnings_of
-from jaxsa._warnings import warn
+from jaxsa._warnings import Doubt, warn
 from jaxsa_kernels.arrays import Array
 from jaxsa_kernels.tails import carrying_rows
 
@@ -60,7 +60,7 @@ class Engine(Protocol):
     def points(self, runs: np.ndarray) -> np.ndarray:
         """The inputs `(runs, d)` of runs given as (row, run)."""
 
-    def warnings(self) -> list[str]:
+    def warnings(self) -> list[Doubt]:
         """About the model itself."""
 
 
@@ -75,7 +75,7 @@ class StepwiseStudy:
     remedy: str | None
     """What to advise when a run fails, or None if such runs are dropped."""
     section: Section | None = None
-    input_warnings: Sequence[str] = ()
+    input_warnings: Sequence[Doubt] = ()
     saves_sums: bool = False
     """Whether the study's own state goes into the section. A simulator saves its runs itself."""
     inputs: InputSpace | None = None
@@ -86,7 +86,7 @@ class StepwiseStudy:
 
     def __post_init__(self) -> None:
         self._ledger = Ledger(scrambles=scrambles_of(self.plan))
-        self._thin: list[str] = []
+        self._thin: list[Doubt] = []
         self._saved = self.section.saved() if self.section and self.saves_sums else {}
         self.engine.frame = self._saved.get("frame")
 
@@ -186,7 +186,7 @@ class StepwiseStudy:
 
     def warnings(
         self, mean: Array, variance: Array, *, constant: bool = True, tails: bool = True
-    ) -> list[str]:
+    ) -> list[Doubt]:
         found, ledger = [*self.input_warnings, *self.engine.warnings()], self._ledger
         if ledger.n_failed:
             rows = np.arange(min(ledger.n, _REFERENCE_ROWS))
@@ -207,8 +207,8 @@ class StepwiseStudy:
             x = self.engine.points(ledger.examples[:1])[0]
             message = self.engine.messages.get(str(ledger.examples[0] @ [runs, 1]))
             remedy = self.remedy or failures.TOO_FEW
-            for text in self.input_warnings:  # One may name the cause, and no result will hold it.
-                warn(text)
+            for doubt in self.input_warnings:  # One may name the cause, and no result holds it.
+                warn(doubt)
             raise failures.failure_error(
                 self.names, x, ledger.n_failed, ledger.n * runs, remedy, message
             )

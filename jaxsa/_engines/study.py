@@ -30,13 +30,14 @@ from jaxsa._inputs import InputSpace, input_warnings
 from jaxsa._outputs import Outputs
 from jaxsa._recorded import Recorded, failures
 from jaxsa._simulators import Batches, Calls, Simulator, prepare
-from jaxsa._warnings import warn
+from jaxsa._warnings import Doubt, warn
 from jaxsa_kernels.arrays import Array, is_traced, with_usual_promotion
 
-_NOT_SHARED = (
+_NOT_SHARED = Doubt(
+    "repeated_runs",
     "The processes of jax.distributed do not share the runs of a black box, so this one is about "
     "to make them all. Call the method only if jax.process_index() == 0, and spread the runs with "
-    "an executor. For another study in each process, pass devices=jax.local_devices()."
+    "an executor. For another study in each process, pass devices=jax.local_devices().",
 )
 
 
@@ -77,7 +78,7 @@ class Study(Protocol):
 
     def warnings(
         self, mean: Array, variance: Array, *, constant: bool = True, tails: bool = True
-    ) -> list[str]:
+    ) -> list[Doubt]:
         """What makes the result doubtful, given each output's moments.
 
         A `constant` output, or heavy `tails` in a sample of Sobol' points, may do a method no harm.
@@ -111,8 +112,8 @@ def start_study(
     if isinstance(prepared, Calls):
         return _hosted(model, prepared, inputs, plan, settings, progress, remedy, step is not None)
     if traced or is_traced(prepared):
-        for text in index_warnings(prepared):  # A traced result holds no warnings.
-            warn(text)
+        for doubt in index_warnings(prepared):  # A traced result holds no warnings.
+            warn(doubt)
         return TracedStudy(prepared, plan, inputs.is_valid(), settings, drops=remedy is None)
 
     mesh = settings.mesh or default_mesh()

@@ -25,6 +25,7 @@ from jaxsa._inputs.distributions import (
 from jaxsa._inputs.groups import members_of
 from jaxsa._inputs.polynomials import MOST_IN_TAIL
 from jaxsa._inputs.space import InputSpace
+from jaxsa._warnings import Doubt
 from jaxsa_kernels.arrays import Array, is_traced, namespace
 from jaxsa_kernels.distributions import rules
 
@@ -47,7 +48,7 @@ class Levels(NamedTuple):
     """Which level the centre is, or -1."""
     inputs: InputSpace
     """With floats for the integer inputs whose levels are not their own values."""
-    warnings: tuple[str, ...]
+    warnings: tuple[Doubt, ...]
 
 
 class _Rule(NamedTuple):
@@ -91,19 +92,31 @@ def choose_levels(
     warnings = []
     if outside:
         warnings.append(
-            f"A level of {listing(outside)} lies outside its support, where the model may be "
-            'wrong or undefined. The Gauss rule stays inside: pass rule="gauss".'
+            Doubt(
+                "impossible_level",
+                f"A level of {listing(outside)} lies outside its support, where the model may be "
+                'wrong or undefined. The Gauss rule stays inside: pass rule="gauss".',
+                tuple(map(str, outside)),
+            )
         )
     if in_gap:
         warnings.append(
-            f"A level of {listing(in_gap)} lies in a gap between the parts of its distribution. "
-            "If the model is wrong or undefined there, use sobol."
+            Doubt(
+                "impossible_level",
+                f"A level of {listing(in_gap)} lies in a gap between the parts of its "
+                "distribution. If the model is wrong or undefined there, use sobol.",
+                tuple(map(str, in_gap)),
+            )
         )
     if between:
         warnings.append(
-            f"{listing(between)} has more integer values than levels, so the model receives "
-            "floats that lie between them. If it is not smooth there, raise levels to the number "
-            "of values, or use sobol."
+            Doubt(
+                "impossible_level",
+                f"{listing(between)} has more integer values than levels, so the model receives "
+                "floats that lie between them. If it is not smooth there, raise levels to the "
+                "number of values, or use sobol.",
+                tuple(map(str, between)),
+            )
         )
     return Levels(*_joined(found), inputs.with_fractions(fractional), tuple(warnings))
 

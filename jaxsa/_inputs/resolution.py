@@ -4,10 +4,11 @@ from typing import Any
 
 import numpy as np
 
-from jaxsa._checks import listing
+from jaxsa._checks import among, listing
 from jaxsa._inputs.distributions import Distribution, Moments, remembered
 from jaxsa._inputs.space import InputSpace
 from jaxsa._outputs import Outputs
+from jaxsa._warnings import Doubt
 from jaxsa_kernels.arrays import Array, is_traced
 
 _STEPS = 100
@@ -19,7 +20,7 @@ def unresolved(centre: Any, spread: Any, dtype: Any) -> np.ndarray:
     return (spread > 0) & (spread < _STEPS * np.finfo(dtype).eps * np.abs(centre))
 
 
-def resolution_warning(what: str, dtype: Any) -> str:
+def _too_coarse(what: str, dtype: Any) -> str:
     remedy = "Subtract the constant part."
     if np.dtype(dtype) != np.float64:
         remedy = (
@@ -38,25 +39,31 @@ def spread_of(y: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         return y[:, 0], (y - y[:, :1]).var(axis=1)
 
 
-def output_warnings(outputs: Outputs, mean: Array, variance: Array, dtype: Any) -> list[str]:
+def output_warnings(outputs: Outputs, mean: Array, variance: Array, dtype: Any) -> list[Doubt]:
     """Names the outputs that are constant, and those that `dtype` is too coarse for."""
     found = []
     if np.any(constant := variance <= 0):
         found.append(
-            f"Indices are NaN for {outputs.describe(constant)}: it is constant over these runs. "
-            "If it can vary, as in a rare event, make more runs."
+            Doubt(
+                "constant_output",
+                f"Indices are NaN for {outputs.describe(constant)}: it is constant over these "
+                "runs. If it can vary, as in a rare event, make more runs.",
+                outputs=outputs.among(constant),
+            )
         )
     if np.any(coarse := unresolved(mean, np.sqrt(np.maximum(variance, 0)), dtype)):
-        found.append(resolution_warning(outputs.describe(coarse), dtype))
+        message = _too_coarse(outputs.describe(coarse), dtype)
+        found.append(Doubt("rounding", message, outputs=outputs.among(coarse), voids=True))
     return found
 
 
-def input_warnings(inputs: InputSpace, dtype: Any) -> list[str]:
+def input_warnings(inputs: InputSpace, dtype: Any) -> list[Doubt]:
     """At most one warning, which names the inputs that `dtype` is too coarse for."""
     ranges = np.hstack([_middle_range(distribution) for distribution in inputs.distributions])
     coarse = unresolved(ranges.mean(axis=0), (ranges[1] - ranges[0]) / 2, dtype)
-    names = [inputs.names[i] for i in np.flatnonzero(coarse)]
-    return [resolution_warning(f"input {listing(names)}", dtype)] if names else []
+    names = among(inputs.names, coarse)
+    message = _too_coarse(f"input {listing(names)}", dtype)
+    return [Doubt("rounding", message, names, voids=True)] if names else []
 
 
 def _middle_range(distribution: Distribution) -> np.ndarray:

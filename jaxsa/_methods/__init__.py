@@ -8,11 +8,13 @@ from jaxsa._methods.cost import cost
 from jaxsa._methods.designs import Design, Legend, background_of, legend_of, size_limit
 from jaxsa._methods.plain_sample import sample
 from jaxsa._methods.shares import MADE_BY, run_share
+from jaxsa._methods.variance_result import VarianceResult
 
 __all__ = [
     "MADE_BY",
     "Design",
     "Legend",
+    "VarianceResult",
     "background_of",
     "cost",
     "legend_of",

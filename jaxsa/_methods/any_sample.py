@@ -11,12 +11,13 @@ from typing import Any, Self, TypeVar
 
 import numpy as np
 
-from jaxsa._checks import fraction, listing
+from jaxsa._checks import among, fraction, listing
 from jaxsa._engines import Frame, Terms
 from jaxsa._methods.even_samples import Patterns
 from jaxsa._recorded import Data, Families, is_thin
 from jaxsa._results import Estimates, Info, announced
 from jaxsa_kernels.evenness import is_even
+from jaxsa._warnings import Doubt
 from jaxsa_kernels.intervals import BLOCKS, whole_and_replicates
 from jaxsa_kernels.samples.blocks import Blocks
 from jaxsa_kernels.samples.columns import codes_of, standardised
@@ -111,15 +112,21 @@ class Sample:
         reach = stdtrit(count - 1, self.confidence) * np.sqrt(1 + 1 / count)
         return (roots.mean(axis=0) + reach * roots.std(axis=0, ddof=1)) ** 3
 
-    def outlier_warnings(self) -> list[str]:
+    def outlier_warnings(self) -> list[Doubt]:
         """For a measure in the inputs' standard deviations, which a few rows may decide."""
         squares = standardised(self.x) ** 2
         carrying = carrying_rows(squares.sum(axis=1), (squares**2).sum(axis=1))
         if not (thin := is_thin(carrying, squares.shape[1]) & ~self.is_category).any():
             return []
         return [
-            f"A few rows hold most of the variance of {self.named(thin)}, so the intervals cannot "
-            "be trusted. Look for a wrong value or, if the tail is heavy, take the logarithm."
+            Doubt(
+                "input_outliers",
+                f"A few rows hold most of the variance of {self.named(thin)}, so the intervals "
+                "cannot be trusted. Look for a wrong value or, if the tail is heavy, take the "
+                "logarithm.",
+                among(self.data.names, thin),
+                voids=True,
+            )
         ]
 
     def named(self, inputs: np.ndarray) -> str:
@@ -133,7 +140,7 @@ class Sample:
         others: Terms,
         *,
         notes: Sequence[str] = (),
-        warnings: Iterable[str] = (),
+        warnings: Iterable[Doubt] = (),
     ) -> E:
         """`others` are the margins, and the fields with no interval. Constant outputs get NaN."""
         data, varies = self.data, (self.y != self.y[:, :1]).any(axis=1)

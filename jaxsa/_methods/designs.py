@@ -5,7 +5,7 @@ import contextvars
 import dataclasses
 import itertools
 from collections.abc import Iterator, Sequence
-from typing import Any, NamedTuple, Protocol
+from typing import Any, Generic, NamedTuple, Protocol, TypeVar
 
 import numpy as np
 
@@ -25,6 +25,8 @@ from jaxsa._results import Background, announced
 from jaxsa._warnings import warn
 from jaxsa_kernels.arrays import is_traced
 
+R = TypeVar("R", covariant=True)
+"""The type of a design's result."""
 _LIMIT = contextvars.ContextVar("limit", default=MAX_TABLE)
 
 
@@ -81,7 +83,7 @@ class Legend(NamedTuple):
 
 @storable("design")
 @dataclasses.dataclass(frozen=True, eq=False)
-class Design:
+class Design(Generic[R]):
     """Points to run a model on, anywhere, and all that is needed to analyse its outputs."""
 
     names: tuple[str, ...]
@@ -102,7 +104,7 @@ class Design:
     def n_runs(self) -> int:
         return len(self.points)
 
-    def analyze(self, y: Any, *, on_failure: str = "raise") -> Any:
+    def analyze(self, y: Any, *, on_failure: str = "raise") -> R:
         """The result that the method itself would give.
 
         Args:
@@ -151,8 +153,8 @@ def make_design(inputs: InputSpace, scheme: Scheme, plan: Plan) -> Design:
             "the model to the method itself."
         )
     check_table(scheme.rows * plan.runs_per_row, input_count(plan))
-    for text in getattr(scheme, "warnings", ()):
-        warn(text)  # Before the runs are paid for.
+    for doubt in getattr(scheme, "warnings", ()):
+        warn(doubt)  # Before the runs are paid for.
     legend, points = Legend.of(inputs), points_at(plan, np.arange(scheme.rows))
     return Design(inputs.names, points, scheme, tuple(legend.constants), legend)
 

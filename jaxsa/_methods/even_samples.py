@@ -5,6 +5,7 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
+from jaxsa._warnings import Doubt
 from jaxsa_kernels.dependence import design_correlation
 from jaxsa_kernels.fitted.curves import fitted_values
 from jaxsa_kernels.samples.columns import middle_ranks, slices_of, standardised
@@ -61,12 +62,17 @@ class Patterns(NamedTuple):
         ranks = np.array([middle_ranks(np.bincount(codes))[codes] for codes in outputs])
         return cls.of([(cell, flat, cell.max() + 1) for cell in slices], ranks, draws)
 
-    def warnings(self, names: Sequence[str]) -> list[str]:
+    def warnings(self, names: Sequence[str]) -> list[Doubt]:
         if not self.worst:
             return []
         return [
-            f"{' and '.join(names[i] for i in self.worst)} form a pattern in these rows, as pairs "
-            "of inputs can in few Sobol' points. Each may get credit for the other's effect, so "
-            "their indices cannot be trusted. Make more runs, or take jaxsa.design.sample with "
-            'method="latin".'
+            Doubt(
+                "patterned_sample",
+                f"{' and '.join(names[i] for i in self.worst)} form a pattern in these rows, as "
+                "pairs of inputs can in few Sobol' points. Each may get credit for the other's "
+                "effect, so their indices cannot be trusted. Make more runs, or take "
+                'jaxsa.design.sample with method="latin".',
+                tuple(names[i] for i in self.worst),
+                voids=True,
+            )
         ]

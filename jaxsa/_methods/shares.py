@@ -10,6 +10,7 @@ from jaxsa._files import PathLike
 from jaxsa._methods.designs import Design, legend_of
 from jaxsa._recorded import ID, failures
 from jaxsa._simulators import Command, Simulator, command_calls
+from jaxsa._warnings import Doubt
 
 MADE_BY = "made by"
 """A column that shows whether two shares are of one model."""
@@ -17,7 +18,7 @@ MADE_BY = "made by"
 
 def run_share(
     design: Design, command: Command, share: tuple[int, int], checkpoint: PathLike
-) -> tuple[dict[str, Any], list[str]]:
+) -> tuple[dict[str, Any], list[Doubt]]:
     """The columns of share k of m, counted from 1, and what went wrong. A failed run is NaN."""
     (k, m), legend = share, legend_of(design)
     first, end = (design.n_runs * j // m for j in (k - 1, k))

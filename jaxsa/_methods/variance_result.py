@@ -16,6 +16,8 @@ _NO_SHARES = ("mean", "variance", "skewness", "kurtosis", "effective_sample_size
 
 
 class VarianceResult(Result):
+    """Shares of the output's variance. A field that the method does not estimate is None."""
+
     first_order = Field("input")
     total_order = Field("input")
     second_order = Field("input", "other")
@@ -28,17 +30,21 @@ class VarianceResult(Result):
         Its `variance` is the sum of theirs. Constant outputs have no weight.
         """
 
+        batch = self._values["variance"].ndim - 1  # The axes that `vmap` put in front.
+
         def combine(found: dict[str, Array]) -> dict[str, Array]:
             if not found:
                 return {}
             variance = found["variance"]
             xp, total = namespace(found), variance.sum(axis=-1, keepdims=True)
-            shares = {
-                name: xp.where(variance <= 0, 0, value) * ratio(variance, total)
-                for name, value in found.items()
-                if re.sub("_(over|low|high)$", "", name) not in _NO_SHARES
-            }
-            return {k: v.sum(-1, keepdims=True) for k, v in shares.items()} | {"variance": total}
+            combined = {}
+            for name, value in found.items():
+                if re.sub("_(over|low|high)$", "", name) not in _NO_SHARES:
+                    own_axes = tuple(range(batch, batch + value.ndim - variance.ndim))
+                    part, whole = (xp.expand_dims(x, own_axes) for x in (variance, total))
+                    share = xp.where(part <= 0, 0, value) * ratio(part, whole)
+                    combined[name] = share.sum(-1, keepdims=True)
+            return combined | {"variance": total}
 
         info = dataclasses.replace(self._info, outputs=Outputs(None, ((),)))
         parts = {k: p.aggregate() for k, p in self._parts.items() if isinstance(p, VarianceResult)}

@@ -9,6 +9,7 @@ import numpy as np
 
 from jaxsa._checks import listing
 from jaxsa._outputs import Outputs
+from jaxsa._warnings import Doubt
 
 _USUAL = re.compile(r"-99(\.9+)?|-?9{3,}(\.9+|\.25)?|-(7{4,}|8{4,})|-?(3276[78]|214748364[78])")
 _HUGE = 1e20
@@ -70,7 +71,7 @@ def once_in_a_row(y: np.ndarray) -> np.ndarray:
     return y.reshape(-1, y.shape[-1])
 
 
-def code_warnings(outputs: Outputs, y: np.ndarray) -> list[str]:
+def code_warnings(outputs: Outputs, y: np.ndarray) -> list[Doubt]:
     """Names the values in `(runs, outputs)` that look like marks of failure."""
     found: dict[float, np.ndarray] = {}
     ends = zip(np.fmin.reduce(y).tolist(), np.fmax.reduce(y).tolist(), strict=True)
@@ -82,9 +83,14 @@ def code_warnings(outputs: Outputs, y: np.ndarray) -> list[str]:
         return []
     codes, where = [f"{code:.10g}" for code in sorted(found)], np.any([*found.values()], axis=0)
     return [
-        f"In some runs, {outputs.describe(where)} is exactly {listing(codes)}, far from all its "
-        "other values. If that marks a failed run, the result is wrong. Give NaN in its place, or "
-        f"pass --missing {codes[0]}, or missing=[{codes[0]}] to a Command."
+        Doubt(
+            "failure_code",
+            f"In some runs, {outputs.describe(where)} is exactly {listing(codes)}, far from all "
+            "its other values. If that marks a failed run, the result is wrong. Give NaN in its "
+            f"place, or pass --missing {codes[0]}, or missing=[{codes[0]}] to a Command.",
+            outputs=outputs.among(where),
+            voids=True,
+        )
     ]
 
 

@@ -1,10 +1,12 @@
 """What to tell the user about runs that gave no number."""
 
+import dataclasses
 from collections.abc import Mapping, Sequence
 
 import numpy as np
 
 from jaxsa._checks import listing
+from jaxsa._warnings import Doubt
 
 _FALSE_ALARMS = 1e-3
 _FEW = 0.05
@@ -33,30 +35,32 @@ def failure_error(
     )
 
 
-def exception_warnings(messages: Mapping[str, str]) -> list[str]:
+def exception_warnings(messages: Mapping[str, str]) -> list[Doubt]:
     """Keeps the words of the model's exceptions, which are given by run."""
     texts = list(dict.fromkeys(messages[x].split("\n")[0] for x in sorted(messages, key=int)))
-    return [f"Runs were dropped because the model raised {listing(texts, 3)}."] if texts else []
+    message = f"Runs were dropped because the model raised {listing(texts, 3)}."
+    return [Doubt("dropped_runs", message)] if texts else []
 
 
-def dropped_warnings(n_failed: int, n_runs: int, dependence: Sequence[str] = ()) -> list[str]:
+def dropped_warnings(n_failed: int, n_runs: int, dependence: Sequence[Doubt] = ()) -> list[Doubt]:
     """One warning for any dropped runs, which ends with what `dependence_warnings` found."""
     if not n_failed:
         return []
-    doubt = "That does no harm if runs fail by chance."
+    count = f"Dropped {n_failed:,} of {n_runs:,} runs, which failed."
+    if dependence:
+        return [dataclasses.replace(doubt, message=f"{count} {doubt}") for doubt in dependence]
+    advice = "That does no harm if runs fail by chance."
     if n_failed > _FEW * n_runs:
-        doubt = (
+        advice = (
             f"That is {n_failed / n_runs:.0%} of them. Unless they failed by chance, the result "
             "cannot be trusted. Find out why they failed."
         )
-    return [
-        f"Dropped {n_failed:,} of {n_runs:,} runs, which failed. {' '.join(dependence) or doubt}"
-    ]
+    return [Doubt("dropped_runs", f"{count} {advice}")]
 
 
 def dependence_warnings(
     names: Sequence[str], failed: np.ndarray, reference: np.ndarray, *, mixed: bool = False
-) -> list[str]:
+) -> list[Doubt]:
     """Names the inputs whose values in failed runs are unlike those in runs at large.
 
     Each gets the two-sample Kolmogorov–Smirnov test, which is conservative where values tie.
@@ -79,7 +83,12 @@ def dependence_warnings(
             "follow neither the given distribution nor, in general, its part in which runs succeed"
         )
     return [
-        f"Whether a run fails depends on {listing(suspects)}. The result rests on {basis}. So it "
-        "answers another question, and cannot be trusted for yours. Mend the model, or narrow the "
-        "inputs."
+        Doubt(
+            "biased_failures",
+            f"Whether a run fails depends on {listing(suspects)}. The result rests on {basis}. So "
+            "it answers another question, and cannot be trusted for yours. Mend the model, or "
+            "narrow the inputs.",
+            tuple(suspects),
+            voids=True,
+        )
     ]

@@ -6,6 +6,7 @@ A `Background` is what the command line adds for the report.
 
 from jaxsa._results import frames
 from jaxsa._results.background import Background, InputNote, Sample
+from jaxsa._results.convergence import obstacle, widest_interval
 from jaxsa._results.estimates import (
     Estimates,
     Field,
@@ -28,7 +29,9 @@ __all__ = [
     "announced",
     "contents_of",
     "frames",
+    "obstacle",
     "summary_of",
+    "widest_interval",
     "with_background",
     "with_info",
 ]

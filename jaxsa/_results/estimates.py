@@ -4,7 +4,7 @@ import copy
 import dataclasses
 import math
 from collections.abc import Mapping, Sequence
-from typing import Any, ClassVar, NamedTuple, Self, TypeVar
+from typing import Any, ClassVar, NamedTuple, Self, TypeVar, overload
 
 import jax
 import jax.numpy as jnp
@@ -15,11 +15,13 @@ from jaxsa._files import PathLike, storable, write
 from jaxsa._results import frames
 from jaxsa._results.background import Background
 from jaxsa._results.summary import Estimate, Info, Summary
-from jaxsa._warnings import Doubt, as_doubt, warn
-from jaxsa_kernels.arrays import Array, is_traced
+from jaxsa._warnings import Doubt, warn
+from jaxsa_kernels.arrays import Array, is_traced, namespace
 from jaxsa_kernels.intervals import jackknife_half_width
 
 E = TypeVar("E", bound="Estimates")
+Shaped = jax.Array | Any
+"""An array, or a dict of them if the model returns one. `Any` spares users a test for which."""
 
 
 class Field:
@@ -30,6 +32,12 @@ class Field:
 
     def __set_name__(self, owner: type, name: str) -> None:
         self.name = name
+
+    @overload
+    def __get__(self, result: None, owner: type) -> Self: ...
+
+    @overload
+    def __get__(self, result: "Estimates", owner: type) -> Shaped: ...
 
     def __get__(self, result: "Estimates | None", owner: type) -> Any:
         if result is None:
@@ -48,13 +56,15 @@ class Estimates:
     _fields: ClassVar[dict[str, Field]] = {}
     _in_output_units: ClassVar[tuple[str, ...]] = ()
     """The fields that are no shares, and so may be of any size."""
+    _never_negative: ClassVar[tuple[str, ...]] = ("variance",)
+    """The fields whose intervals end at zero."""
     _ranked_by: ClassVar[tuple[str, ...]] = ("first_order", "total_order")
 
     _info: Info
     _values: dict[str, Array]
     _replicates: dict[str, Array]
     """The values without each block of the sample in turn: `(..., blocks, outputs)`."""
-    _parts: dict[str, "Estimates"]
+    _parts: dict[str, Any]
     """Results within this one."""
     _n_failed: Array
     _background: Background | None = None
@@ -110,11 +120,11 @@ class Estimates:
     @property
     def doubts(self) -> tuple[Doubt, ...]:
         """One for each of `warnings`, with a `code` that a program can rely on."""
-        return tuple(map(as_doubt, self._info.doubts))
+        return self._info.doubts
 
-    def interval(self, field: str) -> tuple[Any, Any]:
+    def interval(self, field: str) -> tuple[Shaped, Shaped]:
         """The lower and upper ends of a field's confidence interval, each shaped like it."""
-        bounds = self._bounds(field)
+        bounds = self._interval(field)
         if bounds is None:
             known = [name for name in self._values if self._bounds(name) is not None]
             advice = suggestion(field, known) if known else "This method samples nothing."
@@ -159,6 +169,19 @@ class Estimates:
     def _coordinates(self) -> dict[str, Sequence[Any]]:
         return dict.fromkeys(("input", "other"), self.names)
 
+    def _interval(self, field: str) -> tuple[Array, Array] | None:
+        """The `_bounds` that a type of result finds, under the rules that hold for all."""
+        if (bounds := self._bounds(field)) is None:
+            return None
+        (low, high), xp = bounds, namespace(bounds)
+        if field in self._never_negative:
+            low = xp.maximum(low, 0)
+        if field in ("mean", "variance"):
+            # Runs that all agree set no limit on what a rarer run would give.
+            varies = self._values["variance"] != 0
+            low, high = xp.where(varies, low, np.nan), xp.where(varies, high, np.nan)
+        return low, high
+
     def _bounds(self, field: str) -> tuple[Array, Array] | None:
         if f"{field}_low" in self._values:
             return self._values[f"{field}_low"], self._values[f"{field}_high"]
@@ -195,7 +218,7 @@ class Estimates:
         host: Self = jax.device_get(self)
         fields = {
             name: Estimate(
-                x.axes, host._values[name], host._bounds(name), name in self._in_output_units
+                x.axes, host._values[name], host._interval(name), name in self._in_output_units
             )
             for name, x in self._fields.items()
             if name in self._values
@@ -253,8 +276,8 @@ def with_background(result: E, background: Background) -> E:
 
 def announced(result: E) -> E:
     """Gives each of its warnings, as a method does just before it returns."""
-    for text in result.warnings:
-        warn(text)
+    for doubt in result.doubts:
+        warn(doubt)
     return result
 
 

@@ -1,7 +1,8 @@
 """The facts about a result, and a plain copy of its numbers for tables, plots and frames."""
 
 import dataclasses
-from collections.abc import Sequence
+import functools
+from collections.abc import Iterable, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -9,14 +10,14 @@ import numpy as np
 from jaxsa._files import storable
 from jaxsa._outputs import Outputs
 from jaxsa._results.background import Background
-from jaxsa._warnings import Doubt, as_doubt
+from jaxsa._warnings import Doubt
 
 storable("doubt")(Doubt)
 
 
-def _stored_info(warnings: Sequence[str] = (), **fields: Any) -> "Info":
+def _stored_info(warnings: Any = (), **fields: Any) -> "Info":
     """Releases 0.1 and 0.2 stored `warnings` in place of `doubts`."""
-    return Info(**{"doubts": tuple(map(as_doubt, warnings))} | fields)
+    return Info(**{"doubts": warnings} | fields)
 
 
 @storable("info", build=_stored_info)
@@ -31,14 +32,26 @@ class Info:
     confidence: float | None = None
     settings: tuple[tuple[str, Any], ...] = ()
     notes: tuple[str, ...] = ()
-    doubts: tuple[Doubt | str, ...] = ()
+    doubts: tuple[Doubt, ...] = ()
 
     def __post_init__(self) -> None:
-        vars(self).update(doubts=tuple(map(as_doubt, self.doubts)))
+        # The results and designs of releases 0.1 and 0.2 hold only the text of each warning.
+        doubts = (Doubt("unclassified", x) if isinstance(x, str) else x for x in self.doubts)
+        vars(self).update(doubts=tuple(doubts))
 
     @property
     def warnings(self) -> tuple[str, ...]:
-        return tuple(map(str, self.doubts))
+        return tuple(doubt.message for doubt in self.doubts)
+
+    @functools.cached_property
+    def void(self) -> np.ndarray:
+        """For each flat output, whether a doubt voids its intervals."""
+        found = np.zeros(self.outputs.size, bool)
+        for doubt in (doubt for doubt in self.doubts if doubt.voids):
+            named = np.isin(self.outputs.labels(), doubt.outputs)
+            # An aggregate, or one output of a dict by itself, has other labels than its doubts.
+            found |= named if 0 < named.sum() == len(doubt.outputs) else True
+        return found
 
 
 class Estimate(NamedTuple):
@@ -73,3 +86,7 @@ class Summary(NamedTuple):
 
     def setting(self, name: str) -> Any:
         return dict(self.info.settings).get(name)
+
+    def is_void(self, outputs: Iterable[int] | None = None) -> bool:
+        """Whether a doubt voids the intervals of any of these outputs, by default of any at all."""
+        return bool(self.info.void[slice(None) if outputs is None else list(outputs)].any())

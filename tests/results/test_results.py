@@ -82,3 +82,30 @@ def test_a_batch_says_how_to_take_one(several):
 
 def test_a_result_crosses_processes(several):
     assert str(pickle.loads(pickle.dumps(several))) == str(several)
+
+
+@pytest.mark.parametrize("weights", [[1.0, 3.0], [1.0, 2.0, 3.0]])
+def test_a_batch_of_results_is_aggregated_one_by_one(weights):
+    """Each output is one input, so the shares are 1 and w², over their sum."""
+
+    def study(w):
+        return jaxsa.sobol(lambda x: jnp.array([1, w]) * x, 2 * [jaxsa.Uniform(0, 1)], n=1024)
+
+    whole = jax.vmap(study)(jnp.array(weights)).aggregate()
+    exact = np.array([[1, w**2] for w in weights]) / (1 + np.square(weights))[:, None]
+    close(whole.total_order, exact, 0.01)
+    last = study(weights[-1]).aggregate().interval("total_order")
+    close(np.array(whole.interval("total_order"))[:, -1], last, 1e-6)
+
+
+@pytest.mark.filterwarnings("ignore::jaxsa.SensitivityWarning")
+def test_runs_that_all_agree_do_not_bound_the_mean():
+    result = jaxsa.sobol(lambda x1, x2, x3: jnp.array([x1 < 1e-6, x2]), UNIT, n=64)
+    for field in "mean", "variance":
+        assert np.isnan(result.interval(field)).tolist() == 2 * [[True, False]]
+
+
+@pytest.mark.filterwarnings("ignore::jaxsa.SensitivityWarning")
+def test_the_interval_of_a_size_ends_at_zero():
+    result = jaxsa.morris(lambda x1, x2, x3: x1 * (x2 * x3) ** 4, UNIT, n=6)
+    assert result.interval("mu_star")[0].min() == result.interval("sigma")[0].min() == 0

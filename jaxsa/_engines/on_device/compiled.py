@@ -27,6 +27,7 @@ from jaxsa._engines.devices import platform_of
 from jaxsa._engines.on_device.chunks import Job, Lanes, by_scramble, collect_rows, sum_rows
 from jaxsa._engines.plan import Plan, points_of, scrambles_of
 from jaxsa._engines.totals import Frame, Span, Tally, spans
+from jaxsa._warnings import Doubt
 from jaxsa_kernels.arrays import Array
 
 _MOST_COLLECTED = 2**19
@@ -117,7 +118,7 @@ class Compiled:
     def points(self, runs: np.ndarray) -> np.ndarray:
         return points_of(self._plan, runs)
 
-    def warnings(self) -> list[str]:
+    def warnings(self) -> list[Doubt]:
         return []
 
     def _pilot(self, start: int, stop: int) -> Frame:

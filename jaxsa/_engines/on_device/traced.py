@@ -25,6 +25,7 @@ from jaxsa._engines.totals import (
     check_held,
     rows_by_scramble,
 )
+from jaxsa._warnings import Doubt
 from jaxsa_kernels.arrays import Array
 
 
@@ -60,7 +61,7 @@ class TracedStudy:
 
     def warnings(
         self, mean: Array, variance: Array, *, constant: bool = True, tails: bool = True
-    ) -> list[str]:
+    ) -> list[Doubt]:
         return []
 
     def _job(self, rows: int, n: int) -> Job:

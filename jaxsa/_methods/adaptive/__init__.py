@@ -2,5 +2,6 @@
 
 from jaxsa._methods.adaptive.from_data import total_order
 from jaxsa._methods.adaptive.method import adaptive
+from jaxsa._methods.adaptive.results import AdaptiveResult
 
-__all__ = ["adaptive", "total_order"]
+__all__ = ["AdaptiveResult", "adaptive", "total_order"]

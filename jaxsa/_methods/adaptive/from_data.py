@@ -20,6 +20,7 @@ from jaxsa._methods.fitted import Form
 from jaxsa._methods.study_size import check_count
 from jaxsa._recorded import ONE_AT_A_TIME, Data, Families, sample_warnings
 from jaxsa._results import Info, announced
+from jaxsa._warnings import Doubt
 from jaxsa_kernels import dependence, sequences
 from jaxsa_kernels.intervals import BLOCKS
 from jaxsa_kernels.surrogates.correction import Parts
@@ -192,7 +193,7 @@ def _zero_for_constants(values: Terms, x: np.ndarray, mixer: Mixer) -> Terms:
     return {name: value * masks.get(name.split("_")[0], 1) for name, value in values.items()}
 
 
-def _check_independence(data: Data, inputs: InputSpace | None, groups: Groups) -> list[str]:
+def _check_independence(data: Data, inputs: InputSpace | None, groups: Groups) -> list[Doubt]:
     """Raises if columns are dependent. Gives a warning if a design may only make them seem so."""
     # A group may hold dependent columns, unless `inputs` says that there are none.
     may_share = inputs is None or inputs.copula is not None
@@ -206,9 +207,15 @@ def _check_independence(data: Data, inputs: InputSpace | None, groups: Groups) -
     pair = f"{data.names[found.first]} and {data.names[found.second]}"
     if found.may_be_design:
         return [
-            f"{pair} move together in x, as some columns do in a quasi-random sample with few rows "
-            "for its inputs, so their effects may be mixed up. Add rows. If the inputs themselves "
-            f"are dependent, these indices do not apply: {accepting_correlation('data')}"
+            Doubt(
+                "patterned_sample",
+                f"{pair} move together in x, as some columns do in a quasi-random sample with few "
+                "rows for its inputs, so their effects may be mixed up. Add rows. If the inputs "
+                "themselves are dependent, these indices do not apply: "
+                f"{accepting_correlation('data')}",
+                (data.names[found.first], data.names[found.second]),
+                voids=True,
+            )
         ]
     if data.sweeps:
         raise ValueError(ONE_AT_A_TIME)
@@ -220,12 +227,17 @@ def _check_independence(data: Data, inputs: InputSpace | None, groups: Groups) -
     )
 
 
-def _fit_warnings(data: Data, unexplained: np.ndarray) -> list[str]:
+def _fit_warnings(data: Data, unexplained: np.ndarray) -> list[Doubt]:
     if not (poor := unexplained > _POOR).any():
         return []
     return [
-        f"The surrogate misses {unexplained[poor].max():.0%} of the variance of "
-        f"{data.outputs.describe(poor)}. That share may belong to any input, so each interval is a "
-        "wide bracket, and the estimate within it is a guess. Add rows, or any input that x lacks; "
-        "noise in y stays unexplained. If you can run the model, jaxsa.adaptive closes the bracket."
+        Doubt(
+            "poor_fit",
+            f"The surrogate misses {unexplained[poor].max():.0%} of the variance of "
+            f"{data.outputs.describe(poor)}. That share may belong to any input, so each interval "
+            "is a wide bracket, and the estimate within it is a guess. Add rows, or any input that "
+            "x lacks; noise in y stays unexplained. If you can run the model, jaxsa.adaptive "
+            "closes the bracket.",
+            outputs=data.outputs.among(poor),
+        )
     ]

@@ -21,6 +21,7 @@ from jaxsa._methods.sampling import SobolScheme
 from jaxsa._methods.study_size import check_size
 from jaxsa._recorded import thin_warnings
 from jaxsa._results import Info
+from jaxsa._warnings import Doubt
 from jaxsa_kernels.surrogates.correction import Parts
 
 _MOST_OUTPUTS, _MOST_COORDINATES = 2**24, 2**22
@@ -198,7 +199,7 @@ class Search:
             return _UNSEEN_THRESHOLD if graph and has_a_threshold(graph) else None
         return None
 
-    def _thin(self, estimate: Estimate) -> list[str]:
+    def _thin(self, estimate: Estimate) -> list[Doubt]:
         binary = (self._plain == self._plain[:, :1]).mean(axis=1) > 0.5
         inexact = (estimate.values["unexplained"] > EXACT) | binary
         y = self._plain
@@ -207,7 +208,7 @@ class Search:
             y = y[:, np.isfinite(y).all(axis=0)]
         return thin_warnings(self._runner.outputs, (y * inexact[:, None]).T)
 
-    def _info(self, *settings: tuple[str, Any], **texts: tuple[str, ...]) -> Info:
+    def _info(self, *settings: tuple[str, Any], **texts: Any) -> Info:
         names, outputs = self._scheme.groups.names, self._runner.outputs
         title = "Sobol' indices from a corrected surrogate"
         made = self._n_runs - self._runner.spared
@@ -234,8 +235,11 @@ class Search:
                 notes.insert(0, f"The budget ended before a tolerance of {goal}: {obstacle}.")
             else:
                 found.append(
-                    f"Not converged to {goal}: {obstacle}, and no more outputs can be held. Use "
-                    "jaxsa.sobol, which holds none."
+                    Doubt(
+                        "not_converged",
+                        f"Not converged to {goal}: {obstacle}, and no more outputs can be held. "
+                        "Use jaxsa.sobol, which holds none.",
+                    )
                 )
         if self._budget is not None:
             settings.append(("budget", self._budget))

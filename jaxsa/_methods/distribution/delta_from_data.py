@@ -16,17 +16,20 @@ from jaxsa._methods.distribution.ranks import (
 from jaxsa._methods.distribution.results import DeltaResult
 from jaxsa._recorded import Data
 from jaxsa._results import Info, announced
+from jaxsa._warnings import Doubt
 from jaxsa_kernels.arrays import is_traced, numpy_or_jit
 from jaxsa_kernels.evenness import is_even
 from jaxsa_kernels.sampling import delta as kernels
 
 _MOST_LAYERS = 8
 _UNCHECKED = "Under jit or vmap the rows are not checked. They must be independent draws."
-_TOO_EVEN = (
+_TOO_EVEN = Doubt(
+    "patterned_sample",
     "The rows of x are spread too evenly to be random, as Sobol' points, Saltelli tables and grids "
     "are. Their pattern can pass for dependence, and give an unused input a large index, so the "
     "indices and their intervals cannot be trusted. Use jaxsa.from_data.total_order on these "
-    "rows, or a random sample, or jaxsa.delta."
+    "rows, or a random sample, or jaxsa.delta.",
+    voids=True,
 )
 
 _single_loop = numpy_or_jit("confidence")(kernels.single_loop)

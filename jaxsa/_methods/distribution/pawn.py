@@ -4,11 +4,12 @@ from typing import Any
 
 import numpy as np
 
-from jaxsa._checks import whole_number
+from jaxsa._checks import among, whole_number
 from jaxsa._engines import Terms
 from jaxsa._methods.any_sample import ACCEPTS, BELOW_FLOOR, Sample, by_input_and_output
 from jaxsa._methods.catalogue import catalogued
 from jaxsa._methods.distribution.results import PawnResult
+from jaxsa._warnings import Doubt
 from jaxsa_kernels.intervals import jackknife_error
 from jaxsa_kernels.samples.kolmogorov import SlicedOutput, Slicing, allowance
 
@@ -56,8 +57,13 @@ def pawn(
     warnings, least = [], np.array([np.bincount(one.slices).min() for one in sliced])
     if (sparse := least < _ROWS_FOR_A_SLICE // 2).any():
         warnings.append(
-            f"A slice of {sample.named(sparse)} has under {_ROWS_FOR_A_SLICE // 2} rows, so the "
-            "maximum and its interval cannot be trusted. Merge rare values, or add runs."
+            Doubt(
+                "thin_sample",
+                f"A slice of {sample.named(sparse)} has under {_ROWS_FOR_A_SLICE // 2} rows, so "
+                "the maximum and its interval cannot be trusted. Merge rare values, or add runs.",
+                among(sample.data.names, sparse),
+                voids=True,
+            )
         )
     return sample.result(PawnResult, "PAWN indices", *found, notes=[BELOW_FLOOR], warnings=warnings)
 

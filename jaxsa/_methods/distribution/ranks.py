@@ -6,7 +6,8 @@ from typing import Any, NoReturn
 import jax
 import numpy as np
 
-from jaxsa._checks import listing
+from jaxsa._checks import among, listing
+from jaxsa._warnings import Doubt
 from jaxsa_kernels.arrays import Array, is_traced
 
 TITLE = "Delta indices"
@@ -18,14 +19,19 @@ NOTES = (
 _MOST_UNRESOLVED = 0.05
 
 
-def resolution_warnings(names: Sequence[str], unresolved: Array, remedy: str) -> tuple[str, ...]:
+def resolution_warnings(names: Sequence[str], unresolved: Array, remedy: str) -> tuple[Doubt, ...]:
     """From the part `(inputs, outputs)` of each index that is extrapolated."""
     if is_traced(unresolved) or not (coarse := (unresolved > _MOST_UNRESOLVED).any(axis=1)).any():
         return ()
     return (
-        f"Given {listing(np.array(names)[coarse].tolist())}, the output's distribution has finer "
-        "detail than these runs resolve. Such an index is probably too low, and its interval "
-        f"cannot be trusted. {remedy}",
+        Doubt(
+            "unresolved_detail",
+            f"Given {listing(np.array(names)[coarse].tolist())}, the output's distribution has "
+            "finer detail than these runs resolve. Such an index is probably too low, and its "
+            f"interval cannot be trusted. {remedy}",
+            among(names, coarse),
+            voids=True,
+        ),
     )
 
 

@@ -11,6 +11,7 @@ from jaxsa._methods.catalogue import catalogued
 from jaxsa._methods.distribution.results import RegionalResult
 from jaxsa._methods.fitted import first_order_of
 from jaxsa._recorded import Data, events_of
+from jaxsa._warnings import Doubt
 from jaxsa_kernels.samples.kolmogorov import allowance, between_classes, class_replicates
 
 _FEW = 20
@@ -49,7 +50,7 @@ def regional(
     data = Data.of(x, y, on_failure, least=LEAST_ROWS)
     outputs, events = events_of(data, x, y, where)
     # An output that is constant matters only if that makes an event constant.
-    kept = tuple(text for text in data.warnings if not text.startswith("Indices are NaN"))
+    kept = tuple(doubt for doubt in data.warnings if doubt.code != "constant_output")
     data = dataclasses.replace(data, y=events, outputs=outputs, warnings=kept)
     sample = Sample(data, seed, confidence)
     with np.errstate(all="ignore"):
@@ -81,7 +82,7 @@ def _distances(sample: Sample, event: np.ndarray) -> list[Terms]:
     return found
 
 
-def _warnings(sample: Sample) -> list[str]:
+def _warnings(sample: Sample) -> list[Doubt]:
     """About events that happen, or fail to, in few independent draws or none."""
     outputs, family, found = sample.data.outputs, sample.families.label, []
     rarer = np.array(
@@ -93,12 +94,21 @@ def _warnings(sample: Sample) -> list[str]:
 
     if (constant := rarer == 0).any():
         found.append(
-            f"Indices are NaN for {event(constant)}: it happens in every row, or in none. Move the "
-            "threshold, or make more runs."
+            Doubt(
+                "constant_output",
+                f"Indices are NaN for {event(constant)}: it happens in every row, or in none. Move "
+                "the threshold, or make more runs.",
+                outputs=outputs.among(constant),
+            )
         )
     if (rare := (rarer < _FEW) & ~constant).any():
         found.append(
-            f"Only {rarer[rare].min()} independent runs lie on one side of {event(rare)}, so the "
-            "intervals cannot be trusted. Move the threshold, or make more runs."
+            Doubt(
+                "thin_sample",
+                f"Only {rarer[rare].min()} independent runs lie on one side of {event(rare)}, so "
+                "the intervals cannot be trusted. Move the threshold, or make more runs.",
+                outputs=outputs.among(rare),
+                voids=True,
+            )
         )
     return found

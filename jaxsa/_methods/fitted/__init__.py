@@ -6,12 +6,14 @@ from jaxsa._methods.fitted.hdmr import hdmr
 from jaxsa._methods.fitted.pce import fit_model, pce, pce_from_data
 from jaxsa._methods.fitted.rbd_fast import rbd_fast
 from jaxsa._methods.fitted.regression import regression
-from jaxsa._methods.fitted.results import PceResult, PredictingResult
+from jaxsa._methods.fitted.results import HdmrResult, PceResult, PredictingResult, RegressionResult
 
 __all__ = [
     "Form",
+    "HdmrResult",
     "PceResult",
     "PredictingResult",
+    "RegressionResult",
     "first_order",
     "first_order_of",
     "fit_model",

@@ -13,6 +13,7 @@ from jaxsa._methods.fitted.expansion import Expansion, Form
 from jaxsa._methods.fitted.row_layout import RowLayout
 from jaxsa._outputs import Outputs
 from jaxsa._recorded import Families
+from jaxsa._warnings import Doubt
 from jaxsa_kernels.arrays import Array, is_traced, namespace, numpy_or_jit, ratio
 from jaxsa_kernels.distributions.rules import Polynomials
 from jaxsa_kernels.fitted import chaos, selection
@@ -44,23 +45,31 @@ class Fitted(NamedTuple):
     extrapolated: Array
     """The share of the variance in terms that are large only where there are no runs."""
 
-    def warnings(self, dtype: Any = np.float64) -> list[str]:
+    def warnings(self, dtype: Any = np.float64) -> list[Doubt]:
         """Given the outputs' precision: rounding has a warning, and a remedy, of its own."""
         if is_traced(self):
             return []
         found, outputs = [], self.expansion.outputs
         if (poor := (self.error > POOR_FIT) & ~unresolved(*self.frame, dtype)).any():
             found.append(
-                f"The polynomial fits {outputs.describe(poor)} poorly: its validation error is "
-                f"{self.error[poor].max():.2g} of the variance, and the indices may be wrong by "
-                "as much or more. Use more runs or, if the model has jumps or kinks, sobol."
+                Doubt(
+                    "poor_fit",
+                    f"The polynomial fits {outputs.describe(poor)} poorly: its validation error is "
+                    f"{self.error[poor].max():.2g} of the variance, and the indices may be wrong "
+                    "by as much or more. Use more runs or, if the model has jumps or kinks, sobol.",
+                    outputs=outputs.among(poor),
+                )
             )
         if (wild := self.extrapolated > POOR_FIT).any():
             share = self.extrapolated[wild].max()
             found.append(
-                f"The polynomial for {outputs.describe(wild)} has {share:.0%} of its variance in "
-                "terms that grow beyond the runs, where nothing validates them. Use more runs, "
-                "bound the inputs with jaxsa.Truncated, or use sobol."
+                Doubt(
+                    "extrapolation",
+                    f"The polynomial for {outputs.describe(wild)} has {share:.0%} of its variance "
+                    "in terms that grow beyond the runs, where nothing validates them. Use more "
+                    "runs, bound the inputs with jaxsa.Truncated, or use sobol.",
+                    outputs=outputs.among(wild),
+                )
             )
         return found
 

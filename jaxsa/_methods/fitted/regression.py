@@ -4,10 +4,12 @@ from typing import Any
 
 import numpy as np
 
+from jaxsa._checks import among
 from jaxsa._engines import Terms
 from jaxsa._methods.any_sample import ACCEPTS, Sample
 from jaxsa._methods.catalogue import catalogued
 from jaxsa._methods.fitted.results import RegressionResult
+from jaxsa._warnings import Doubt
 from jaxsa_kernels.samples import regression as kernels
 from jaxsa_kernels.samples.blocks import jackknife_bias
 from jaxsa_kernels.samples.columns import codes_of, standardised
@@ -86,23 +88,32 @@ def check_rows(sample: Sample, coefficients: int) -> None:
         )
 
 
-def confounded_warnings(sample: Sample, confounded: np.ndarray) -> list[str]:
+def confounded_warnings(sample: Sample, confounded: np.ndarray) -> list[Doubt]:
     if not confounded.any():
         return []
     return [
-        f"In these rows, {sample.named(confounded)} follow from each other, so a fit cannot tell "
-        "their effects apart, and gives NaN for them. Leave out one that the others determine."
+        Doubt(
+            "confounded",
+            f"In these rows, {sample.named(confounded)} follow from each other, so a fit cannot "
+            "tell their effects apart, and gives NaN for them. Leave out one that the others "
+            "determine.",
+            among(sample.data.names, confounded),
+        )
     ]
 
 
-def _fit_warnings(sample: Sample, of_values: np.ndarray, of_ranks: np.ndarray) -> list[str]:
+def _fit_warnings(sample: Sample, of_values: np.ndarray, of_ranks: np.ndarray) -> list[Doubt]:
     if not (poor := (of_values < _POOR) & sample.standard_y.any(axis=1)).any():
         return []
     advice = "Use jaxsa.from_data.first_order or jaxsa.from_data.hsic."
     if (ranks := of_ranks[poor].min()) >= _POOR:
         advice = f"On ranks it explains {ranks:.0%}, so read spearman, srrc and prcc."
     return [
-        f"A linear fit explains only {of_values[poor].min():.0%} of the variance of "
-        f"{sample.data.outputs.describe(poor)}, so its coefficients may miss an input that "
-        f"matters. {advice}"
+        Doubt(
+            "poor_fit",
+            f"A linear fit explains only {of_values[poor].min():.0%} of the variance of "
+            f"{sample.data.outputs.describe(poor)}, so its coefficients may miss an input that "
+            f"matters. {advice}",
+            outputs=sample.data.outputs.among(poor),
+        )
     ]

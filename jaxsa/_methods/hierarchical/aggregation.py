@@ -17,6 +17,7 @@ from jaxsa._inputs import InputSpace
 from jaxsa._methods.hierarchical.chain import Runs
 from jaxsa._methods.hierarchical.submodels import Submodels, missed_warnings, tail_warnings
 from jaxsa._methods.sampling import Saltelli
+from jaxsa._warnings import Doubt
 from jaxsa_kernels.arrays import ratio
 from jaxsa_kernels.fitted import reweighting
 from jaxsa_kernels.fitted.reweighting import Weighted
@@ -68,11 +69,11 @@ class Real:
     estimates: Terms = dataclasses.field(default_factory=dict)
     """Its local ones, `(..., replicates, outputs)`."""
     slopes: dict[str, np.ndarray] = dataclasses.field(default_factory=dict)
-    warnings: list[str] = dataclasses.field(default_factory=list)
+    warnings: list[Doubt] = dataclasses.field(default_factory=list)
     """Of priors that were badly chosen."""
-    tails: list[str] = dataclasses.field(default_factory=list)
+    tails: list[Doubt] = dataclasses.field(default_factory=list)
     """Of tails that its local estimates miss."""
-    bends: list[str] = dataclasses.field(default_factory=list)
+    bends: list[Doubt] = dataclasses.field(default_factory=list)
     """Of what a line cannot carry upward."""
 
 
@@ -168,8 +169,13 @@ class Upward:
             entangled = (reweighting.curvature(rows, both, rest) - bent)[0]
             if np.any(entangled > _MOST_ENTANGLED * real.rows.variance(real.y)[0]):
                 real.bends.append(
-                    f"In {name}, {listing(list(shared))} interacts with a response that shares it, "
-                    f"so the indices cannot be trusted. {REMEDY}"
+                    Doubt(
+                        "nonlinear_submodel",
+                        f"In {name}, {listing(list(shared))} interacts with a response that shares "
+                        f"it, so the indices cannot be trusted. {REMEDY}",
+                        tuple(shared),
+                        voids=True,
+                    )
                 )
         return self._finished(name, real, rows, first, linear, bent)
 
@@ -195,14 +201,22 @@ class Upward:
         responses = listing(list(real.slopes))
         if real.slopes and size < min(_LEAST_EFFECTIVE, len(real.kept) / 4):
             real.warnings.append(
-                f"The weights of {name} have collapsed: its {len(real.kept):,} rows count as "
-                f"{size:.0f}. Raise n, narrow the priors of {responses}, or pass "
-                'method="surrogate".'
+                Doubt(
+                    "collapsed_weights",
+                    f"The weights of {name} have collapsed: its {len(real.kept):,} rows count as "
+                    f"{size:.0f}. Raise n, narrow the priors of {responses}, or pass "
+                    'method="surrogate".',
+                    voids=True,
+                )
             )
         if np.any(poor := (bent > _MOST_NONLINEAR * variance)[0]):
             real.bends.append(
-                f"{name} is not linear in {responses}: a line explains "
-                f"{real.estimates['linearity'][0, poor].min():.0%} of their effect, so the indices "
-                f"of the inputs beneath cannot be trusted. {REMEDY}"
+                Doubt(
+                    "nonlinear_submodel",
+                    f"{name} is not linear in {responses}: a line explains "
+                    f"{real.estimates['linearity'][0, poor].min():.0%} of their effect, so the "
+                    f"indices of the inputs beneath cannot be trusted. {REMEDY}",
+                    voids=True,
+                )
             )
         return real

@@ -14,6 +14,7 @@ from jaxsa._engines import Listed, Settings, start_study
 from jaxsa._inputs import spread_of
 from jaxsa._methods.hierarchical.submodels import Submodels
 from jaxsa._recorded import thin_warnings
+from jaxsa._warnings import Doubt
 from jaxsa_kernels import sequences
 from jaxsa_kernels.arrays import ratio
 
@@ -22,10 +23,10 @@ class Runs(NamedTuple):
     y: np.ndarray
     """`(outputs, rows)`. A row that is not kept repeats the first that is."""
     kept: np.ndarray
-    warnings: tuple[str, ...] = ()
+    warnings: tuple[Doubt, ...] = ()
 
     @classmethod
-    def of(cls, y: np.ndarray, kept: np.ndarray, warnings: tuple[str, ...] = ()) -> "Runs":
+    def of(cls, y: np.ndarray, kept: np.ndarray, warnings: tuple[Doubt, ...] = ()) -> "Runs":
         return cls(np.where(kept, y, y[:, [kept.argmax()]]), kept, warnings)
 
 

@@ -27,12 +27,13 @@ from jaxsa._methods.hierarchical.aggregation import REMEDY, Local, Upward
 from jaxsa._methods.hierarchical.chain import Chain, Runs
 from jaxsa._methods.hierarchical.dependence import covariance_of
 from jaxsa._methods.hierarchical.results import HierarchicalResult, PosteriorResult
-from jaxsa._methods.hierarchical.submodels import PILOT_RUNS, Submodels
+from jaxsa._methods.hierarchical.submodels import PILOT_RUNS, Submodels, in_submodel
 from jaxsa._methods.hierarchical.surrogates import by_surrogates
 from jaxsa._methods.sampling import SobolScheme
 from jaxsa._methods.study_size import sample_notes
 from jaxsa._results import Info, announced, contents_of
 from jaxsa._simulators import System
+from jaxsa._warnings import Doubt
 from jaxsa_kernels import sequences
 from jaxsa_kernels.arrays import is_traced, ratio
 from jaxsa_kernels.fitted import long_tails, main_effects
@@ -195,7 +196,7 @@ class _Paper:
         if not self.chain:
             return {}, claimed
         lowest = {
-            name: Runs.of(one.y[0], one.kept, one.result.warnings)
+            name: Runs.of(one.y[0], one.kept, one.result.doubts)
             for name, one in local.items()
             if not one.subsets
         }
@@ -243,30 +244,38 @@ class _Paper:
             parts["covariance"] = covariance
         return parts
 
-    def _warnings(self, upward: Upward, runs: Mapping[str, Runs]) -> Iterator[str]:
+    def _warnings(self, upward: Upward, runs: Mapping[str, Runs]) -> Iterator[Doubt]:
         submodels = self.submodels
         if self.chain:
             for name, (y, _, warnings) in runs.items():
                 if name in self.local or np.ptp(y, axis=1).all() or name not in submodels.pilots:
-                    yield from (f"In submodel {name}: {text}" for text in warnings)
+                    yield from (in_submodel(name, doubt) for doubt in warnings)
                 else:
                     yield (
-                        f"{name} was skipped, and has an output that is constant in all "
-                        f"{self.n:,} rows. If it can have a rarer event, the indices cannot be "
-                        "trusted: raise n."
+                        Doubt(
+                            "skipped_submodel",
+                            f"{name} was skipped, and has an output that is constant in all "
+                            f"{self.n:,} rows. If it can have a rarer event, the indices cannot be "
+                            "trusted: raise n.",
+                            voids=True,
+                        )
                     )
             for name, real in upward.real.items():
                 if submodels.chosen.intersection(submodels.responses(name)):
                     scope = f"That affects local[{name!r}], and not the global indices."
-                    yield from (f"{text} {scope}" for text in real.warnings)
+                    yield from (Doubt(x.code, f"{x.message} {scope}") for x in real.warnings)
             return
         yield from submodels.warnings({name: one.result for name, one in self.local.items()})
         for real in upward.real.values():
             yield from (*real.warnings, *real.tails, *real.bends)
         if unchecked := [name for name in submodels.pilots if name not in self.local]:
             yield (
-                f"{listing(unchecked)} was skipped on the evidence of {PILOT_RUNS} pilot runs. If "
-                f"those missed a tail, the indices cannot be trusted. Pass threshold=0. {REMEDY}"
+                Doubt(
+                    "skipped_submodel",
+                    f"{listing(unchecked)} was skipped on the evidence of {PILOT_RUNS} pilot runs. "
+                    "If those missed a tail, the indices cannot be trusted. Pass threshold=0. "
+                    f"{REMEDY}",
+                )
             )
 
     def _subsets(self, name: str) -> list[list[str]]:

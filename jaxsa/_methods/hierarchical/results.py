@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from jaxsa._display import measures, plots, tables
+from jaxsa._methods.sampling import CovarianceResult, SobolResult
 from jaxsa._methods.variance_result import VarianceResult
 from jaxsa._results import Field, Summary, contents_of
 
@@ -39,12 +40,12 @@ class HierarchicalResult(VarianceResult):
         return self._named("local ")
 
     @property
-    def prior(self) -> dict[str, Any]:
+    def prior(self) -> dict[str, SobolResult]:
         """Each upper model's analysis under the priors of its responses."""
         return self._named("prior ")
 
     @property
-    def covariance(self) -> Any:
+    def covariance(self) -> CovarianceResult | Any:
         """Of the responses that depend on each other, split over the inputs that they share."""
         return self._parts.get("covariance")
 

@@ -15,6 +15,7 @@ from jaxsa._inputs import InputSpace, space_of
 from jaxsa._inputs.distributions import Uniform
 from jaxsa._outputs import Outputs
 from jaxsa._simulators import BlackBox, System, wiring_of
+from jaxsa._warnings import Doubt
 from jaxsa_kernels.arrays import ratio
 
 PILOT_RUNS = 128
@@ -147,8 +148,8 @@ class Submodels:
         )
 
     @staticmethod
-    def warnings(local: Mapping[str, Result]) -> list[str]:
-        return [f"In submodel {x}: {text}" for x in local for text in local[x].warnings]
+    def warnings(local: Mapping[str, Result]) -> list[Doubt]:
+        return [in_submodel(x, doubt) for x in local for doubt in local[x].doubts]
 
     def naming(self, name: str, run: Callable[[], T], on_priors: bool = True) -> T:
         """Says in an error which submodel it is of."""
@@ -190,7 +191,12 @@ class Submodels:
         return {name: future.result() for name, future in futures.items()}
 
 
-def missed_warnings(response: str, real: np.ndarray, prior: np.ndarray) -> list[str]:
+def in_submodel(name: str, doubt: Doubt) -> Doubt:
+    """A submodel's doubt as one about the system, whose inputs and outputs are others."""
+    return Doubt(doubt.code, f"In submodel {name}: {doubt}", voids=doubt.voids)
+
+
+def missed_warnings(response: str, real: np.ndarray, prior: np.ndarray) -> list[Doubt]:
     """From samples `(outputs, runs)` of a response and of its prior."""
     # A few fall beyond the ends of any sample of the prior.
     if (missed := _outside(real, prior).any(axis=0).mean()) <= max(
@@ -198,22 +204,30 @@ def missed_warnings(response: str, real: np.ndarray, prior: np.ndarray) -> list[
     ):
         return []
     return [
-        f"The prior of {response} misses {missed:.0%} of its real values, which run from "
-        f"{real.min():.4g} to {real.max():.4g}, so the upper model was not run there. Give a wider "
-        "one in priors."
+        Doubt(
+            "narrow_prior",
+            f"The prior of {response} misses {missed:.0%} of its real values, which run from "
+            f"{real.min():.4g} to {real.max():.4g}, so the upper model was not run there. Give a "
+            "wider one in priors.",
+            voids=True,
+        )
     ]
 
 
-def tail_warnings(response: str, real: np.ndarray, prior: np.ndarray) -> list[str]:
+def tail_warnings(response: str, real: np.ndarray, prior: np.ndarray) -> list[Doubt]:
     """Of values outside the prior that are too few for `missed_warnings`, but far out."""
     outside, squares = _outside(real, prior), (real - real.mean(axis=1, keepdims=True)) ** 2
     share = np.nan_to_num(ratio((squares * outside).sum(axis=1), squares.sum(axis=1))).max()
     if share <= _MOST_VARIANCE_MISSED or outside.any(axis=0).mean() > _MOST_MISSED:
         return []
     return [
-        f"The prior of {response} misses a tail with {share:.0%} of its variance, so these "
-        f"indices cannot be trusted. Give one in priors that spans {real.min():.4g} to "
-        f"{real.max():.4g}."
+        Doubt(
+            "narrow_prior",
+            f"The prior of {response} misses a tail with {share:.0%} of its variance, so these "
+            f"indices cannot be trusted. Give one in priors that spans {real.min():.4g} to "
+            f"{real.max():.4g}.",
+            voids=True,
+        )
     ]
 
 

@@ -17,6 +17,7 @@ from jaxsa._methods.hierarchical.submodels import (
 from jaxsa._methods.sampling import SobolScheme
 from jaxsa._outputs import Outputs
 from jaxsa._results import contents_of
+from jaxsa._warnings import Doubt
 
 _N = 2**16
 """Of the analysis of the composition, which runs no submodel."""
@@ -30,7 +31,7 @@ def by_surrogates(
 ) -> HierarchicalResult:
     inputs, local = submodels.inputs, dict[str, PceResult]()
     real = inputs.assemble(inputs.host_sample(_RANGE_RUNS, seed))
-    doubts: list[str] = []
+    doubts: list[Doubt] = []
 
     def fit(name: str, settings: Settings) -> PceResult:
         model, own = submodels.wiring.models[name], submodels.local_inputs(name)
@@ -77,7 +78,7 @@ def by_surrogates(
             "The intervals leave out the error of the surrogates.",
             *contents_of(whole).info.notes,
         ),
-        doubts=(*submodels.warnings(local), *doubts, *whole.warnings),
+        doubts=(*submodels.warnings(local), *doubts, *whole.doubts),
     )
     fits = {f"local {name}": result for name, result in local.items()}
     n_failed = sum(result.n_failed for result in local.values())

@@ -2,5 +2,6 @@
 
 from jaxsa._methods.index_function.from_data import index_function_from_data
 from jaxsa._methods.index_function.from_model import index_function
+from jaxsa._methods.index_function.results import IndexFunctionResult
 
-__all__ = ["index_function", "index_function_from_data"]
+__all__ = ["IndexFunctionResult", "index_function", "index_function_from_data"]

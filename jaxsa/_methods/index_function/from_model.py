@@ -35,6 +35,7 @@ from jaxsa._methods.sampling import DEFAULT_N, SobolScheme, saltelli_runs
 from jaxsa._methods.study_size import sample_notes
 from jaxsa._outputs import Outputs
 from jaxsa._results import Info, announced
+from jaxsa._warnings import Doubt
 from jaxsa_kernels import sequences
 from jaxsa_kernels.arrays import Array, contract, each, is_traced, namespace, ratio
 from jaxsa_kernels.fitted import curves, long_tails
@@ -218,9 +219,9 @@ def _averaging_rule() -> tuple[np.ndarray, np.ndarray]:
 _AVERAGED, _SHARES = _averaging_rule()
 
 
-def rule_warnings(laws: Sequence[Narrowable], x: np.ndarray) -> list[str]:
+def rule_warnings(laws: Sequence[Narrowable], x: np.ndarray) -> list[Doubt]:
     with np.errstate(all="ignore"):
-        return [text for law in laws for text in law.warnings(x[law.columns])]
+        return [doubt for law in laws for doubt in law.warnings(x[law.columns])]
 
 
 def _fitted(rows: Rows, swap: Swaps, cells: curves.Cells, a: Array, b: Array) -> curves.Pair:
@@ -244,19 +245,24 @@ def _clearly_positive(names: Sequence[str], shares: np.ndarray) -> list[str]:
     return np.array(names)[(shares[:, 0] > 0.02 + chance).any(axis=1)].tolist()
 
 
-def _roughness_warnings(names: Sequence[str], missed: np.ndarray) -> list[str]:
+def _roughness_warnings(names: Sequence[str], missed: np.ndarray) -> list[Doubt]:
     """`missed` is the first-order index of `sobol`, which needs no curve, less the lines' own."""
     if not (rough := _clearly_positive(names, missed)):
         return []
     return [
-        f"The effect of {listing(rough)} varies too fast for the fitted curve, so its indices "
-        'cannot be trusted. Raise n, or use method="rejection".'
+        Doubt(
+            "unresolved_detail",
+            f"The effect of {listing(rough)} varies too fast for the fitted curve, so its indices "
+            'cannot be trusted. Raise n, or use method="rejection".',
+            tuple(rough),
+            voids=True,
+        )
     ]
 
 
 def _negative_warnings(
     names: Sequence[str], outputs: Outputs, variances: Variances, plain: np.ndarray
-) -> list[str]:
+) -> list[Doubt]:
     """The curves correct the `plain` variance of the runs, and with too few rows can overshoot."""
     if np.any(negative := (variances.total[0] <= 0) & (plain[0] > 0)):
         what = f"The variance of {outputs.describe(negative)} comes out negative"
@@ -264,4 +270,10 @@ def _negative_warnings(
         what = f"The variance of the effect of {listing(below)} comes out clearly negative"
     else:
         return []
-    return [f"{what}. The rows are too few, and the result cannot be trusted. Raise n."]
+    return [
+        Doubt(
+            "impossible_estimate",
+            f"{what}. The rows are too few, and the result cannot be trusted. Raise n.",
+            voids=True,
+        )
+    ]

@@ -20,6 +20,7 @@ from jaxsa._inputs.distributions import (
     quantiles_at,
     remembered,
 )
+from jaxsa._warnings import Doubt
 from jaxsa_kernels.arrays import Array, is_traced
 from jaxsa_kernels.fitted import curves
 
@@ -68,7 +69,7 @@ class Narrowable(NamedTuple):
         law = self.narrowed(0.5, self._leading(np.array([0.25, 0.75])))
         return len(law.batch_shape) > len(self.law.batch_shape)
 
-    def warnings(self, x: np.ndarray) -> list[str]:
+    def warnings(self, x: np.ndarray) -> list[Doubt]:
         """Tries the rule, given the values `(inputs, rows)` that the runs took."""
         u, weights = curves.gauss(curves.cuts(2**16, 2.0**-32), 3)
         positions = (np.arange(8) + 0.5) / 8
@@ -84,15 +85,21 @@ class Narrowable(NamedTuple):
                 gaps = np.searchsorted(runs, new).ravel()
                 missed = np.bincount(gaps, np.tile(weights, len(new))).max() / len(new)
                 if abs(share / fraction - 1) > 0.05:
-                    found[name] = (
+                    found[name] = Doubt(
+                        "narrowing_rule",
                         f"The narrowing rule for {name} leaves {share:.3g} of its variance at the "
-                        f"fraction {fraction}. Scale a width by the fraction's square root."
+                        f"fraction {fraction}. Scale a width by the fraction's square root.",
+                        (name,),
+                        voids=True,
                     )
                 elif missed > 0.05 + 50 / len(runs):
-                    found[name] = (
+                    found[name] = Doubt(
+                        "extrapolation",
                         f"Once narrowed, {name} falls where there are no runs, with a probability "
                         f"of {missed:.0%} or more, so its index function is a guess. Pass a rule "
-                        "as narrowing= that keeps it to its likely values."
+                        "as narrowing= that keeps it to its likely values.",
+                        (name,),
+                        voids=True,
                     )
         return list(found.values())
 

@@ -2,6 +2,18 @@
 
 from jaxsa._methods.levels.anova import anova
 from jaxsa._methods.levels.factorial import factorial, factorial_design
+from jaxsa._methods.levels.results import AnovaResult, FactorialResult, MomentResult, UrqResult
 from jaxsa._methods.levels.urq import propagate, urq, urq_design
 
-__all__ = ["anova", "factorial", "factorial_design", "propagate", "urq", "urq_design"]
+__all__ = [
+    "AnovaResult",
+    "FactorialResult",
+    "MomentResult",
+    "UrqResult",
+    "anova",
+    "factorial",
+    "factorial_design",
+    "propagate",
+    "urq",
+    "urq_design",
+]

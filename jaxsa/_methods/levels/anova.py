@@ -13,6 +13,7 @@ from jaxsa._methods.catalogue import catalogued
 from jaxsa._methods.levels.results import AnovaResult
 from jaxsa._recorded import Data
 from jaxsa._results import Info, announced
+from jaxsa._warnings import Doubt
 from jaxsa_kernels.arrays import ratio
 from jaxsa_kernels.levels import effects, grids
 from jaxsa_kernels.levels.effects import Model, Term
@@ -45,7 +46,7 @@ class Factors(NamedTuple):
 class Analysis(NamedTuple):
     values: Terms
     notes: list[str]
-    warnings: list[str]
+    warnings: list[Doubt]
     higher: tuple[tuple[str, ...], ...] = ()
     """The interactions of three or more that `values["higher"]` holds."""
 
@@ -101,7 +102,7 @@ def anova(
     return announced(AnovaResult(info, values, n_failed=data.n_failed))
 
 
-def _thin_warnings(data: Data, cells: Any) -> list[str]:
+def _thin_warnings(data: Data, cells: Any) -> list[Doubt]:
     """With each combination run once, the outputs are no sample, and the shares are exact."""
     return [] if cells is not None and cells[1].max() == 1 else data.thin_warnings()
 
@@ -204,13 +205,19 @@ def _by_least_squares(
     doubts = _doubts(factors, model, fit, terms, overlaps[:, chosen])
     if which := _couples(factors, terms, others, overlaps[:, ~chosen]):
         doubts.append(
-            f"Fitted effects are wholly or partly confounded with pairs that were not fitted: "
-            f"{which}. Their indices hold only if those pairs do not interact."
+            Doubt(
+                "confounded",
+                f"Fitted effects are wholly or partly confounded with pairs that were not fitted: "
+                f"{which}. Their indices hold only if those pairs do not interact.",
+            )
         )
     elif others and wanted is None:
         doubts.append(
-            f"These pairs are confounded, so their indices are NaN: "
-            f"{listing([factors.label(term) for term in others])}."
+            Doubt(
+                "confounded",
+                f"These pairs are confounded, so their indices are NaN: "
+                f"{listing([factors.label(term) for term in others])}.",
+            )
         )
     return Analysis(values, notes, doubts, higher)
 
@@ -255,7 +262,7 @@ def _shares(
 
 def _doubts(
     factors: Factors, model: Model, fit: effects.Fit, terms: list[Term], overlaps: np.ndarray
-) -> list[str]:
+) -> list[Doubt]:
     """What is confounded or not orthogonal among the fitted terms."""
     found, lost = [], np.isnan(fit.variances[:, 0])
     confounded, inflation = model.separation()
@@ -263,24 +270,29 @@ def _doubts(
         alone = [factors.label(t) for t in itertools.compress(terms, confounded.sum(axis=0) == 1)]
         which = _couples(factors, terms, terms, np.triu(confounded, 1) * (1 + overlaps))
         found.append(
-            "These effects are confounded, so their indices are NaN and their variance counts as "
-            f"unexplained: {listing([which] * bool(which) + alone)}. Add the missing combinations "
-            "of levels, or leave out a column or an interaction."
+            Doubt(
+                "confounded",
+                "These effects are confounded, so their indices are NaN and their variance counts "
+                f"as unexplained: {listing([which] * bool(which) + alone)}. Add the missing "
+                "combinations of levels, or leave out a column or an interaction.",
+            )
         )
     if which := _couples(factors, terms, terms, np.triu(overlaps, 1) * ~np.outer(lost, lost)):
-        found.append(_not_orthogonal(which))
+        cost = ""
         if (worst := np.where(lost, 0, inflation)).max() > _MOST_INFLATION:
-            found[-1] += (
+            cost = (
                 f" Noise weighs {worst.max():.0f} times as much on "
                 f"{factors.label(terms[worst.argmax()])} as it would there."
             )
+        found.append(_not_orthogonal(which, cost))
     return found
 
 
-def _not_orthogonal(which: str) -> str:
-    return (
+def _not_orthogonal(which: str, cost: str = "") -> Doubt:
+    return Doubt(
+        "not_orthogonal",
         f"The design is not orthogonal: {which}. The indices are those of the least-squares "
-        "effects, as if every combination of levels had been run equally often."
+        f"effects, as if every combination of levels had been run equally often.{cost}",
     )
 
 

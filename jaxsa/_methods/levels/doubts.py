@@ -8,6 +8,7 @@ import numpy as np
 from jaxsa._engines import Terms
 from jaxsa._methods.levels.urq_points import Star
 from jaxsa._outputs import Outputs
+from jaxsa._warnings import Doubt
 from jaxsa_kernels.arrays import Array
 from jaxsa_kernels.levels import remainder
 
@@ -21,18 +22,22 @@ _CLEARLY = 0.05
 """A share that is negative by less gets a note in place of a warning."""
 
 
-def no_effect(variance: Array, outputs: Outputs, unseen: str, remedy: str) -> list[str]:
+def no_effect(variance: Array, outputs: Outputs, unseen: str, remedy: str) -> list[Doubt]:
     """For outputs that no run moved. `unseen` is what else these runs would take for a constant."""
     if not np.any(flat := variance <= 0):
         return []
     return [
-        f"Indices are NaN for {outputs.describe(flat)}: it is constant over these runs, so no "
-        f"input shows any effect. Yet it may vary between the levels or beyond them{unseen}. "
-        f"{remedy}"
+        Doubt(
+            "constant_output",
+            f"Indices are NaN for {outputs.describe(flat)}: it is constant over these runs, so no "
+            f"input shows any effect. Yet it may vary between the levels or beyond them{unseen}. "
+            f"{remedy}",
+            outputs=outputs.among(flat),
+        )
     ]
 
 
-def option_doubts(option: int | str, found: dict[str, Terms], outputs: Outputs) -> list[str]:
+def option_doubts(option: int | str, found: dict[str, Terms], outputs: Outputs) -> list[Doubt]:
     """For the options of Chen et al. 2019, which estimate each share by itself."""
     chosen, reference, name = found[str(option)], found.get("pairwise"), outputs.describe
     own, doubts = chosen["variance"], []
@@ -64,7 +69,8 @@ def option_doubts(option: int | str, found: dict[str, Terms], outputs: Outputs) 
             "no model does."
         )
     remedy = 'Pass option="pairwise"' + ", which uses the same runs" * (reference is not None)
-    return [" ".join([*doubts, f"{remedy}."])] if doubts else []
+    message = " ".join([*doubts, f"{remedy}."])
+    return [Doubt("urq_option", message, voids=True)] if doubts else []
 
 
 def option_notes(chosen: Terms) -> list[str]:
@@ -96,14 +102,19 @@ class Check(NamedTuple):
 
     def doubts(
         self, star: Star, points: Array, quantiles: Array, groups: np.ndarray, outputs: Outputs
-    ) -> list[str]:
+    ) -> list[Doubt]:
         """Given the check's `points`, and the inputs' `quantiles` at `remainder.SCORES` or None."""
         doubts = []
         if np.any(poor := self.missed > _MOST_ERROR):
             doubts.append(
-                f"These runs miss {self.missed[poor].max():.0%} of the variance of "
-                f"{outputs.describe(poor)}: the model varies between the levels (aliasing), or "
-                "more inputs interact than were moved together. Raise levels, or use sobol."
+                Doubt(
+                    "missed_variance",
+                    f"These runs miss {self.missed[poor].max():.0%} of the variance of "
+                    f"{outputs.describe(poor)}: the model varies between the levels (aliasing), or "
+                    "more inputs interact than were moved together. Raise levels, or use sobol.",
+                    outputs=outputs.among(poor),
+                    voids=True,
+                )
             )
         if quantiles is None:
             return doubts
@@ -120,9 +131,14 @@ class Check(NamedTuple):
             errors[k] = error if error > most else 0
         if np.any(off := errors > 0):
             doubts.append(
-                f"The check shows effects on {outputs.describe(off)} that these runs miss, and "
-                f"that may grow in the inputs' tails. An index may be off by {errors.max():.2f} "
-                "or more, so the indices cannot be trusted. Raise levels, analyse the logarithm "
-                "of a positive output, or use factorial or sobol."
+                Doubt(
+                    "missed_variance",
+                    f"The check shows effects on {outputs.describe(off)} that these runs miss, and "
+                    "that may grow in the inputs' tails. An index may be off by "
+                    f"{errors.max():.2f} or more, so the indices cannot be trusted. Raise levels, "
+                    "analyse the logarithm of a positive output, or use factorial or sobol.",
+                    outputs=outputs.among(off),
+                    voids=True,
+                )
             )
         return doubts

@@ -27,6 +27,7 @@ from jaxsa._methods.levels.doubts import no_effect
 from jaxsa._methods.levels.results import FactorialResult
 from jaxsa._recorded import NO_DROP
 from jaxsa._results import Info, announced
+from jaxsa._warnings import Doubt
 from jaxsa_kernels.arrays import Array, namespace, numpy_or_jit, take_along_rows
 from jaxsa_kernels.levels import fractions, grids
 
@@ -86,7 +87,7 @@ def factorial_design(
     fraction: str | None = None,
     weighted: bool = True,
     groups: GroupSpec = None,
-) -> Design:
+) -> Design[FactorialResult]:
     """The runs of `jaxsa.factorial`: the full grid of levels, or a `fraction` of it."""
     inputs, scheme = factorial_scheme(space_of(inputs), levels, rule, fraction, weighted, groups)
     return make_design(inputs, scheme, scheme.plan)
@@ -170,7 +171,7 @@ class FactorialScheme:
     array: np.ndarray | None
     """In a fraction, the level `(d, runs)` of each input."""
     levels: int | str
-    warnings: tuple[str, ...]
+    warnings: tuple[Doubt, ...]
 
     @property
     def plan(self) -> Grid | Listed:
@@ -187,7 +188,7 @@ class FactorialScheme:
 
     @property
     def needs_all(self) -> str:
-        return " ".join([NO_DROP, *self.warnings])
+        return " ".join([NO_DROP, *map(str, self.warnings)])
 
     @property
     def options(self) -> dict[str, Any]:
@@ -213,9 +214,14 @@ class FactorialScheme:
         left = values.get("unexplained", np.zeros(1))
         if not study.is_traced and np.any(poor := left > _MOST_UNEXPLAINED):
             doubts.append(
-                f"The effects that this fraction separates leave {left[poor].max():.0%} of the "
-                f"variance of {study.outputs.describe(poor)} unexplained, and are confounded with "
-                "the rest. Use a higher resolution, the full grid, or sobol."
+                Doubt(
+                    "missed_variance",
+                    f"The effects that this fraction separates leave {left[poor].max():.0%} of the "
+                    f"variance of {study.outputs.describe(poor)} unexplained, and are confounded "
+                    "with the rest. Use a higher resolution, the full grid, or sobol.",
+                    outputs=study.outputs.among(poor),
+                    voids=True,
+                )
             )
         info = Info(
             "Factorial indices" if self.weighted else "Factorial indices, unweighted",

@@ -1,7 +1,7 @@
 """Results of the methods that run on a few levels of each input."""
 
 from collections.abc import Iterator
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 
@@ -9,7 +9,7 @@ from jaxsa._checks import suggestion
 from jaxsa._display import Result, plots, tables
 from jaxsa._methods.variance_result import VarianceResult
 from jaxsa._results import Field, Summary
-from jaxsa._warnings import warn
+from jaxsa._warnings import Doubt, warn
 
 
 class FactorialResult(VarianceResult):
@@ -36,7 +36,13 @@ class FactorialResult(VarianceResult):
             return self._shaped(self._values["first_order"][..., places[0], :])
         if len(names) == 2 and self._setting("fraction") != "III":
             return self._shaped(self._values["second_order"][..., *places, :])
-        warn(f"This design cannot separate {' × '.join(names)}. Run the full grid for it.")
+        warn(
+            Doubt(
+                "confounded",
+                f"This design cannot separate {' × '.join(names)}. Run the full grid for it.",
+                names,
+            )
+        )
         return self._shaped(self._values["variance"] * np.nan)
 
 
@@ -48,7 +54,7 @@ class UrqResult(VarianceResult):
     _runs_are_random = False
 
     @property
-    def options(self) -> dict[int | str, Any]:
+    def options(self) -> dict[int | str, Self]:
         """The result of each option that these runs allow: 1 to 4, "auto" and "pairwise"."""
         return {int(key) if key.isdigit() else key: part for key, part in self._parts.items()}
 

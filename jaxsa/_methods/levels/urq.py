@@ -28,6 +28,7 @@ from jaxsa._methods.levels.results import MomentResult, UrqResult
 from jaxsa._methods.levels.urq_points import Moves, Star
 from jaxsa._recorded import NO_DROP
 from jaxsa._results import Info, announced, with_info
+from jaxsa._warnings import Doubt
 from jaxsa_kernels.arrays import Array, is_traced, namespace, numpy_or_jit, ratio
 from jaxsa_kernels.levels import nested, remainder
 
@@ -46,7 +47,7 @@ def urq_design(
     check: int = 0,
     groups: GroupSpec = None,
     seed: Any = 0,
-) -> Design:
+) -> Design[UrqResult]:
     """The runs of `jaxsa.urq`: 2d² + 1 by default, and then those of the `check`."""
     inputs, scheme = urq_scheme(space_of(inputs), option, levels, rule, check, groups, seed)
     return make_design(inputs, scheme, scheme.plan)
@@ -154,9 +155,13 @@ def propagate(
     doubts = study.warnings(**values, constant=False)
     if not study.is_traced and np.any(flat := values["variance"] <= 0):
         doubts.append(
-            f"No input moves {study.outputs.describe(flat)} by itself, so URQ finds no variance. "
-            "If inputs act together, jaxsa.urq measures that. If it varies between the levels or "
-            "beyond them, raise levels or use sobol."
+            Doubt(
+                "constant_output",
+                f"No input moves {study.outputs.describe(flat)} by itself, so URQ finds no "
+                "variance. If inputs act together, jaxsa.urq measures that. If it varies between "
+                "the levels or beyond them, raise levels or use sobol.",
+                outputs=study.outputs.among(flat),
+            )
         )
     info = Info(
         "URQ moments",
@@ -178,7 +183,7 @@ class UrqScheme:
     """The points `(d, check)`."""
     option: int | str
     levels: int | str
-    warnings: tuple[str, ...]
+    warnings: tuple[Doubt, ...]
     quantiles: Array = None
     """With a check, those of each input at `remainder.SCORES`."""
 
@@ -192,7 +197,7 @@ class UrqScheme:
 
     @property
     def needs_all(self) -> str:
-        return " ".join([NO_DROP, *self.warnings])
+        return " ".join([NO_DROP, *map(str, self.warnings)])
 
     @property
     def options(self) -> dict[str, Any]:
@@ -229,7 +234,7 @@ class UrqScheme:
         result = UrqResult(info(self.option), chosen, None, parts, n_failed)
         return with_info(result, notes=tuple(notes), doubts=tuple(doubts))
 
-    def _doubts(self, found: dict[str, Terms], checked: Check | None, study: Study) -> list[str]:
+    def _doubts(self, found: dict[str, Terms], checked: Check | None, study: Study) -> list[Doubt]:
         chosen, outputs = found[str(self.option)], study.outputs
         doubts = [] if self.option == "pairwise" else option_doubts(self.option, found, outputs)
         if checked is not None:

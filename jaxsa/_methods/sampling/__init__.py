@@ -5,7 +5,14 @@ from jaxsa._methods.sampling.covariance import Products, covariance, decompositi
 from jaxsa._methods.sampling.fast import fast, fast_design
 from jaxsa._methods.sampling.fast_from_data import fast_from_data
 from jaxsa._methods.sampling.kucherenko import kucherenko
-from jaxsa._methods.sampling.results import CovarianceResult, SobolResult, covariance_result
+from jaxsa._methods.sampling.results import (
+    CovarianceResult,
+    FastResult,
+    KucherenkoResult,
+    ShapleyResult,
+    SobolResult,
+    covariance_result,
+)
 from jaxsa._methods.sampling.shapley import shapley
 from jaxsa._methods.sampling.sobol import (
     DEFAULT_N,
@@ -20,8 +27,11 @@ from jaxsa._methods.sampling.sobol_from_data import sobol_from_data
 __all__ = [
     "DEFAULT_N",
     "CovarianceResult",
+    "FastResult",
+    "KucherenkoResult",
     "Products",
     "Saltelli",
+    "ShapleyResult",
     "SobolResult",
     "SobolScheme",
     "correlation_ratio",

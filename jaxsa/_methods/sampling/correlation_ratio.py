@@ -7,7 +7,7 @@ from typing import Any
 import jax
 import numpy as np
 
-from jaxsa._checks import fraction, key_words, listing, whole_number
+from jaxsa._checks import among, fraction, key_words, listing, whole_number
 from jaxsa._engines import MAX_VALUES, Frame, Settings, SingleRuns, Terms, start_study, static
 from jaxsa._files import PathLike
 from jaxsa._inputs import GroupSpec
@@ -16,6 +16,7 @@ from jaxsa._methods.variance_result import VarianceResult
 from jaxsa._outputs import Outputs
 from jaxsa._recorded import thin_warnings
 from jaxsa._results import Info, announced
+from jaxsa._warnings import Doubt
 from jaxsa_kernels.arrays import Array, numpy_or_jit
 from jaxsa_kernels.sampling import hypercubes
 
@@ -121,15 +122,21 @@ def correlation_ratio(
     return announced(VarianceResult(info, values, n_failed=n_failed))
 
 
-def _few_values(outputs: Outputs, names: tuple[str, ...], thin: Array, n: int) -> list[str]:
+def _few_values(outputs: Outputs, names: tuple[str, ...], thin: Array, n: int) -> list[Doubt]:
     if not thin.any():
         return []
     which = listing([names[i] for i in np.flatnonzero(thin.any(axis=1))])
     return [
-        f"The intervals for {outputs.describe(thin.any(axis=0))} cannot be trusted: they rest on a "
-        f"few of the {n:,} values of {which}, as with a small n, a rare event or a heavy tail. "
-        "Raise n, since more replicates only repeat those values, or analyse the output's "
-        "logarithm."
+        Doubt(
+            "thin_sample",
+            f"The intervals for {outputs.describe(thin.any(axis=0))} cannot be trusted: they rest "
+            f"on a few of the {n:,} values of {which}, as with a small n, a rare event or a heavy "
+            "tail. Raise n, since more replicates only repeat those values, or analyse the "
+            "output's logarithm.",
+            among(names, thin.any(axis=1)),
+            outputs.among(thin.any(axis=0)),
+            voids=True,
+        )
     ]
 
 

@@ -71,7 +71,7 @@ def fast_design(
     seed: Any = 0,
     scrambles: int | None = None,
     confidence: float = 0.95,
-) -> Design:
+) -> Design[FastResult]:
     """The n·d runs of `jaxsa.fast`, one curve after another."""
     inputs = independent(inputs, "fast")
     scheme = FastScheme.of(inputs, n, seed, scrambles, confidence)

@@ -21,6 +21,7 @@ from jaxsa._methods.sampling.sobol import DEFAULT_N, Saltelli
 from jaxsa._methods.sampling.sobol_doubts import contradictions, thin_effects, unseen_effects
 from jaxsa._methods.study_size import check_size, sample_notes
 from jaxsa._results import Info, announced
+from jaxsa._warnings import Doubt
 from jaxsa_kernels import sequences
 from jaxsa_kernels.arrays import Array, is_traced, namespace
 from jaxsa_kernels.distributions import copulas
@@ -240,7 +241,7 @@ def _by_group(by_run: Terms, runs: Runs) -> Terms:
     return {key: x[places.get(key.partition("_order")[0], ...)] for key, x in by_run.items()}
 
 
-def _ties(inputs: InputSpace, runs: Runs) -> list[str]:
+def _ties(inputs: InputSpace, runs: Runs) -> list[Doubt]:
     """A discrete value stands for a range of normal scores, but a run holds one of them."""
     laws = inputs.distributions
     discrete = np.repeat(list(map(is_discrete, laws)), [math.prod(x.batch_shape) for x in laws])
@@ -251,8 +252,13 @@ def _ties(inputs: InputSpace, runs: Runs) -> list[str]:
     if not tied:
         return []
     return [
-        f"For the discrete and correlated {listing(tied)}, the indices are those of the copula's "
-        "normal score, which tells more about other inputs than the value does. So the first order "
-        "can be too high, and the others' total order too low. Put inputs that are correlated "
-        "with a discrete one into its group, or use from_data.first_order."
+        Doubt(
+            "discrete_copula",
+            f"For the discrete and correlated {listing(tied)}, the indices are those of the "
+            "copula's normal score, which tells more about other inputs than the value does. So "
+            "the first order can be too high, and the others' total order too low. Put inputs that "
+            "are correlated with a discrete one into its group, or use from_data.first_order.",
+            tuple(tied),
+            voids=True,
+        )
     ]

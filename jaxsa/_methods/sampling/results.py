@@ -4,7 +4,7 @@ import functools
 import itertools
 import math
 from collections.abc import Iterator, Mapping, Sequence
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 
@@ -47,11 +47,11 @@ class SobolResult(VarianceResult):
 
     @property
     def converged(self) -> bool | None:
-        """Whether `tolerance` was met, or None if none was given."""
+        """Whether every index has a trustworthy interval within `tolerance`. None without one."""
         return self._setting("converged")
 
     @property
-    def convergence(self) -> tuple[Any, ...] | None:
+    def convergence(self) -> tuple[Self, ...] | None:
         """With a `tolerance`, the result at each doubling, the last included."""
         return tuple(self._parts.values()) or None
 

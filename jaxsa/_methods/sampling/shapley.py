@@ -18,6 +18,7 @@ from jaxsa._methods.sampling.sobol import DEFAULT_N
 from jaxsa._methods.study_size import check_size, sample_notes
 from jaxsa._results import Info, announced
 from jaxsa._simulators import is_black_box
+from jaxsa._warnings import Doubt
 from jaxsa_kernels import sequences
 from jaxsa_kernels.arrays import Array, is_traced, namespace
 from jaxsa_kernels.distributions import copulas
@@ -196,9 +197,11 @@ def check_precision(inputs: InputSpace, model: Any) -> None:
         )
 
 
-def _too_few(study: Study, values: Terms) -> list[str]:
+def _too_few(study: Study, values: Terms) -> list[Doubt]:
     if study.is_traced:
         return []
     lost = np.isnan(values["shapley"][0]) & (values["variance"] > 0)
-    text = "Effects are NaN for {}: too few rows show its variance. Raise n."
-    return [text.format(study.outputs.describe(lost))] if lost.any() else []
+    if not lost.any():
+        return []
+    text = f"Effects are NaN for {study.outputs.describe(lost)}: too few rows show its variance."
+    return [Doubt("missing_indices", f"{text} Raise n.", outputs=study.outputs.among(lost))]

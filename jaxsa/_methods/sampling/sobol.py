@@ -28,8 +28,8 @@ from jaxsa._methods.designs import Design, make_design
 from jaxsa._methods.sampling.results import SobolResult
 from jaxsa._methods.sampling.sobol_doubts import contradictions, thin_effects, unseen_effects
 from jaxsa._methods.study_size import check_size, sample_notes
-from jaxsa._recorded import MORE_ROWS
-from jaxsa._results import Info, announced, contents_of, summary_of
+from jaxsa._results import Info, announced, contents_of, obstacle, summary_of, widest_interval
+from jaxsa._warnings import Doubt
 from jaxsa_kernels import sequences
 from jaxsa_kernels.arrays import Array, namespace
 from jaxsa_kernels.sampling import saltelli
@@ -38,6 +38,8 @@ from jaxsa_kernels.tails import one_row_share
 DEFAULT_N = 2**14
 FIRST_N = 2**10
 """Where doubling towards a tolerance starts."""
+_SEARCHING_DOUBLINGS = 4
+"""How long doubling looks for an event or an effect that no run has shown, and may not exist."""
 
 
 @jax.tree_util.register_dataclass
@@ -121,7 +123,7 @@ def sobol_design(
     seed: Any = 0,
     scrambles: int | None = None,
     confidence: float = 0.95,
-) -> Design:
+) -> Design[SobolResult]:
     """The n·(d + 2) runs of `jaxsa.sobol`, or n·(2d + 2) with `second_order`."""
     inputs = space_of(inputs)
     scheme = SobolScheme.of(inputs, n, second_order, estimator, groups, confidence, scrambles)
@@ -173,7 +175,7 @@ def sobol(
             `tolerance`, 2^10 to start from.
         second_order: Whether to estimate the interaction of each pair too.
         estimator: "saltelli", "jansen", "janon", "martinez" or "sobol".
-        tolerance: Doubles n until the half-width of every interval is below this.
+        tolerance: Doubles n until every index has an interval that ends within this of it.
         max_n: Where doubling gives up, with a warning.
 
     Example:
@@ -204,7 +206,7 @@ def sobol(
             "n with a plain call, and pass that."
         )
     steps = [scheme.analyze(study)]
-    while not is_settled(steps[-1], tolerance) and 2 * scheme.rows <= max_n:
+    while _more_rows_may_help(steps, tolerance) and 2 * scheme.rows <= max_n:
         scheme = dataclasses.replace(scheme, rows=2 * scheme.rows)
         steps.append(scheme.analyze(study))
     return announced(_with_history(steps, tolerance))
@@ -288,33 +290,26 @@ def _margins(values: Terms, totals: Totals, of_output: Array) -> Terms:
     return saltelli.allowances(values, of_output, one_row_share(*Saltelli.powers(totals)))
 
 
-def is_settled(result: SobolResult, tolerance: float) -> bool:
-    """A sample that is too thin to trust has met no tolerance."""
-    return _half_width(result) < tolerance and not any(MORE_ROWS in x for x in result.warnings)
-
-
-def _half_width(result: SobolResult) -> float:
-    """Of the widest interval. The NaN of a constant output would never narrow."""
-    fields = summary_of(result).fields
-    varies, widest = fields["variance"].values > 0, 0.0
-    for axes, values, bounds, _ in fields.values():
-        if axes and bounds:
-            half = np.nan_to_num(np.maximum(bounds[1] - values, values - bounds[0]), nan=np.inf)
-            widest = max(widest, half[..., varies].max(initial=0))
-    return widest
+def _more_rows_may_help(steps: list[SobolResult], tolerance: float) -> bool:
+    """No number of rows mends a noisy model, or gives indices to an output that is constant."""
+    last, codes = summary_of(steps[-1]), {doubt.code for doubt in steps[-1].doubts}
+    widest = widest_interval(last)
+    if (widest and widest.reach >= tolerance) or codes & {"thin_sample", "missing_indices"}:
+        return True
+    return (widest is None or "unseen_effect" in codes) and len(steps) <= _SEARCHING_DOUBLINGS
 
 
 def _with_history(steps: list[SobolResult], tolerance: float) -> SobolResult:
     info, values, replicates, _, n_failed = contents_of(last := steps[-1])
-    converged, width = bool(is_settled(last, tolerance)), _half_width(last)
-    state = f"at n = {last.n:,} the widest interval is ± {width:.2g}"
-    notes, warnings = info.notes, info.doubts
-    if converged:
-        notes = (f"Converged to {tolerance:g}: {state}.", *notes)
-    else:
-        warnings += (
-            f"Not converged to {tolerance:g}: {state}, and max_n is the cap. Raise max_n.",
-        )
-    settings = (*info.settings, ("tolerance", tolerance), ("converged", converged))
-    info = dataclasses.replace(info, settings=settings, notes=notes, doubts=warnings)
+    notes, doubts, summary = info.notes, info.doubts, summary_of(last)
+    goal = f"to {tolerance:g}: at n = {last.n:,}"
+    if reason := obstacle(summary, tolerance):
+        remedy = ". See the other warnings."
+        if _more_rows_may_help(steps, tolerance):
+            remedy = ", and max_n is the cap. Raise max_n."
+        doubts += (Doubt("not_converged", f"Not converged {goal} {reason}{remedy}"),)
+    elif widest := widest_interval(summary):
+        notes = (f"Converged {goal} the widest interval is ± {widest.reach:.2g}.", *notes)
+    settings = (*info.settings, ("tolerance", tolerance), ("converged", reason is None))
+    info = dataclasses.replace(info, settings=settings, notes=notes, doubts=doubts)
     return SobolResult(info, values, replicates, {str(x.n): x for x in steps}, n_failed)

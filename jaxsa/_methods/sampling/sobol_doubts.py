@@ -5,13 +5,14 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from jaxsa._checks import listing
+from jaxsa._checks import among, listing
 from jaxsa._compiler import is_read, reaches_a_step
 from jaxsa._engines import Study, Terms, Totals
 from jaxsa._inputs import Groups, InputSpace
 from jaxsa._inputs.distributions import Distribution, is_discrete, remembered
 from jaxsa._outputs import Outputs
 from jaxsa._recorded import MORE_ROWS
+from jaxsa._warnings import Doubt
 from jaxsa_kernels.intervals import jackknife_half_width
 from jaxsa_kernels.tails import carrying_rows
 
@@ -21,13 +22,18 @@ _NOTICEABLE = 0.02
 
 def contradictions(
     names: Sequence[str], outputs: Outputs, values: Terms, replicates: Terms
-) -> Iterator[str]:
+) -> Iterator[Doubt]:
     """Estimates that no model can have, beyond what their spread explains."""
     first, total = values["first_order"], values["total_order"]
     if (idle := (total == 0).all(axis=0) & (values["variance"] > 0)).any():
         yield (
-            f"No input has any effect on {outputs.describe(idle)}, though it varies: the runs "
-            f"that differ are too rare. {MORE_ROWS}"
+            Doubt(
+                "thin_sample",
+                f"No input has any effect on {outputs.describe(idle)}, though it varies: the runs "
+                f"that differ are too rare. {MORE_ROWS}",
+                outputs=outputs.among(idle),
+                voids=True,
+            )
         )
     impossible = {
         "total index of {} lies clearly below its first order": lambda x: (
@@ -39,21 +45,35 @@ def contradictions(
         if not (measure(values) < -_NOTICEABLE).any():
             continue
         noise = jackknife_half_width(measure(replicates), 1 - _FALSE_ALARMS / first.size)
-        if (wrong := measure(values) + noise < -_NOTICEABLE).any():
+        wrong = measure(values) + noise < -_NOTICEABLE
+        if which := among(names, wrong.any(axis=1)):
             yield (
-                f"The {words.format(_named(names, wrong))}, which is impossible, so the indices "
-                "cannot be trusted. Check that each output belongs to its run, and that the model "
-                "keeps no state between runs. Then make more runs."
+                Doubt(
+                    "impossible_estimate",
+                    f"The {words.format(listing(which))}, which is impossible, so the indices "
+                    "cannot be trusted. Check that each output belongs to its run, and that the "
+                    "model keeps no state between runs. Then make more runs.",
+                    which,
+                    outputs.among(wrong.any(axis=0)),
+                    voids=True,
+                )
             )
 
 
-def thin_effects(study: Study, groups: Groups, totals: Totals, total: np.ndarray) -> Iterator[str]:
+def thin_effects(
+    study: Study, groups: Groups, totals: Totals, total: np.ndarray
+) -> Iterator[Doubt]:
     """Inputs whose effect lies in a few rows."""
     rows, names = totals.kept.sum(), groups.names
-    if (lacking := np.isnan(total) & ~np.isnan(total).all(axis=0)).any():
+    lacking = np.isnan(total) & ~np.isnan(total).all(axis=0)
+    if which := among(names, lacking.any(axis=1)):
         yield (
-            f"Indices are NaN for {_named(names, lacking)}: no row has all the runs that they "
-            "need. Mend the model, or raise n."
+            Doubt(
+                "missing_indices",
+                f"Indices are NaN for {listing(which)}: no row has all the runs that they "
+                "need. Mend the model, or raise n.",
+                which,
+            )
         )
     carrying = carrying_rows(*study.plan.powers(totals))
     thin = (carrying < min(15, rows / 50)) & (total > _NOTICEABLE)
@@ -63,45 +83,63 @@ def thin_effects(study: Study, groups: Groups, totals: Totals, total: np.ndarray
         most = max(min(rows / 15, 4 * rows**0.5), 20)
         long = _by_group(groups, _kurtoses(study.inputs, discrete=False) > most)
         thin |= hinted & long[:, None]
-    if thin.any():
-        yield f"A few rows hold most of the effect of {_named(names, thin)}. {MORE_ROWS}"
+    if which := among(names, thin.any(axis=1)):
+        yield Doubt(
+            "thin_sample",
+            f"A few rows hold most of the effect of {listing(which)}. {MORE_ROWS}",
+            which,
+            study.outputs.among(thin.any(axis=0)),
+            voids=True,
+        )
 
 
-def unseen_effects(study: Study, groups: Groups, totals: Totals) -> Iterator[str]:
+def unseen_effects(study: Study, groups: Groups, totals: Totals) -> Iterator[Doubt]:
     """Inputs that may act in none of the rows that were drawn."""
     rows, names = totals.kept.sum(), groups.names
     kurtoses: np.ndarray = (
         np.zeros(1) if study.inputs is None else _kurtoses(study.inputs, discrete=True)
     )
     if (rare := kurtoses > max(rows / 2, 20)).any():
-        which = _named(names, _by_group(groups, rare)[:, None])
-        yield f"The sample may lack the rare values of {which}. {MORE_ROWS}"
+        which = among(names, _by_group(groups, rare))
+        yield Doubt(
+            "thin_sample",
+            f"The sample may lack the rare values of {listing(which)}. {MORE_ROWS}",
+            which,
+            voids=True,
+        )
     idle = (study.plan.powers(totals)[0] == 0).all(axis=1)
     # An input may act only when three switches are on. One is on in about 1 / (kurtosis + 2).
     one_in = np.sort(kurtoses[kurtoses > 0] + 2)[-3:].prod()
     if idle.any() and one_in > 1 and rows < min(4 * one_in, 256):
         used = idle if study.graph is None else idle & _by_group(groups, is_read(study.graph))
-        if used.any():
+        if which := among(names, used):
             yield (
-                f"No run showed an effect of {_named(names, used[:, None])}, but with discrete "
-                f"inputs that can be chance in {rows} rows. An interval of no width then cannot be "
-                "trusted. Raise n."
+                Doubt(
+                    "unseen_effect",
+                    f"No run showed an effect of {listing(which)}, but with discrete "
+                    f"inputs that can be chance in {rows} rows. An interval of no width then "
+                    "cannot be trusted. Raise n.",
+                    which,
+                    voids=True,
+                )
             )
     # A model's test for failure is a comparison too, and would explain the one that is found.
     if idle.any() and study.graph is not None and not totals.n_failed:
         # A discrete input is cast to an integer, which is no sign of anything.
         steps = reaches_a_step(study.graph, or_a_limit=True) & (kurtoses == 0)
         compared = _by_group(groups, steps)
-        if (unseen := idle & compared).any():
+        if which := among(names, idle & compared):
             yield (
-                f"No run showed an effect of {_named(names, unseen[:, None])}, but the model "
-                f"compares or limits it, so it may act in fewer than {min(3 / rows, 1):.2g} of all "
-                "runs. An interval of no width then cannot be trusted. Raise n to see rarer events."
+                Doubt(
+                    "unseen_effect",
+                    f"No run showed an effect of {listing(which)}, but the model "
+                    f"compares or limits it, so it may act in fewer than {min(3 / rows, 1):.2g} of "
+                    "all runs. An interval of no width then cannot be trusted. Raise n to see "
+                    "rarer events.",
+                    which,
+                    voids=True,
+                )
             )
-
-
-def _named(names: Sequence[str], chosen: np.ndarray) -> str:
-    return listing([names[i] for i in np.flatnonzero(chosen.any(axis=1)).tolist()])
 
 
 def _by_group(groups: Groups, chosen: np.ndarray) -> np.ndarray:

@@ -3,5 +3,6 @@
 from jaxsa._methods.screening.dgsm import dgsm
 from jaxsa._methods.screening.morris import morris, morris_design
 from jaxsa._methods.screening.morris_from_data import morris_from_data
+from jaxsa._methods.screening.results import DgsmResult, MorrisResult
 
-__all__ = ["dgsm", "morris", "morris_design", "morris_from_data"]
+__all__ = ["DgsmResult", "MorrisResult", "dgsm", "morris", "morris_design", "morris_from_data"]

@@ -7,7 +7,7 @@ from typing import Any
 import jax
 import numpy as np
 
-from jaxsa._checks import fraction, key_words, listing, whole_number
+from jaxsa._checks import among, fraction, key_words, listing, whole_number
 from jaxsa._compiler import Graph, reaches_a_step, with_derivatives
 from jaxsa._engines import Frame, Scattered, Settings, Terms, Totals, start_study
 from jaxsa._files import PathLike
@@ -21,6 +21,7 @@ from jaxsa._outputs import Outputs
 from jaxsa._recorded import MORE_ROWS, is_thin, thin_warnings_of
 from jaxsa._results import Info, announced
 from jaxsa._simulators import is_black_box, traced_model
+from jaxsa._warnings import Doubt
 from jaxsa_kernels import sequences
 from jaxsa_kernels.arrays import Array, is_traced, namespace, ratio
 from jaxsa_kernels.sampling import gradients
@@ -204,7 +205,7 @@ def _grouped(each: Terms, sloped: Array, constants: Array, places: np.ndarray) -
     }
 
 
-def _missing_constants(inputs: InputSpace, constants: list[Array]) -> Iterator[str]:
+def _missing_constants(inputs: InputSpace, constants: list[Array]) -> Iterator[Doubt]:
     reasons: dict[str, list[str]] = {}
     names = iter(inputs.names)
     for law, found in zip(inputs.distributions, constants, strict=True):
@@ -222,41 +223,68 @@ def _missing_constants(inputs: InputSpace, constants: list[Array]) -> Iterator[s
             name = next(names)
             if missing:
                 reasons.setdefault(reason, []).append(name)
-    yield from (f"upper_bound is NaN for {listing(x)}: {why}" for why, x in reasons.items())
+    yield from (
+        Doubt("no_bound", f"upper_bound is NaN for {listing(x)}: {why}", tuple(x))
+        for why, x in reasons.items()
+    )
 
 
-def _thin(outputs: Outputs, names: tuple[str, ...], totals: Totals, bounds: Array) -> Iterator[str]:
+def _thin(
+    outputs: Outputs, names: tuple[str, ...], totals: Totals, bounds: Array
+) -> Iterator[Doubt]:
     carrying = carrying_rows(*totals.powers)
     of_values, of_slopes = np.split(carrying.reshape(-1, outputs.size), [1])
     yield from thin_warnings_of(outputs, of_values[0], runs := int(totals.kept.sum()))
     # A bound that is tiny stays so, however far off it is.
     matters = is_thin(of_slopes, runs // 3) & ~(bounds < _NEGLIGIBLE)
     if (thin := np.flatnonzero(matters.any(axis=1))).size:
-        which = listing([names[i] for i in thin])
-        yield f"A few runs hold most of the squared derivative by {which}. {MORE_ROWS}"
+        which = tuple(names[i] for i in thin)
+        yield Doubt(
+            "thin_sample",
+            f"A few runs hold most of the squared derivative by {listing(which)}. {MORE_ROWS}",
+            which,
+            voids=True,
+        )
 
 
-def _jumps(inputs: InputSpace, outputs: Outputs, unseen: Array, too_small: Array) -> Iterator[str]:
+def _jumps(
+    inputs: InputSpace, outputs: Outputs, unseen: Array, too_small: Array
+) -> Iterator[Doubt]:
     if too_small.any():
         yield (
-            f"The bounds for {outputs.describe(too_small)} are false: they sum to less than "
-            "one, and total indices cannot. The model has a jump, which no gradient shows, or a "
-            f"slope too narrow for this n. {_WITHOUT_GRADIENTS}"
+            Doubt(
+                "false_bound",
+                f"The bounds for {outputs.describe(too_small)} are false: they sum to less than "
+                "one, and total indices cannot. The model has a jump, which no gradient shows, or "
+                f"a slope too narrow for this n. {_WITHOUT_GRADIENTS}",
+                outputs=outputs.among(too_small),
+                voids=True,
+            )
         )
     if (suspects := np.flatnonzero(unseen.any(axis=1) & ~too_small.all())).size:
         yield (
-            f"A bound of zero for {listing([inputs.names[i] for i in suspects])} may be false: the "
-            "derivative was zero in every run, but the model compares or rounds the input, so it "
-            f"may act through a jump. {_WITHOUT_GRADIENTS}"
+            Doubt(
+                "false_bound",
+                f"A bound of zero for {listing([inputs.names[i] for i in suspects])} may be false: "
+                "the derivative was zero in every run, but the model compares or rounds the input, "
+                f"so it may act through a jump. {_WITHOUT_GRADIENTS}",
+                tuple(inputs.names[i] for i in suspects),
+                voids=True,
+            )
         )
 
 
-def _flat(inputs: InputSpace, graph: Graph, idle: np.ndarray) -> Iterator[str]:
+def _flat(inputs: InputSpace, graph: Graph, idle: np.ndarray) -> Iterator[Doubt]:
     if not idle.any():
         return
     if (limited := idle & reaches_a_step(graph, or_a_limit=True) & ~reaches_a_step(graph)).any():
         yield (
-            f"The derivative by {listing([inputs.names[i] for i in np.flatnonzero(limited)])} was "
-            "zero in every run, but the model limits that input, so it may act where no run was. "
-            "An interval of no width then cannot be trusted. Raise n."
+            Doubt(
+                "unseen_effect",
+                f"The derivative by {listing(among(inputs.names, limited))} was "
+                "zero in every run, but the model limits that input, so it may act where no run "
+                "was. An interval of no width then cannot be trusted. Raise n.",
+                among(inputs.names, limited),
+                voids=True,
+            )
         )

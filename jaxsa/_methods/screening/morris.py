@@ -31,7 +31,7 @@ def morris_design(
     seed: Any = 0,
     scrambles: int | None = None,
     confidence: float = 0.95,
-) -> Design:
+) -> Design[MorrisResult]:
     """The n·(d + 1) runs of `jaxsa.morris`, one trajectory or radial star after another."""
     inputs = independent(inputs, "morris")
     scheme = _scheme(inputs, n, levels, method, scaled, candidates, groups, seed, confidence)

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from jaxsa._checks import fraction, listing
+from jaxsa._checks import among, fraction, listing
 from jaxsa._engines import Frame, Terms, Totals, lost
 from jaxsa._inputs import LevelSpec, level_counts
 from jaxsa._methods.catalogue import catalogued, paths
@@ -15,6 +15,7 @@ from jaxsa._methods.screening.one_at_a_time import effects_along
 from jaxsa._methods.screening.results import MorrisResult
 from jaxsa._recorded import Data, Trajectories
 from jaxsa._results import Info, announced
+from jaxsa._warnings import Doubt
 from jaxsa_kernels.arrays import ratio
 from jaxsa_kernels.sampling import morris as kernel
 
@@ -108,24 +109,30 @@ def morris_from_data(
 
 def _levels(
     found: Trajectories, names: tuple[str, ...], given: LevelSpec | None, *, is_needed: bool
-) -> tuple[np.ndarray, list[str]]:
+) -> tuple[np.ndarray, list[Doubt]]:
     """Those of each column that moves, and any doubt about them."""
     if given is not None:
         return level_counts(names, given, DEFAULT_LEVELS, MAX_LEVELS)[found.columns], []
     levels, is_sure = found.levels()
-    doubt = (
+    doubt = Doubt(
+        "uncertain_levels",
         f"These rows leave doubt about how many levels each input has. {levels} is the likeliest; "
         "another number would change all effects of an input by one factor. Pass SALib's "
-        "num_levels as levels."
+        "num_levels as levels.",
     )
     return np.full(len(found.columns), levels), [doubt] * (is_needed and not is_sure)
 
 
-def _thin_effects(names: np.ndarray, effects: np.ndarray, known: np.ndarray) -> Iterator[str]:
+def _thin_effects(names: np.ndarray, effects: np.ndarray, known: np.ndarray) -> Iterator[Doubt]:
     if (few := known < 2).any():
         yield (
-            f"Failed runs leave fewer than two effects of {listing(names[few].tolist())}, so its "
-            "measures are NaN or cannot be trusted. Mend the model, or add trajectories."
+            Doubt(
+                "missing_indices",
+                f"Failed runs leave fewer than two effects of {listing(names[few].tolist())}, so "
+                "its measures are NaN or cannot be trusted. Mend the model, or add trajectories.",
+                among(names, few),
+                voids=True,
+            )
         )
     if (count := effects.shape[1]) > _BLOCKS:
         return
@@ -133,9 +140,14 @@ def _thin_effects(names: np.ndarray, effects: np.ndarray, known: np.ndarray) -> 
     is_often_idle = ((idle < 1) & (idle**count > 0.02)).any(axis=0)
     if (unseen := ((idle == 1) & is_often_idle).any(axis=1)).any():
         yield (
-            f"No trajectory showed an effect of {listing(names[unseen].tolist())}, but other "
-            f"inputs act in only a few of the {count}, so that can be chance. An interval of no "
-            "width then cannot be trusted. Add trajectories."
+            Doubt(
+                "unseen_effect",
+                f"No trajectory showed an effect of {listing(names[unseen].tolist())}, but other "
+                f"inputs act in only a few of the {count}, so that can be chance. An interval of "
+                "no width then cannot be trusted. Add trajectories.",
+                among(names, unseen),
+                voids=True,
+            )
         )
 
 

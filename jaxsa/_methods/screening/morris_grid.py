@@ -5,9 +5,10 @@ from collections.abc import Callable
 
 import numpy as np
 
-from jaxsa._checks import listing
+from jaxsa._checks import among, listing
 from jaxsa._inputs import Choice, InputSpace, LevelSpec, level_counts
 from jaxsa._inputs.distributions import Distribution, LogUniform, Uniform, is_discrete
+from jaxsa._warnings import Doubt
 from jaxsa_kernels.arrays import Array, is_traced
 from jaxsa_kernels.sampling import morris as kernel
 
@@ -45,7 +46,7 @@ def standard_steps(inputs: InputSpace, levels: Levels) -> Array:
     return kernel.standard_steps(values if is_traced(values) else np.asarray(values), counts)
 
 
-def grid_warnings(inputs: InputSpace, levels: Levels) -> tuple[str, ...]:
+def grid_warnings(inputs: InputSpace, levels: Levels) -> tuple[Doubt, ...]:
     """Names the discrete inputs that the grid never moves, which would pass for unimportant."""
     stuck: list[bool] = []
     tails = kernel.margin(np.resize(levels, len(inputs)))
@@ -61,8 +62,13 @@ def grid_warnings(inputs: InputSpace, levels: Levels) -> tuple[str, ...]:
         return ()
     names = listing([inputs.names[i] for i in np.flatnonzero(stuck)])
     return (
-        f"All levels of {names} are one value, because the others are rare, so no effect can "
-        'show. Use more levels, or method="radial" with a large n.',
+        Doubt(
+            "unseen_effect",
+            f"All levels of {names} are one value, because the others are rare, so no effect can "
+            'show. Use more levels, or method="radial" with a large n.',
+            among(inputs.names, stuck),
+            voids=True,
+        ),
     )
 
 

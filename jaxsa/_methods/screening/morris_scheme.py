@@ -13,15 +13,18 @@ from jaxsa._methods.screening.morris_grid import Levels, margins
 from jaxsa._methods.screening.results import MorrisResult
 from jaxsa._methods.study_size import check_size, sample_notes
 from jaxsa._results import Info
+from jaxsa._warnings import Doubt
 from jaxsa_kernels import sequences
 from jaxsa_kernels.arrays import Array, contract, namespace, ratio, safe_sqrt
 from jaxsa_kernels.sampling import morris as kernel
 
 UNITS = "Effects are in the output's units, for each whole range of an input."
 _SCALED = "Effects are in standard deviations of the output, for one of an input."
-FAVOURED_ENDS = (
+FAVOURED_ENDS = Doubt(
+    "biased_design",
     "Trajectories that are chosen for their spread favour the ends of each input's range. Where "
-    "inputs interact, that biases the measures, and the intervals cannot be trusted."
+    "inputs interact, that biases the measures, and the intervals cannot be trusted.",
+    voids=True,
 )
 _NO_SIGN = "A group's inputs move in different directions, so it has only mu star."
 
@@ -108,7 +111,7 @@ class MorrisScheme:
     key: Array
     """The analysis finds each step again from it."""
     confidence: float
-    warnings: tuple[str, ...]
+    warnings: tuple[Doubt, ...]
     scrambles: int = 1
     standard_steps: Array = None
     """Only for scaled effects."""
@@ -140,7 +143,8 @@ class MorrisScheme:
         moves = pool.plan.moves(sequences.to_unit(pool.starts.T, np.float64))
         distances = kernel.trajectory_distances(*moves, np.array(self.groups.of_input))
         chosen = kernel.most_spread(distances, self.rows)
-        warnings = (*self.warnings, f"{FAVOURED_ENDS} Without candidates there is no such bias.")
+        message = f"{FAVOURED_ENDS} Without candidates there is no such bias."
+        warnings = (*self.warnings, dataclasses.replace(FAVOURED_ENDS, message=message))
         return dataclasses.replace(pool, starts=pool.starts[chosen], warnings=warnings)
 
     def analyze(self, study: Study) -> MorrisResult:

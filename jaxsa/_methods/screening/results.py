@@ -20,6 +20,7 @@ class MorrisResult(Result):
     mu_star = Field("input")
     """The mean size of the effect, by which to rank."""
     _in_output_units = ("mu", "sigma", "mu_star")
+    _never_negative = ("sigma", "mu_star")
     _ranked_by = ("mu_star",)
     _runs_are_random = False
 
@@ -48,6 +49,7 @@ class DgsmResult(Result):
     mean = Field()
     variance = Field()
     _in_output_units = ("mean_square_gradient",)
+    _never_negative = ("mean_square_gradient", "upper_bound", "variance")
 
     def _ranking(self) -> list[str]:
         bounded = np.isfinite(self._values["upper_bound"]).any()

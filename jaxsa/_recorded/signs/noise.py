@@ -3,6 +3,7 @@
 import numpy as np
 
 from jaxsa._outputs import Outputs
+from jaxsa._warnings import Doubt
 
 _HARMLESS = 0.02
 """Of the output's standard deviation. Such noise moves no index by more than 0.0004."""
@@ -13,7 +14,7 @@ _REMEDY = (
 )
 
 
-def noise_warnings(outputs: Outputs, x: np.ndarray, y: np.ndarray) -> list[str]:
+def noise_warnings(outputs: Outputs, x: np.ndarray, y: np.ndarray) -> list[Doubt]:
     """From the inputs `(rows, runs, d)` and outputs `(rows, runs, outputs)` of some whole rows."""
     works = np.isfinite(y).all(axis=2)
     if not works.any():
@@ -22,12 +23,24 @@ def noise_warnings(outputs: Outputs, x: np.ndarray, y: np.ndarray) -> list[str]:
         least = _HARMLESS * y[works].std(axis=0)
         if (noisy := _disagreement(x[works], y[works]) > least).any():
             what = outputs.describe(noisy)
-            return [f"The model gave two answers at one point, for {what}. {_REMEDY}"]
+            return [
+                Doubt(
+                    "noisy_model",
+                    f"The model gave two answers at one point, for {what}. {_REMEDY}",
+                    outputs=outputs.among(noisy),
+                    voids=True,
+                )
+            ]
         if (noisy := (_nugget(x, y, works) > least) & (least > 0)).any():
             return [
-                f"The model seems to be noisy: {outputs.describe(noisy)} changes about as much "
-                "when an input hardly moves as when the weakest one moves far. If it only varies "
-                f"very fast, ignore this. {_REMEDY}"
+                Doubt(
+                    "noisy_model",
+                    f"The model seems to be noisy: {outputs.describe(noisy)} changes about as much "
+                    "when an input hardly moves as when the weakest one moves far. If it only "
+                    f"varies very fast, ignore this. {_REMEDY}",
+                    outputs=outputs.among(noisy),
+                    voids=True,
+                )
             ]
     return []
 

@@ -3,6 +3,7 @@
 import numpy as np
 
 from jaxsa._outputs import Outputs
+from jaxsa._warnings import Doubt
 from jaxsa_kernels.tails import carrying_rows
 
 MORE_ROWS = (
@@ -13,7 +14,7 @@ MORE_ROWS = (
 _FEW, _KURTOSIS = 30, 8
 
 
-def thin_warnings(outputs: Outputs, y: np.ndarray, family: np.ndarray | None = None) -> list[str]:
+def thin_warnings(outputs: Outputs, y: np.ndarray, family: np.ndarray | None = None) -> list[Doubt]:
     """From a sample `(runs, outputs)` of finite values. The runs of a `family` count as one."""
     with np.errstate(all="ignore"):
         centred = y - y[:1]
@@ -25,13 +26,18 @@ def thin_warnings(outputs: Outputs, y: np.ndarray, family: np.ndarray | None = N
     return thin_warnings_of(outputs, carrying, len(squares))
 
 
-def thin_warnings_of(outputs: Outputs, carrying: np.ndarray, runs: int) -> list[str]:
+def thin_warnings_of(outputs: Outputs, carrying: np.ndarray, runs: int) -> list[Doubt]:
     """From how many of the runs carry each output's variance."""
     if not (thin := is_thin(carrying, runs)).any():
         return []
     return [
-        f"About {carrying[thin].min():.0f} of {runs:,} runs hold most of the variance of "
-        f"{outputs.describe(thin)}, as with a rare event or a heavy tail. {MORE_ROWS}"
+        Doubt(
+            "thin_sample",
+            f"About {carrying[thin].min():.0f} of {runs:,} runs hold most of the variance of "
+            f"{outputs.describe(thin)}, as with a rare event or a heavy tail. {MORE_ROWS}",
+            outputs=outputs.among(thin),
+            voids=True,
+        )
     ]
 
 
