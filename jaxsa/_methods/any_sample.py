@@ -16,8 +16,8 @@ from jaxsa._engines import Frame, Terms
 from jaxsa._methods.even_samples import Patterns
 from jaxsa._recorded import Data, Families, is_thin
 from jaxsa._results import Estimates, Info, announced
-from jaxsa_kernels.evenness import is_even
 from jaxsa._warnings import Doubt
+from jaxsa_kernels.evenness import is_even
 from jaxsa_kernels.intervals import BLOCKS, whole_and_replicates
 from jaxsa_kernels.samples.blocks import Blocks
 from jaxsa_kernels.samples.columns import codes_of, standardised

@@ -18,6 +18,7 @@ from jaxsa._recorded.labels import check_labels
 from jaxsa._recorded.row_order import Columns, Join, common_index, index_of, was_moved
 from jaxsa._recorded.run_ids import is_counter, is_id_name
 from jaxsa._recorded.signs import ONE_AT_A_TIME, Families, Sweeps, thin_warnings
+from jaxsa._warnings import Doubt
 from jaxsa_kernels.arrays import Array, is_traced
 
 Rows = Literal["sample", "levels", "design"]
@@ -38,7 +39,7 @@ class Data:
     n_runs: int
     """The rows that were given, dropped ones included."""
     n_failed: Array
-    warnings: tuple[str, ...] = ()
+    warnings: tuple[Doubt, ...] = ()
     kept: Any = ...
     """Where these rows were among those given."""
     given_x: Array = None
@@ -109,7 +110,7 @@ class Data:
             labels=found.labels,
             left_out=found.notes,
         )
-        _check_count(n, least, ONE_AT_A_TIME if 2 < n < least and data.sweeps else "")
+        _check_count(n, least, ONE_AT_A_TIME.message if 2 < n < least and data.sweeps else "")
         data = cls._complete(data, drops, least, index, infinite)
         for name in data.categories if rows == "sample" else ():
             check_labels(name, data.x[:, names.index(name)])
@@ -139,7 +140,7 @@ class Data:
         """Which rows depend on each other. A trace hides that."""
         return Families.apart(len(self.x)) if is_traced(self.x) else Families.of(self.x)
 
-    def thin_warnings(self) -> list[str]:
+    def thin_warnings(self) -> list[Doubt]:
         """Whether a few independent draws hold most of an output's variance."""
         if is_traced(self.y):
             return []
@@ -181,15 +182,18 @@ class Data:
             self, x=x, y=y, n_failed=n_failed, warnings=tuple(found), kept=kept, given_x=self.x
         )
 
-    def _lost_output_warnings(self, dropped: np.ndarray) -> list[str]:
+    def _lost_output_warnings(self, dropped: np.ndarray) -> list[Doubt]:
         """A row is dropped for all outputs, though only one may lack it."""
         gaps = ~np.isfinite(self.y[dropped & np.isfinite(self.x).all(axis=1)])
         if not len(gaps := gaps[~gaps.all(axis=1)]):
             return []
         return [
-            f"{len(gaps):,} of {self.n_runs:,} rows lack only "
-            f"{self.outputs.describe(gaps.any(axis=0))}, and were dropped for the other outputs "
-            "too. To use every row that an output has, analyse it by itself."
+            Doubt(
+                "dropped_runs",
+                f"{len(gaps):,} of {self.n_runs:,} rows lack only "
+                f"{self.outputs.describe(gaps.any(axis=0))}, and were dropped for the other "
+                "outputs too. To use every row that an output has, analyse it by itself.",
+            )
         ]
 
     def _faults(self, failed: np.ndarray, index: Any) -> str:
@@ -211,7 +215,7 @@ def _arrays(table: Any) -> Any:
     return list(table.values()) if isinstance(table, dict) else table
 
 
-def _pairing(x: Columns, columns: Columns | None, y: Any) -> tuple[Join, Any, tuple[str, ...]]:
+def _pairing(x: Columns, columns: Columns | None, y: Any) -> tuple[Join, Any, tuple[Doubt, ...]]:
     """How the rows of y, or of its `columns`, belong to x's, their index, and any doubts."""
     left = {f"column {name!r} of x": column for name, column in x.items()}
     right = {"y": y} if columns is None else {f"column {k!r} of y": v for k, v in columns.items()}
@@ -259,16 +263,19 @@ def _check_lengths(given: Columns) -> None:
             )
 
 
-def _order_warnings(given: Columns) -> tuple[str, ...]:
+def _order_warnings(given: Columns) -> tuple[Doubt, ...]:
     """An array has no index to compare. It may well have been cut from the same moved table."""
     moved = [what for what, column in given.items() if was_moved(column)]
     plain = [what for what, column in given.items() if index_of(column) is None]
     if not (moved and plain):
         return ()
     return (
-        f"The index of {moved[0]} shows that its rows were sorted or shuffled, and {plain[0]} has "
-        "no index, so they were paired by position. If that is wrong, call sort_index(). If it is "
-        "right, call to_numpy().",
+        Doubt(
+            "row_order",
+            f"The index of {moved[0]} shows that its rows were sorted or shuffled, and {plain[0]} "
+            "has no index, so they were paired by position. If that is wrong, call sort_index(). "
+            "If it is right, call to_numpy().",
+        ),
     )
 
 

@@ -10,6 +10,7 @@ import numpy as np
 
 from jaxsa._checks import is_pandas, listing
 from jaxsa._recorded.run_ids import as_ids, id_columns, is_counter, is_id_name, plain_name
+from jaxsa._warnings import Doubt
 from jaxsa_kernels.arrays import is_traced
 
 Columns = dict[str, Any]
@@ -70,7 +71,7 @@ class Join(NamedTuple):
     """The pandas index of x's runs, if y has them too. Otherwise rows are paired by position."""
     order: np.ndarray | None = None
     """The row of y for each of x, unless it is the same."""
-    warnings: tuple[str, ...] = ()
+    warnings: tuple[Doubt, ...] = ()
 
     @classmethod
     def of(cls, x: Columns, y: Columns) -> Self:
@@ -114,15 +115,18 @@ def _ids_in(columns: Columns) -> dict[str, Any]:
     return {plain_name(str(k)): pd.Index(np.asarray(x), name=k) for k, x in found.items()}
 
 
-def _unused_ids(of_x: list[Any], of_y: list[Any]) -> tuple[str, ...]:
+def _unused_ids(of_x: list[Any], of_y: list[Any]) -> tuple[Doubt, ...]:
     """Ids of y that x lacks may show that the rows do not match by position."""
     orders = [np.argsort(as_ids(ids), kind="stable") for ids in of_x]
     for ids in (ids for ids in of_y if is_counter(str(ids.name), ids)):
         own = np.argsort(as_ids(ids), kind="stable")
         if not any(np.array_equal(own, order) for order in orders or [np.arange(len(own))]):
             return (
-                f"By its {ids.name}, the rows of y may be in another order than those of x, which "
-                "has no ids of that name. So they were paired by position. If that is wrong, give "
-                "the ids one name in both. If it is right, remove them.",
+                Doubt(
+                    "row_order",
+                    f"By its {ids.name}, the rows of y may be in another order than those of x, "
+                    "which has no ids of that name. So they were paired by position. If that is "
+                    "wrong, give the ids one name in both. If it is right, remove them.",
+                ),
             )
     return ()

@@ -4,16 +4,17 @@ import math
 
 import numpy as np
 
-from jaxsa._checks import listing
+from jaxsa._checks import among, listing
 from jaxsa._inputs import InputSpace
 from jaxsa._inputs.distributions import is_discrete
 from jaxsa._recorded.existing_data import Data
+from jaxsa._warnings import Doubt
 
 _FALSE_ALARMS = 1e-4
 _FEW_VALUES = 12
 
 
-def sample_warnings(inputs: InputSpace, data: Data, correlated: float, others: str) -> list[str]:
+def sample_warnings(inputs: InputSpace, data: Data, correlated: float, others: str) -> list[Doubt]:
     """Whether x looks like a sample of the inputs, by Kolmogorov's test and by its correlations.
 
     One below `correlated` does the method no harm. `others` names the methods that accept any.
@@ -34,9 +35,14 @@ def sample_warnings(inputs: InputSpace, data: Data, correlated: float, others: s
     bound = np.sqrt(np.log(2 * d / _FALSE_ALARMS) / (2 * np.where(few, n, draws)))
     if (unlike := distance > bound).any():
         found.append(
-            f"The values of {listing(np.array(data.names)[unlike].tolist())} do not follow the "
-            "distribution in inputs, so the indices are unreliable. Check the "
-            "order of the columns, and give the distributions that x was drawn from."
+            Doubt(
+                "wrong_distribution",
+                f"The values of {listing(among(data.names, unlike))} do not follow the "
+                "distribution in inputs, so the indices are unreliable. Check the "
+                "order of the columns, and give the distributions that x was drawn from.",
+                among(data.names, unlike),
+                voids=True,
+            )
         )
     with np.errstate(all="ignore"):
         correlation = np.nan_to_num(np.abs(np.triu(np.atleast_2d(np.corrcoef(unit)), 1)))
@@ -44,7 +50,13 @@ def sample_warnings(inputs: InputSpace, data: Data, correlated: float, others: s
     if correlation.max() > max(correlated, by_chance):
         first, second = divmod(correlation.argmax(), d)
         found.append(
-            f"{data.names[first]} and {data.names[second]} are correlated in x, but the indices "
-            "are those of independent inputs, and rest on combinations that no row has. " + others
+            Doubt(
+                "correlated_inputs",
+                f"{data.names[first]} and {data.names[second]} are correlated in x, but the "
+                "indices are those of independent inputs, and rest on combinations that no row "
+                f"has. {others}",
+                (data.names[first], data.names[second]),
+                voids=True,
+            )
         )
     return found

@@ -11,7 +11,7 @@ from jaxsa._files import cells
 from jaxsa._files.archive import PathLike
 from jaxsa._files.specifications.entries import OFF, SYNONYMS, TEXTS, Entry, plain_key, whole_or_not
 from jaxsa._files.text import decode, read_bytes, unfenced
-from jaxsa._warnings import warn
+from jaxsa._warnings import Doubt, warn
 
 MAX_DEPTH, MAX_VALUES = 32, 2**22
 MAX_CHARACTERS = {"TOML": 2**25, "JSON": 2**26, "YAML": 2**21}
@@ -94,8 +94,12 @@ def _yaml(path: PathLike, text: str) -> Any:
             return whole_or_not(word)
         if word in OFF and word != "false" and SYNONYMS.get(plain_key(key)) not in TEXTS:
             warn(
-                f"{path}, line {node.start_mark.line + 1}, {key}: {node.value} is read as a text, "
-                "which Python takes for true. Write false for a switch, or put the text in quotes."
+                Doubt(
+                    "text_for_switch",
+                    f"{path}, line {node.start_mark.line + 1}, {key}: {node.value} is read as a "
+                    "text, which Python takes for true. Write false for a switch, or put the text "
+                    "in quotes.",
+                )
             )
         return {"true": True, "false": False, "null": None, "~": None, "": None}.get(
             word, node.value

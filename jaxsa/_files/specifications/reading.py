@@ -26,7 +26,7 @@ from jaxsa._files.specifications.pest import pest_entries
 from jaxsa._files.tables import Table
 from jaxsa._files.text import CELL, near_twins, read_lines, split, unescaped
 from jaxsa._files.workbooks import UNCALCULATED
-from jaxsa._warnings import warn
+from jaxsa._warnings import Doubt, warn
 
 _SIGNS_OF_A_HEADER = [
     spelling
@@ -123,8 +123,12 @@ def _entry(path: PathLike, line: int, given: dict[str, str]) -> Entry:
     ):
         word = "false" if options else value
         warn(
-            f"{path}, line {line}, input {entry.name}: {word!r} is read as a text, which Python "
-            "takes for true. For a switch, write 0 and 1."
+            Doubt(
+                "text_for_switch",
+                f"{path}, line {line}, input {entry.name}: {word!r} is read as a text, which "
+                "Python takes for true. For a switch, write 0 and 1.",
+                (entry.name,),
+            )
         )
     return entry
 
@@ -172,7 +176,12 @@ def _columns(table: Table, known: list[str]) -> dict[str, str]:
         ]
         _refuse_other_families(table, others)
     if others := [name for name in others if HEADINGS.get(plain[name]) not in REMARKS]:
-        warn(f"{table.path}: passed over the column{'s' * (len(others) > 1)} {listing(others)}.")
+        warn(
+            Doubt(
+                "file_layout",
+                f"{table.path}: passed over the column{'s' * (len(others) > 1)} {listing(others)}.",
+            )
+        )
     return found
 
 

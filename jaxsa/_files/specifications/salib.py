@@ -9,7 +9,7 @@ from jaxsa._files.layout import has_content, uncommented
 from jaxsa._files.specifications.documents import kind_of, read_document
 from jaxsa._files.specifications.entries import HEADINGS, plain_key
 from jaxsa._files.text import CELL, read_lines, split
-from jaxsa._warnings import warn
+from jaxsa._warnings import Doubt, warn
 
 HEADER_ADVICE = (
     "It needs a name, and a distribution or two bounds: name,low,high above rows like x,0,1, or "
@@ -71,10 +71,20 @@ def _is_numbered_header(path: PathLike, names: list[str], bounds: list[float]) -
     if len(names) < 2 or bounds not in ([0, 1], [1, 2]) or names[1].isdigit():
         return False
     if _ONLY_A_HEADING.fullmatch(key):
-        warn(f"{path}: passed over the first row, as a header of column numbers.")
+        warn(
+            Doubt(
+                "file_layout", f"{path}: passed over the first row, as a header of column numbers."
+            )
+        )
         return True
     if HEADINGS.get(key) == "name":
-        warn(f"{path}: {first!r} is read as an input. If its row is a header, write name,low,high.")
+        warn(
+            Doubt(
+                "file_layout",
+                f"{path}: {first!r} is read as an input. If its row is a header, write "
+                "name,low,high.",
+            )
+        )
     return False
 
 

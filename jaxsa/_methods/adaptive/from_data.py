@@ -218,7 +218,7 @@ def _check_independence(data: Data, inputs: InputSpace | None, groups: Groups) -
             )
         ]
     if data.sweeps:
-        raise ValueError(ONE_AT_A_TIME)
+        raise ValueError(ONE_AT_A_TIME.message)
     dropped = " Leaving out the failed rows may have made them so." * bool(data.n_failed)
     raise ValueError(
         f"{pair} depend on each other in x, and total_order needs independent inputs.{dropped} "

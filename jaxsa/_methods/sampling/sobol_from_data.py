@@ -49,7 +49,7 @@ def sobol_from_data(
     step, members = next(_layouts(x), (0, None))
     if members is None:
         advice = _NOT_SALTELLI.format(paths("data", rows="any"))
-        raise ValueError(ONE_AT_A_TIME if data.sweeps else advice)
+        raise ValueError(ONE_AT_A_TIME.message if data.sweeps else advice)
     first = x[: _NOISE_ROWS * step], y[: _NOISE_ROWS * step]
     groups, y = len(members), np.moveaxis(y.reshape(-1, step, y.shape[1]), 0, -1)
     y = y[[0, step - 1, *range(1, step - 1)]]

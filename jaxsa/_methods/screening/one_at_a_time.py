@@ -6,14 +6,16 @@ from jaxsa._checks import listing
 from jaxsa._methods.screening.results import MorrisResult
 from jaxsa._recorded import Data, Sweeps
 from jaxsa._results import Info
+from jaxsa._warnings import Doubt
 
 _UNITS = (
     "An effect is the output's slope times the range that the input was moved over. sigma shows "
     "only curvature. A category's mu_star is the gap between its highest and lowest output."
 )
-_LOCAL = (
+_LOCAL = Doubt(
+    "one_at_a_time",
     "These rows move one input at a time, so the effects hold only at their common base. An input "
-    "that acts together with another may show none. Before you fix one, use jaxsa.morris."
+    "that acts together with another may show none. Before you fix one, use jaxsa.morris.",
 )
 
 

@@ -14,6 +14,7 @@ import numpy as np
 from jaxsa._checks import key_words
 from jaxsa._recorded.signs.near_copies import near_copies
 from jaxsa._recorded.signs.search_curves import ladders
+from jaxsa._warnings import Doubt
 
 _FEW = 32
 """With fewer families there is a warning."""
@@ -92,15 +93,19 @@ class Families(NamedTuple):
             "the inputs. Each family counts as one independent draw.",
         )
 
-    def warnings(self, least: int = _FEW) -> tuple[str, ...]:
+    def warnings(self, least: int = _FEW) -> tuple[Doubt, ...]:
         """If there are fewer families than the `least` number that the method needs."""
         if self.are_rows or (self.size >= least and not self.are_curves):
             return ()
         return (
-            f"The {len(self.label):,} rows repeat values of the inputs, and amount to only "
-            f"{self.size} independent draws, so the indices and their intervals cannot be trusted. "
-            "Add runs at new random points or, if the table is a design of SALib, use "
-            "jaxsa.from_data.fast, jaxsa.from_data.morris or jaxsa.from_data.sobol.",
+            Doubt(
+                "dependent_rows",
+                f"The {len(self.label):,} rows repeat values of the inputs, and amount to only "
+                f"{self.size} independent draws, so the indices and their intervals cannot be "
+                "trusted. Add runs at new random points or, if the table is a design of SALib, use "
+                "jaxsa.from_data.fast, jaxsa.from_data.morris or jaxsa.from_data.sobol.",
+                voids=True,
+            ),
         )
 
 

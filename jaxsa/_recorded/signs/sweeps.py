@@ -4,11 +4,15 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-ONE_AT_A_TIME = (
+from jaxsa._warnings import Doubt
+
+ONE_AT_A_TIME = Doubt(
+    "one_at_a_time",
     "These rows move one input at a time from a common base. They are no sample of the inputs, and "
     "show no interaction, so shares and distances from them cannot be trusted. Use "
     "jaxsa.from_data.morris for each input's effect at that base, or make runs at the points of "
-    "jaxsa.design.sample."
+    "jaxsa.design.sample.",
+    voids=True,
 )
 _FIRST_LOOK = 512
 """Rows, which are enough to refute nearly every other table."""
