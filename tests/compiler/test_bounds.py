@@ -119,7 +119,7 @@ RIGHT = {
 @pytest.mark.parametrize("name", WRONG)
 def test_a_read_past_the_end_is_found(name):
     model, index, length = WRONG[name]
-    (text,) = index_warnings(capture(model, 3, differentiable=False))
+    (text,) = map(str, index_warnings(capture(model, 3, differentiable=False)))
     assert f"index {index} of an array of length {length}" in text
 
 

@@ -58,7 +58,7 @@ def test_float64_survives_while_jax_is_in_float32(float32):
 
 def test_constant_and_unresolved_outputs_are_named():
     y = {"flat": np.full(400, 0.1), "coarse": (Y + 1e6).astype(np.float32), "good": Y}
-    constant, coarse = Data.of(X, y, "raise").warnings
+    constant, coarse = map(str, Data.of(X, y, "raise").warnings)
     assert "output flat: it is constant" in constant
     assert "float32 cannot resolve the spread of output coarse," in coarse
 
@@ -98,7 +98,7 @@ def test_missing_values_follow_on_failure(gap):
         Data.of(x, y, "raise")
     data = Data.of(x, y, "drop")
     assert (data.n_runs, data.n_failed, len(data.warnings)) == (400, 3, 1)
-    assert data.warnings[0].startswith("Dropped 3 of 400 runs")
+    assert data.warnings[0].message.startswith("Dropped 3 of 400 runs")
     np.testing.assert_array_equal(np.c_[data.x, data.y], np.delete(np.c_[X, Y], [3, 7, 9], 0))
     with pytest.raises(ValueError, match="Too few are left: 397, and this method needs 398"):
         Data.of(x, y, "drop", least=398)
@@ -114,7 +114,7 @@ def test_dropping_warns_when_gaps_depend_on_an_input():
     large = X[:, 0] > 0.5
     gaps_in_x = TABLE.assign(a=TABLE["a"].mask(large))
     for x, y in [(TABLE, np.where(large, np.nan, Y)), (gaps_in_x, Y)]:
-        (warning,) = Data.of(x, y, "drop").warnings
+        (warning,) = map(str, Data.of(x, y, "drop").warnings)
         assert "depends on b. " in warning
 
 

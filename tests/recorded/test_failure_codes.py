@@ -17,7 +17,7 @@ pytestmark = pytest.mark.filterwarnings("ignore::jaxsa.SensitivityWarning")
 
 
 def said(y):
-    return " ".join(code_warnings(Outputs(None, ((),)), np.asarray(y, float)[:, None]))
+    return " ".join(map(str, code_warnings(Outputs(None, ((),)), np.asarray(y, float)[:, None])))
 
 
 @pytest.mark.parametrize(
