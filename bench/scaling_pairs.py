@@ -99,7 +99,7 @@ def one_round():
     plan = SobolScheme.of(inputs, 64, False, "saltelli", None, 0.95).sampled(inputs, 0)
     study = start_study(pendulum, inputs, plan, Settings("sobol", "raise", False))
     totals = study.totals(64)
-    call, layout = study.engine._round(totals.frame), study.engine._layout
+    call, layout = study.engine._round(totals.scaling), study.engine._layout
     job = {"empty": lambda: [x.block_until_ready() for x in call([]).sums.values()]}
     times = [turn["empty"] for _ in range(20) for turn in take_turns(job, quick=False)]
     return {

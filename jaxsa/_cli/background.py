@@ -10,7 +10,7 @@ import numpy as np
 
 from jaxsa._checks import listing
 from jaxsa._display import Result, report
-from jaxsa._engines import glimpse
+from jaxsa._engines import report_runs
 from jaxsa._inputs import space_of
 from jaxsa._methods import Design, background_of, legend_of
 from jaxsa._results import Background, InputNote, Sample, with_background
@@ -35,13 +35,13 @@ def run_model(
     method: Callable[..., Result], model: Any, laws: Any, given: Mapping[str, Any], name: str
 ) -> Result:
     """Calls the method. Only a cheap JAX model is run again, for a sample of its true spread."""
-    with glimpse.watching(model) as engines:
+    with report_runs.watching(model) as engines:
         result = method(model, laws, **given)
     space, runs = space_of(laws), None
     with contextlib.suppress(TypeError, ValueError):  # Inputs known by moments have no sample.
-        runs = glimpse.fresh_runs(model, space, _MOST_RUNS, _MOST_NUMBERS)
+        runs = report_runs.fresh_runs(model, space, _MOST_RUNS, _MOST_NUMBERS)
     origin = "fresh" if runs else "analysis"
-    sample = _of_glimpse(origin, space.names, runs or glimpse.first_runs(engines), space.labels())
+    sample = _of_runs(origin, space.names, runs or report_runs.first_runs(engines), space.labels())
     return with_background(result, of_call(method, given, laws, model=name)._replace(sample=sample))
 
 
@@ -50,10 +50,10 @@ def make_design(make: Callable[..., Design], laws: Any, given: Mapping[str, Any]
 
 
 def analyze_design(design: Design, y: Any, **options: Any) -> Result:
-    with glimpse.watching(None) as engines:
+    with report_runs.watching(None) as engines:
         result = design.analyze(y, **options)
     known, labels = background_of(design) or Background(), legend_of(design).labels
-    sample = _of_glimpse("analysis", design.names, glimpse.first_runs(engines), labels)
+    sample = _of_runs("analysis", design.names, report_runs.first_runs(engines), labels)
     return with_background(result, known._replace(sample=sample))
 
 
@@ -98,8 +98,8 @@ def _notes(laws: Any) -> tuple[InputNote, ...]:
     return tuple(found)
 
 
-def _of_glimpse(
-    origin: str, names: tuple[str, ...], runs: glimpse.Glimpse | None, labels: dict[str, Any]
+def _of_runs(
+    origin: str, names: tuple[str, ...], runs: report_runs.ReportRuns | None, labels: dict[str, Any]
 ) -> Sample | None:
     if runs is None:
         return None

@@ -4,7 +4,7 @@ A method describes its runs as a `Plan`, and calls `start_study`. The `Study` th
 sums over those runs, or the outputs themselves, whichever engine makes them.
 """
 
-from jaxsa._engines import glimpse
+from jaxsa._engines import report_runs
 from jaxsa._engines.devices import default_mesh
 from jaxsa._engines.hosted import totals_of
 from jaxsa._engines.on_device import is_folded
@@ -26,7 +26,7 @@ from jaxsa._engines.settings import MOST_SCRAMBLES, Settings, holding_its_checkp
 from jaxsa._engines.study import Study, recorded_study, start_study
 from jaxsa._engines.totals import (
     MAX_VALUES,
-    Frame,
+    OutputScaling,
     Terms,
     Totals,
     Values,
@@ -34,12 +34,15 @@ from jaxsa._engines.totals import (
     blocks_of,
 )
 
+Frame = OutputScaling  # Only `adaptive` still uses this name.
+
 __all__ = [
     "LOST",
     "MAX_VALUES",
     "MOST_SCRAMBLES",
     "Frame",
     "Listed",
+    "OutputScaling",
     "Plan",
     "Progress",
     "Scattered",
@@ -52,13 +55,13 @@ __all__ = [
     "block_size",
     "blocks_of",
     "default_mesh",
-    "glimpse",
     "holding_its_checkpoint",
     "input_count",
     "is_folded",
     "lost",
     "points_at",
     "recorded_study",
+    "report_runs",
     "scramble_count",
     "start_study",
     "static",

@@ -8,8 +8,8 @@ import numpy as np
 from jaxsa._engines.plan import input_count, points_at, points_of, scrambles_of, unit_at
 from jaxsa._engines.summands import spoiled, summands
 from jaxsa._engines.totals import (
-    Frame,
     Ledger,
+    OutputScaling,
     Tally,
     Terms,
     Totals,
@@ -62,7 +62,7 @@ class Hosted:
         `doubts` gives the source's own warnings.
         """
         self._may_be_noisy, self._most_rows = may_be_noisy, most_rows
-        self.frame: Frame | None = None
+        self.scaling: OutputScaling | None = None
         self._source, self._plan, self._points = source, plan, points
         self._first: list[np.ndarray] = []
         """The outputs `(rows, runs, outputs)` of the first rows, to check for noise and to draw."""
@@ -113,9 +113,9 @@ class Hosted:
         """The end and the tally of one span of rows after another, each within a `block`."""
         for y in self.values(start, stop):
             succeeded = np.isfinite(y).all(axis=1)
-            if self.frame is None and succeeded[: self._plan.vital_runs].all(axis=0).any():
-                self.frame = Frame.of(y.swapaxes(0, 1)[:, succeeded])
-            yield from _tallies(self._plan, self.frame, y, start, block)
+            if self.scaling is None and succeeded[: self._plan.vital_runs].all(axis=0).any():
+                self.scaling = OutputScaling.of(y.swapaxes(0, 1)[:, succeeded])
+            yield from _tallies(self._plan, self.scaling, y, start, block)
             start += y.shape[-1]
 
     def values(self, start: int, stop: int) -> Iterator[np.ndarray]:
@@ -152,22 +152,22 @@ def totals_of(
     y: np.ndarray,
     scrambles: int,
     vital_runs: int | None = None,
-    frame: Frame | None = None,
+    scaling: OutputScaling | None = None,
 ) -> Totals:
     """The sums over outputs `(runs, outputs, rows)` that a method already holds.
 
     `terms` and `vital_runs` are as in a `SummedPlan`. By default every run is vital.
     """
     plan = _Held(terms, sequences.empty(scrambles), vital_runs or len(y))
-    frame = frame or Frame.of(y[0][:, np.isfinite(y[0]).all(axis=0)])
+    scaling = scaling or OutputScaling.of(y[0][:, np.isfinite(y[0]).all(axis=0)])
     ledger = Ledger(block=block_size(y.shape[-1]), scrambles=scrambles)
-    for stop, tally in _tallies(plan, frame, y, 0, ledger.block):
+    for stop, tally in _tallies(plan, scaling, y, 0, ledger.block):
         ledger = ledger.added(stop, tally)
-    return ledger.totals(frame)
+    return ledger.totals(scaling)
 
 
 def _tallies(
-    plan: Any, frame: Frame | None, y: np.ndarray, start: int, block: int
+    plan: Any, scaling: OutputScaling | None, y: np.ndarray, start: int, block: int
 ) -> Iterator[tuple[int, Tally]]:
     """Of outputs that begin at row `start`."""
     count, stop = scrambles_of(plan), start + y.shape[-1]
@@ -176,17 +176,17 @@ def _tallies(
         rows, own = np.arange(low, high), y[..., low - start : high - start]
         failed, examples = failures_in(own, rows)
         turns = [slice((k - low) % count, None, count) for k in range(count)]
-        parts = [_sums(plan, frame, own[..., k], rows[k], failed[:, k]) for k in turns]
+        parts = [_sums(plan, scaling, own[..., k], rows[k], failed[:, k]) for k in turns]
         yield high, Tally(stacked(parts), int(failed.sum()), examples)
 
 
 def _sums(
-    plan: Any, frame: Frame | None, y: np.ndarray, rows: np.ndarray, failed: np.ndarray
+    plan: Any, scaling: OutputScaling | None, y: np.ndarray, rows: np.ndarray, failed: np.ndarray
 ) -> Terms:
     if not len(rows):
         return {}
     dropped = spoiled(plan, failed, spares=True)
-    centre, scale = frame or (np.zeros(1), np.ones(1))
+    centre, scale = scaling or (np.zeros(1), np.ones(1))
     with np.errstate(all="ignore"):
         scaled = np.where((failed | dropped)[:, None], 0, (y - centre[:, None]) / scale[:, None])
         terms = summands(

@@ -14,8 +14,8 @@ from jaxsa._engines.plan import scrambles_of
 from jaxsa._engines.progress import Progress
 from jaxsa._engines.totals import (
     MOST_EXAMPLES,
-    Frame,
     Ledger,
+    OutputScaling,
     Tally,
     Totals,
     Values,
@@ -36,7 +36,7 @@ _REFERENCE_ROWS = 4096
 class Engine(Protocol):
     """Makes the runs of a plan."""
 
-    frame: Frame | None
+    scaling: OutputScaling | None
 
     @property
     def spared(self) -> int:
@@ -88,7 +88,7 @@ class StepwiseStudy:
         self._ledger = Ledger(scrambles=scrambles_of(self.plan))
         self._thin: list[Doubt] = []
         self._saved = self.section.saved() if self.section and self.saves_sums else {}
-        self.engine.frame = self._saved.get("frame")
+        self.engine.scaling = self._saved.get("frame")
 
     @property
     def outputs(self) -> Outputs:
@@ -112,15 +112,15 @@ class StepwiseStudy:
         with self._running(n):
             for stop, tally in self.engine.tallies(ledger.n, n, ledger.block):
                 ledger = self._ledger = ledger.added(stop, tally)
-                self._advance(stop, frame=self.engine.frame, ledgers=(*earlier, ledger))
+                self._advance(stop, frame=self.engine.scaling, ledgers=(*earlier, ledger))
         self._check_failures(enough=np.count_nonzero(ledger.kept) >= 2)
         if not all(np.isfinite(x).all() for sums in ledger.sums for x in sums.values()):
             raise OverflowError(
                 "The model's outputs are finite, but span so many orders of magnitude that their "
                 "squares overflow. Analyse their logarithm, or compute in float64."
             )
-        assert self.engine.frame is not None
-        totals = ledger.totals(self.engine.frame)
+        assert self.engine.scaling is not None
+        totals = ledger.totals(self.engine.scaling)
         runs = min(self.plan.vital_runs, 2) * sum(ledger.kept)
         self._thin = thin_warnings_of(self.outputs, carrying_rows(*totals.powers), runs)
         return totals

@@ -18,11 +18,11 @@ from jaxsa._engines.devices import (
     is_one_of_many_processes,
     process_rank,
 )
-from jaxsa._engines.glimpse import watched
 from jaxsa._engines.hosted import Hosted
 from jaxsa._engines.on_device import Compiled, Sharded, TracedStudy, is_better_batched
 from jaxsa._engines.plan import points_at, table_at
 from jaxsa._engines.progress import Progress
+from jaxsa._engines.report_runs import watched
 from jaxsa._engines.settings import Settings
 from jaxsa._engines.stepwise import Engine, StepwiseStudy
 from jaxsa._engines.totals import Totals, Values

@@ -23,7 +23,7 @@ Span = tuple[int, int]
 
 
 @storable("frame")
-class Frame(NamedTuple):
+class OutputScaling(NamedTuple):
     """What is taken from each output, and what it is then divided by, before it is summed.
 
     Sums of squares then lose no digits to a large mean, and neither overflow nor underflow.
@@ -49,17 +49,17 @@ class Frame(NamedTuple):
         """About one run's outputs, scaled by the range of all `(outputs, ...)`."""
         xp, axes = namespace(y), tuple(range(1, y.ndim))
         scale = y.max(axis=axes) - y.min(axis=axes)
-        frame = cls(centre, xp.where(scale > np.finfo(y.dtype).tiny, scale, 1))
+        scaling = cls(centre, xp.where(scale > np.finfo(y.dtype).tiny, scale, 1))
         # No estimate depends on the scale, so neither does its derivative.
-        return frame if xp is np else frame._replace(scale=lax.stop_gradient(frame.scale))
+        return scaling if xp is np else scaling._replace(scale=lax.stop_gradient(scaling.scale))
 
     @classmethod
     def scaled(cls, y: Array, kept: Array = True) -> tuple[Self, Array]:
-        """The frame of outputs `(..., outputs, rows)`, and they in it, with zero if not `kept`."""
+        """The scaling of `(..., outputs, rows)`, and the scaled outputs: zero if not `kept`."""
         xp = namespace(y, kept)
-        frame = cls.of(xp.where(kept, y.reshape(-1, *y.shape[-2:])[0], np.nan))
-        frame = frame if xp is np else lax.stop_gradient(frame)
-        return frame, xp.where(kept, (y - frame.centre[:, None]) / frame.scale[:, None], 0)
+        scaling = cls.of(xp.where(kept, y.reshape(-1, *y.shape[-2:])[0], np.nan))
+        scaling = scaling if xp is np else lax.stop_gradient(scaling)
+        return scaling, xp.where(kept, (y - scaling.centre[:, None]) / scaling.scale[:, None], 0)
 
     def restore(self, mean: Array, variance: Array) -> Terms:
         """The moments of the outputs themselves, from those of the scaled ones."""
@@ -125,7 +125,7 @@ def spans(start: int, stop: int, size: int) -> Iterator[Span]:
 class Totals(NamedTuple):
     """The sums over the rows so far."""
 
-    frame: Frame
+    scaling: OutputScaling
     sums: Terms
     """Each of shape `(blocks, ..., outputs)`."""
     kept: Array
@@ -133,11 +133,11 @@ class Totals(NamedTuple):
     n_failed: Array
 
     def joined(self, other: "Totals | None") -> "Totals":
-        """With the sums of other rows, in the same frame and blocks."""
+        """With the sums of other rows, with the same scaling and blocks."""
         if other is None:
             return self
         counts = self.kept + other.kept, self.n_failed + other.n_failed
-        return Totals(self.frame, _added(self.sums, other.sums), *counts)
+        return Totals(self.scaling, _added(self.sums, other.sums), *counts)
 
     def total(self, term: str) -> Array:
         """The sum over all blocks."""
@@ -148,7 +148,7 @@ class Totals(NamedTuple):
         """The sums of each output's squares and fourth powers about its mean, over vital runs."""
         found, rows = [self.total(key) for key in POWERS if key in self.sums], self.kept.sum()
         if not found:  # Version 0.1 kept none.
-            return 0 * self.frame.scale, 0 * self.frame.scale
+            return 0 * self.scaling.scale, 0 * self.scaling.scale
         return (central_powers if len(found) == len(POWERS) else powers_of_pairs)(rows, *found)
 
     def allowances(self, margins: Callable[..., Terms], values: Terms, replicates: Terms) -> Terms:
@@ -159,7 +159,7 @@ class Totals(NamedTuple):
         return _allowances(self, values, replicates, margins)
 
     def estimate(self, formula: Callable[..., Terms], *options: Hashable) -> tuple[Terms, Terms]:
-        """`formula(means, frame, *options)` on all rows, and without each block in turn.
+        """`formula(means, scaling, *options)` on all rows, and without each block in turn.
 
         It sees means of shape `(..., 1 + blocks, outputs)`, and must keep the last two axes.
         """
@@ -184,7 +184,7 @@ def _estimate(totals: Totals, formula: Callable[..., Terms], options: tuple) -> 
         return sums[key] * ratio(1.0, rows)[(None,) * (sums[key].ndim - rows.ndim)]
 
     means = {key: mean(key) for key in sums if not key.endswith((LOST, *POWERS))}
-    return whole_and_replicates(formula(means, totals.frame, *options))
+    return whole_and_replicates(formula(means, totals.scaling, *options))
 
 
 @numpy_or_jit("margins")
@@ -237,9 +237,9 @@ class Ledger(NamedTuple):
             examples=examples,
         )
 
-    def totals(self, frame: Frame) -> Totals:
+    def totals(self, scaling: OutputScaling) -> Totals:
         used = slice(self.n)  # With fewer rows than scrambles, some have none.
-        return Totals(frame, stacked(self.sums[used]), np.array(self.kept[used]), self.n_failed)
+        return Totals(scaling, stacked(self.sums[used]), np.array(self.kept[used]), self.n_failed)
 
 
 def stacked(blocks: Sequence[Terms]) -> Terms:

@@ -12,7 +12,7 @@ from typing import Any, Self, TypeVar
 import numpy as np
 
 from jaxsa._checks import among, fraction, listing
-from jaxsa._engines import Frame, Terms
+from jaxsa._engines import OutputScaling, Terms
 from jaxsa._methods.even_samples import Patterns
 from jaxsa._recorded import Data, Families, is_thin
 from jaxsa._results import Estimates, Info, announced
@@ -83,10 +83,10 @@ class Sample:
 
     def moments(self) -> Terms:
         """The estimates of the outputs' mean and variance."""
-        frame, y = Frame.scaled(self.y)
+        scaling, y = OutputScaling.scaled(self.y)
         n = self.blocks.counts[:, None]
         mean = self.blocks.sums(y) / n
-        return frame.restore(mean, (self.blocks.sums(y * y) - n * mean**2) / (n - 1))
+        return scaling.restore(mean, (self.blocks.sums(y * y) - n * mean**2) / (n - 1))
 
     def by_chance(self, statistic: Callable[..., Any]) -> Callable[..., np.ndarray]:
         """A function from an input's codes to the `statistic` of unrelated inputs that tie alike.

@@ -141,7 +141,7 @@ def test_a_table_describes_its_own_inputs():
 
 
 def test_a_costly_jax_model_is_not_run_again(monkeypatch):
-    for module in "on_device.compiled", "glimpse":
+    for module in "on_device.compiled", "report_runs":
         monkeypatch.setattr(f"jaxsa._engines.{module}.is_costly", lambda graph: True)
     jaxsa_(f"{RUN}f -n 16 --out r.npz")
     assert (sample_of().origin, len(sample_of().y)) == ("analysis", 80)

@@ -13,7 +13,7 @@ from jaxsa._compiler import Layout, Program
 from jaxsa._engines.on_device.outputs import guarded_outputs, outputs_of
 from jaxsa._engines.plan import Plan, scrambles_of, static
 from jaxsa._engines.summands import spoiled, summands
-from jaxsa._engines.totals import Frame, Terms
+from jaxsa._engines.totals import OutputScaling, Terms
 from jaxsa_kernels import sequences
 from jaxsa_kernels.arrays import Array
 from jaxsa_kernels.special import computed_once
@@ -112,7 +112,7 @@ class Lanes(NamedTuple):
     """Along the last axis of each, the scrambles take turns."""
     failures: Failures | None
     pilot: Array
-    """The first run's outputs in the first rows of the latest chunk, if the frame is neutral."""
+    """The first run's outputs in the first rows of the latest chunk, if the scaling is neutral."""
 
 
 def by_scramble(lanes: Array, scrambles: int) -> Array:
@@ -126,7 +126,7 @@ def by_scramble(lanes: Array, scrambles: int) -> Array:
 
 def sum_rows(
     job: Job,
-    frame: Frame,
+    scaling: OutputScaling,
     span: Array,
     *,
     careful: bool,
@@ -143,7 +143,7 @@ def sum_rows(
             Without it, on an accelerator, the span must lie within one chunk.
     """
     size, on_cpu, (start, stop) = job.layout.chunk, job.layout.on_cpu, span
-    inverse_scale = 1 / frame.scale
+    inverse_scale = 1 / scaling.scale
 
     def step(index: Array) -> Lanes:
         rows, unit, y = job.run((start // size + index) * size)
@@ -156,7 +156,7 @@ def sum_rows(
             keep &= ~(dropped[None] | failed)
             found = (failed.sum(axis=0), rows, failed.argmax(axis=0))
             failures = Failures(*(part.astype(jnp.int32) for part in found)).folded()
-        scaled = (y - frame.centre[None, :, None]) * inverse_scale[None, :, None]
+        scaled = (y - scaling.centre[None, :, None]) * inverse_scale[None, :, None]
         # On a GPU too: it would run the model again for each use, and might round it otherwise.
         scaled = lax.optimization_barrier(jnp.where(keep[:, None], scaled, 0))
         terms = _in_lanes(job, rows, scaled, unit, dropped, failed if spares else None)

@@ -26,7 +26,7 @@ from jaxsa._compiler import (
 from jaxsa._engines.devices import platform_of
 from jaxsa._engines.on_device.chunks import Job, Lanes, by_scramble, collect_rows, sum_rows
 from jaxsa._engines.plan import Plan, points_of, scrambles_of
-from jaxsa._engines.totals import Frame, Span, Tally, spans
+from jaxsa._engines.totals import OutputScaling, Span, Tally, spans
 from jaxsa._warnings import Doubt
 from jaxsa_kernels.arrays import Array
 
@@ -59,7 +59,7 @@ class Compiled:
         batch_size: int | None = None,
     ) -> None:
         self.outputs, self.dtype = program.graph.outputs, program.graph.coarsest_dtype
-        self.frame: Frame | None = None
+        self.scaling: OutputScaling | None = None
         self.messages: dict[str, str] = {}
         self._program, self._plan, self._scrambles = program, plan, scrambles_of(plan)
         self._mesh, self._careful, self._float = mesh, careful, jnp.result_type(float)
@@ -90,11 +90,11 @@ class Compiled:
         if self._scrambles > 1:  # The spans need not stop at the blocks, so they are whole chunks.
             chunk, block = self._layout.chunk, max(2 * block, self._layout.task // _TOO_SMALL)
             block = chunk * max(block // chunk, 1)
-        if self.frame is None:
-            self.frame = self._pilot(start, stop)
-        frame = Frame(*(part.astype(self._float) for part in self.frame))
+        if self.scaling is None:
+            self.scaling = self._pilot(start, stop)
+        scaling = OutputScaling(*(part.astype(self._float) for part in self.scaling))
         while start < stop:
-            for end, tally in self._summed(frame, (start, stop), block):
+            for end, tally in self._summed(scaling, (start, stop), block):
                 if not (self._careful or all(np.isfinite(x).all() for x in tally.sums.values())):
                     self._careful = True
                     break
@@ -121,17 +121,19 @@ class Compiled:
     def warnings(self) -> list[Doubt]:
         return []
 
-    def _pilot(self, start: int, stop: int) -> Frame:
-        """The frame of the first chunk in which a run succeeds."""
+    def _pilot(self, start: int, stop: int) -> OutputScaling:
+        """The scaling of the first chunk in which a run succeeds."""
         ones = np.ones(self.outputs.size, self._float)
         for span in spans(start, stop, self._layout.chunk):
             offset = span[0] % self._layout.chunk
-            y = np.asarray(self._first_runs(Frame(0 * ones, ones), span), np.float64)
+            y = np.asarray(self._first_runs(OutputScaling(0 * ones, ones), span), np.float64)
             y = y[:, offset : offset + span[1] - span[0]]
             if np.isfinite(y).all(axis=0).any():
                 break
         # The centre that is added back must be the very one that the device took away.
-        return Frame(*(part.astype(self._float).astype(np.float64) for part in Frame.of(y)))
+        return OutputScaling(
+            *(part.astype(self._float).astype(np.float64) for part in OutputScaling.of(y))
+        )
 
     def _compile(self, function: Callable[..., Any], arguments: Any, **options: Any) -> Code:
         return compiled(function, arguments, self._program.graph, self._layout.on_cpu, **options)
@@ -145,16 +147,18 @@ class Compiled:
     def _task_size(self, rows: int) -> int:
         return self._layout.task
 
-    def _first_runs(self, frame: Frame, span: Span) -> Array:
-        return self._summing(frame)(self._job, frame, np.array(span, np.int32)).pilot
+    def _first_runs(self, scaling: OutputScaling, span: Span) -> Array:
+        return self._summing(scaling)(self._job, scaling, np.array(span, np.int32)).pilot
 
-    def _summed(self, frame: Frame, rows: Span, block: int) -> Iterator[tuple[int, Tally]]:
-        code, chunk = self._summing(frame), self._layout.chunk
+    def _summed(
+        self, scaling: OutputScaling, rows: Span, block: int
+    ) -> Iterator[tuple[int, Tally]]:
+        code, chunk = self._summing(scaling), self._layout.chunk
         # Where each row has a lane, one chunk serves all the blocks in it.
         splits = block < chunk and all(x.shape[-1] == chunk for x in code.out_info.sums.values())
 
         def work(span: Span) -> list[tuple[int, Tally]]:
-            lanes = jax.tree.map(np.asarray, code(self._job, frame, np.array(span, np.int32)))
+            lanes = jax.tree.map(np.asarray, code(self._job, scaling, np.array(span, np.int32)))
             if not splits:
                 return [(span[1], _tally(lanes, slice(None), self._scrambles))]
             parts = spans(*span, block)
@@ -170,8 +174,8 @@ class Compiled:
         each = map if len(tasks) == 1 else self._map
         return each(lambda task: np.asarray(code(self._job, *np.array(task, np.int32))), tasks)
 
-    def _summing(self, frame: Frame) -> Code:
-        arguments = (self._job, frame, np.zeros(2, np.int32))
+    def _summing(self, scaling: OutputScaling) -> Code:
+        arguments = (self._job, scaling, np.zeros(2, np.int32))
         return self._compile(sum_rows, arguments, careful=self._careful)
 
     def _map(self, function: Callable[[Span], T], tasks: Iterable[Span]) -> Iterator[T]:

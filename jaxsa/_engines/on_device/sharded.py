@@ -20,7 +20,7 @@ from jaxsa._engines.devices import AXIS, EVERYWHERE, SPLIT, agree, on_each
 from jaxsa._engines.on_device.chunks import Job, by_scramble, collect_rows, sum_rows
 from jaxsa._engines.on_device.compiled import Compiled
 from jaxsa._engines.plan import scrambles_of
-from jaxsa._engines.totals import Frame, Span, Tally, Terms, spans
+from jaxsa._engines.totals import OutputScaling, Span, Tally, Terms, spans
 from jaxsa_kernels.arrays import Array
 from jaxsa_kernels.intervals import BLOCKS
 
@@ -44,12 +44,14 @@ class Round(NamedTuple):
     """It stays on its device."""
 
 
-def sum_round(job: Job, frame: Frame, tasks: Array, *, careful: bool, mesh: Mesh) -> Round:
+def sum_round(
+    job: Job, scaling: OutputScaling, tasks: Array, *, careful: bool, mesh: Mesh
+) -> Round:
     """`tasks` has a start, a stop and a stretch for each device."""
 
-    def own(job: Job, frame: Frame, tasks: Array) -> Round:
+    def own(job: Job, scaling: OutputScaling, tasks: Array) -> Round:
         task, failures, count = tasks[lax.axis_index(AXIS)], None, scrambles_of(job.plan)
-        sums, lanes, pilot = sum_rows(job, frame, task[:2], careful=careful)
+        sums, lanes, pilot = sum_rows(job, scaling, task[:2], careful=careful)
         here = jnp.arange(min(mesh.size, BLOCKS) if count == 1 else 1) == task[2]
         sums = {
             key: jnp.where(here.reshape(-1, *[1] * x.ndim), by_scramble(x, count)[None], 0)
@@ -63,7 +65,7 @@ def sum_round(job: Job, frame: Frame, tasks: Array, *, careful: bool, mesh: Mesh
         flat, restore = ravel_pytree(sums)  # One message, and not one for each term.
         return Round(restore(lax.psum(flat, AXIS)), failures, pilot)
 
-    return on_each(own, mesh, Round(EVERYWHERE, EVERYWHERE, SPLIT))(job, frame, tasks)  # type: ignore[arg-type]
+    return on_each(own, mesh, Round(EVERYWHERE, EVERYWHERE, SPLIT))(job, scaling, tasks)  # type: ignore[arg-type]
 
 
 def collect_round(job: Job, tasks: Array, *, chunks: int, mesh: Mesh) -> Array:
@@ -105,12 +107,14 @@ class Sharded(Compiled):
             most = min(_TASKS_OVER_A_NETWORK * most, MOST_CHUNKS * chunk)
         return min(most, chunk * max(even // chunk, 1))
 
-    def _first_runs(self, frame: Frame, span: Span) -> Array:
-        found = self._round(frame)([(*span, 0)] * self._mesh.size)
+    def _first_runs(self, scaling: OutputScaling, span: Span) -> Array:
+        found = self._round(scaling)([(*span, 0)] * self._mesh.size)
         return found.pilot.addressable_shards[0].data
 
-    def _summed(self, frame: Frame, rows: Span, block: int) -> Iterator[tuple[int, Tally]]:
-        call, tasks = self._round(frame), spans(*rows, min(block, self._task_size(rows[1])))
+    def _summed(
+        self, scaling: OutputScaling, rows: Span, block: int
+    ) -> Iterator[tuple[int, Tally]]:
+        call, tasks = self._round(scaling), spans(*rows, min(block, self._task_size(rows[1])))
 
         def stretches(some: list[Span]) -> np.ndarray:
             blocks = np.array([low // block for low, _ in some])
@@ -138,11 +142,11 @@ class Sharded(Compiled):
         for some, y in self._in_rounds(lambda x: code(self._job, self._padded(x, 2)), tasks):
             yield from np.asarray(y)[: len(some)]
 
-    def _round(self, frame: Frame) -> Callable[[Any], Round]:
-        frame = jax.tree.map(self._place, frame)
-        like = (self._job, frame, self._padded([], 3))
+    def _round(self, scaling: OutputScaling) -> Callable[[Any], Round]:
+        scaling = jax.tree.map(self._place, scaling)
+        like = (self._job, scaling, self._padded([], 3))
         code = self._compile(sum_round, like, careful=self._careful, mesh=self._mesh)
-        return lambda tasks: code(self._job, frame, self._padded(tasks, 3))
+        return lambda tasks: code(self._job, scaling, self._padded(tasks, 3))
 
     def _padded(self, tasks: Any, width: int) -> Array:
         """A device with no task gets an empty one."""

@@ -17,7 +17,7 @@ from jaxsa._engines.plan import scrambles_of
 from jaxsa._engines.settings import Settings
 from jaxsa._engines.totals import (
     DROPPED,
-    Frame,
+    OutputScaling,
     Terms,
     Totals,
     Values,
@@ -78,12 +78,12 @@ class TracedStudy:
 def _sum_blocks(job: Job, valid: Array, n: int, drops: bool, mesh: Mesh | None) -> Totals:
     count, chunk = scrambles_of(job.plan), job.layout.chunk
     chunks = -(-block_size(n) // chunk)
-    # No estimate depends on the frame, so neither does its derivative.
+    # No estimate depends on the scaling, so neither does its derivative.
     pilot = lax.stop_gradient(job).run(jnp.int32(0))[2]
-    frame = Frame.of(pilot.swapaxes(0, 1).reshape(pilot.shape[1], -1))
+    scaling = OutputScaling.of(pilot.swapaxes(0, 1).reshape(pilot.shape[1], -1))
 
     @functools.partial(jax.checkpoint, prevent_cse=False)
-    def one(shared: tuple[Job, Frame], span: Array) -> tuple[Terms, Array, Array]:
+    def one(shared: tuple[Job, OutputScaling], span: Array) -> tuple[Terms, Array, Array]:
         lanes = sum_rows(*shared, span, careful=True, spares=drops, chunks=chunks)
         assert lanes.failures is not None
         sums = {key: by_scramble(x, count) for key, x in lanes.sums.items()}
@@ -92,10 +92,10 @@ def _sum_blocks(job: Job, valid: Array, n: int, drops: bool, mesh: Mesh | None) 
 
     starts = np.arange(0, n, chunks * chunk, dtype=np.int32)
     spans = np.stack([starts, np.minimum(starts + chunks * chunk, n)], axis=1)
-    *found, n_failed = spread(one, (job, frame), spans, mesh)
+    *found, n_failed = spread(one, (job, scaling), spans, mesh)
     sums, kept = jax.tree.map(lambda x: x[:, 0] if count == 1 else x.sum(axis=0)[:n], found)
     factor = _verdict(valid, drops, n_failed.sum())
-    return Totals(frame, {key: x * factor for key, x in sums.items()}, kept, n_failed.sum())
+    return Totals(scaling, {key: x * factor for key, x in sums.items()}, kept, n_failed.sum())
 
 
 @functools.partial(jax.jit, static_argnums=(2, 3, 4, 5))

@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from jaxsa._checks import fraction
-from jaxsa._engines import Frame, Terms
+from jaxsa._engines import OutputScaling, Terms
 from jaxsa._methods.any_sample import Sample
 from jaxsa._methods.catalogue import catalogued
 from jaxsa._methods.even_samples import Cells, Patterns
@@ -43,7 +43,7 @@ def first_order(
     """
     confidence = fraction("confidence", confidence, 0.95)
     data = Data.of(x, y, on_failure, least=_LEAST_ROWS)
-    frame, y = Frame.scaled(data.y.T.copy())
+    scaling, y = OutputScaling.scaled(data.y.T.copy())
     families = data.families
     drawn = families.splittable()
     sample = _Sample(Rows.of(np.True_, drawn.shuffled(seed) % BLOCKS), drawn)
@@ -57,7 +57,7 @@ def first_order(
         )
         margins = {"first_order_over": over, "first_order_under": patterns.inherited}
         warnings += patterns.warnings(data.names)
-    found = {"first_order": shares} | frame.restore(sample.rows.mean(y), total)
+    found = {"first_order": shares} | scaling.restore(sample.rows.mean(y), total)
     values, replicates = whole_and_replicates(found)
     info = Info(
         "First-order indices from data",

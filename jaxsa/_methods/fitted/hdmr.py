@@ -10,7 +10,7 @@ from jaxsa._methods.fitted.detail import detail_warnings, margin_for
 from jaxsa._methods.fitted.first_order import first_order_of
 from jaxsa._methods.fitted.regression import check_rows, confounded_warnings
 from jaxsa._methods.fitted.results import HdmrResult
-from jaxsa_kernels.samples.additive_fit import Fit, Moments
+from jaxsa_kernels.samples.additive_fit import AdditiveFit, Moments
 from jaxsa_kernels.samples.blocks import jackknife_bias
 from jaxsa_kernels.samples.columns import standardised
 from jaxsa_kernels.samples.components import Component
@@ -50,7 +50,7 @@ def hdmr(
     def columns(rows: slice) -> np.ndarray:
         return np.concatenate([component.columns(rows) for component in components])
 
-    fit = Fit(Moments.of(columns, y, sample.blocks), sizes)
+    fit = AdditiveFit(Moments.of(columns, y, sample.blocks), sizes)
     unknown = np.where(fit.confounded, np.nan, 1)[:, None, None]
     structural, whole = unknown * fit.structural(), unknown * fit.shared()
     estimates = {"structural": structural, "correlative": whole - structural, "first_order": whole}

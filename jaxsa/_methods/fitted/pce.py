@@ -182,7 +182,7 @@ def _result(fitted: Fitted, groups: Groups, info: Info, n_failed: Array, dtype: 
         notes.append("There are too many pairs for second_order. Group the inputs to get it.")
     group_of = np.array(groups.of_input)[:, None] == np.arange(count)
     found = _indices(fitted.expansion.terms, fitted.coefficients, group_of, pairs=pairs)
-    found |= fitted.frame.restore(found["mean"], found["variance"])
+    found |= fitted.scaling.restore(found["mean"], found["variance"])
     values, replicates = whole_and_replicates(found)
     values |= {"validation_error": fitted.error, "extrapolated": fitted.extrapolated}
     values |= {"degree": fitted.degree}

@@ -7,7 +7,7 @@ import jax
 import numpy as np
 
 from jaxsa._checks import whole_number
-from jaxsa._engines import Frame
+from jaxsa._engines import OutputScaling
 from jaxsa._inputs import InputSpace, degree_limits, polynomials, unresolved
 from jaxsa._methods.fitted.expansion import Expansion, Form
 from jaxsa._methods.fitted.row_layout import RowLayout
@@ -37,8 +37,8 @@ _SETTLED = 1e-6
 class Fitted(NamedTuple):
     expansion: Expansion
     coefficients: Array
-    """`(terms, 1 + blocks, outputs)` within the frame, as in `selection.Fit`."""
-    frame: Frame
+    """`(terms, 1 + blocks, outputs)` for the scaled outputs, as in `selection.SelectedTerms`."""
+    scaling: OutputScaling
     error: Array
     """For each output, as are the rest."""
     degree: Array
@@ -50,7 +50,7 @@ class Fitted(NamedTuple):
         if is_traced(self):
             return []
         found, outputs = [], self.expansion.outputs
-        if (poor := (self.error > POOR_FIT) & ~unresolved(*self.frame, dtype)).any():
+        if (poor := (self.error > POOR_FIT) & ~unresolved(*self.scaling, dtype)).any():
             found.append(
                 Doubt(
                     "poor_fit",
@@ -115,7 +115,7 @@ class Basis(NamedTuple):
         starts = None
         if d >= _MANY_INPUTS and n <= _FEW_RUNS * d:
             starts = chaos.dense_starts(self.candidates.terms, d, min(n - 3, _MOST_TERMS))
-        terms, coefficients, frame, *rest = _fit(
+        terms, coefficients, scaling, *rest = _fit(
             family,
             self.candidates,
             starts if starts is not None and starts.size else None,
@@ -132,9 +132,9 @@ class Basis(NamedTuple):
             terms = terms[:, : max(terms.any(axis=0).sum(), 1)]
             highest = terms.max() // x.shape[1]
             family = family._replace(a=family.a[:highest], b=family.b[:highest])
-        scaled = coefficients[:, 0] * frame.scale
-        expansion = Expansion(family, terms, scaled, frame.centre, self.form, outputs)
-        return Fitted(expansion, coefficients, frame, *rest)
+        scaled = coefficients[:, 0] * scaling.scale
+        expansion = Expansion(family, terms, scaled, scaling.centre, self.form, outputs)
+        return Fitted(expansion, coefficients, scaling, *rest)
 
 
 @numpy_or_jit("by_folds")
@@ -152,8 +152,10 @@ def _fit(
     xp, (n, d), rows = namespace(family, x, y), x.shape, layout.rows
     kept = kept[rows] & layout.filled
     y = xp.where(kept, y[:, rows], np.nan)
-    frame = Frame.of(y if xp is np else jax.lax.stop_gradient(y))
-    y = (xp.where(kept, y, frame.centre[:, None]) - frame.centre[:, None]) / frame.scale[:, None]
+    scaling = OutputScaling.of(y if xp is np else jax.lax.stop_gradient(y))
+    y = (xp.where(kept, y, scaling.centre[:, None]) - scaling.centre[:, None]) / scaling.scale[
+        :, None
+    ]
     y = y * xp.where(valid, 1, np.nan)
     table = chaos.factors(family, x[rows]) * kept
 
@@ -174,7 +176,7 @@ def _fit(
     seen = chaos.products(table, terms) ** 2
     unseen = seen.sum(axis=1) - seen.max(axis=1) < 0.5 * kept.sum()
     extrapolated = (shares * (unseen[:, None] & (error > EXACT) & (degrees > 1))).sum(axis=0)
-    return terms, coefficients, frame, error, degree.astype(y.dtype), extrapolated
+    return terms, coefficients, scaling, error, degree.astype(y.dtype), extrapolated
 
 
 def _selected(
@@ -185,7 +187,7 @@ def _selected(
     n: int,
     d: int,
     by_folds: bool,
-) -> selection.Fit:
+) -> selection.SelectedTerms:
     """The better of the fits that start from the constant, and from one of the dense `starts`.
 
     If many inputs matter alike and runs are few, no true term stands out from thousands of false
@@ -211,4 +213,4 @@ def _selected(
         extra = [(0, len(one) - len(other))] + [(0, 0)] * (one.ndim - 1)
         return xp.where(better, one, xp.pad(other, extra))
 
-    return selection.Fit(*map(either, dense, sparse))
+    return selection.SelectedTerms(*map(either, dense, sparse))

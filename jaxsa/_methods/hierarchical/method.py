@@ -10,7 +10,7 @@ import numpy as np
 from jaxsa._checks import fraction, key_words, listing, one_of, whole_number
 from jaxsa._display import Result
 from jaxsa._engines import (
-    Frame,
+    OutputScaling,
     Scattered,
     Settings,
     Terms,
@@ -157,7 +157,10 @@ class _Paper:
         values, replicates = _split(top.estimates | {"first_order": first})
         values["unexplained"] = np.zeros(len(top.y)) + unexplained
         if self.chain:
-            shares, y = {"first_order": values["first_order"]}, Frame.scaled(top.y, top.kept)[1]
+            shares, y = (
+                {"first_order": values["first_order"]},
+                OutputScaling.scaled(top.y, top.kept)[1],
+            )
             values |= long_tails.allowances(shares, values["variance"], y, top.kept)
 
         notes = list(sample_notes(self.n, self.scrambles))

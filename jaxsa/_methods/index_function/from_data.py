@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from jaxsa._checks import fraction
-from jaxsa._engines import Frame
+from jaxsa._engines import OutputScaling
 from jaxsa._methods.catalogue import accepting_correlation, catalogued, independent, refuse_draws
 from jaxsa._methods.even_samples import Patterns
 from jaxsa._methods.index_function.from_model import LEAST_ROWS, Grid, rule_warnings
@@ -61,7 +61,7 @@ def index_function_from_data(
     confidence = fraction("confidence", confidence, 0.95)
     grid, laws = Grid.of(fractions), narrowable(inputs, narrowing)
     data = Data.of(x, y, on_failure, least=2 * LEAST_ROWS, inputs=inputs)
-    x, (frame, y) = data.x.T, Frame.scaled(data.y.T.copy())
+    x, (scaling, y) = data.x.T, OutputScaling.scaled(data.y.T.copy())
     warnings = (
         *data.warnings,
         *sample_warnings(inputs, data, 0.05, accepting_correlation("data")),
@@ -82,7 +82,7 @@ def index_function_from_data(
         pairs = each(functools.partial(curves.from_halves, halves, y=y), cells, x)
         mean = rows.mean(y)
         variances = by_curve(laws, cells, pairs, size, rows.mean(y * y) - mean**2, grid.inner)
-        values, replicates = grid.estimates(variances, mean, frame)
+        values, replicates = grid.estimates(variances, mean, scaling)
     info = Info(
         "Index function from data",
         data.names,

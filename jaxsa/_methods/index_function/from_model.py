@@ -12,7 +12,7 @@ import numpy as np
 from jaxsa._checks import key_words, listing, one_of, whole_number
 from jaxsa._engines import (
     MAX_VALUES,
-    Frame,
+    OutputScaling,
     Settings,
     Terms,
     blocks_of,
@@ -122,7 +122,7 @@ def index_function(
     # A failed run of AB_i costs only input i its row. Where A is NaN too, the row is dropped
     # already, or the NaN is the verdict of a trace and must stay.
     failed = ~xp.isfinite(y).all(axis=1) & xp.isfinite(y[0]).all(axis=0)
-    frame, y = Frame.scaled(xp.where(failed[:, None], y[:1], y), kept)
+    scaling, y = OutputScaling.scaled(xp.where(failed[:, None], y[:1], y), kept)
     rows, inner = Rows.of(xp.asarray(kept), blocks_of(n, scrambles)), xp.asarray(grid.inner)
     swaps = Swaps(y[-len(inputs) :] - y[0], ~failed[-len(inputs) :])  # With one input, AB is B.
     mean = rows.mean((y[0] + y[1]) / 2)
@@ -141,12 +141,12 @@ def index_function(
             chance = sequences.to_unit(bits, y.dtype)
             remaining = by_rejection(laws, rows, b, y[1], swaps, chance, inner)
             variances, beyond = Variances(total, plain, remaining), 0 * plain
-        values, replicates = grid.estimates(variances, mean, frame)
+        values, replicates = grid.estimates(variances, mean, scaling)
         if scrambles > 1:
             shares = {name: values[name] for name in ("first_order", "zeta", "average")}
             values |= long_tails.allowances(shares, values["variance"], y[1], kept)
 
-    warnings = study.warnings(**frame.restore(mean[0], total[0]))
+    warnings = study.warnings(**scaling.restore(mean[0], total[0]))
     if not study.is_traced and not is_traced(values):
         warnings += rule_warnings(laws, b)
         warnings += _roughness_warnings(inputs.names, ratio(beyond, total))
@@ -196,7 +196,9 @@ class Grid:
         """Where an estimator is needed. At 0 nothing remains, and at 1 everything does."""
         return np.concatenate([_AVERAGED, [value for value in self.fractions if 0 < value < 1]])
 
-    def estimates(self, variances: Variances, mean: Array, frame: Frame) -> tuple[Terms, Terms]:
+    def estimates(
+        self, variances: Variances, mean: Array, scaling: OutputScaling
+    ) -> tuple[Terms, Terms]:
         """From all rows, and without each block in turn."""
         total, main, remaining = variances
         xp, known = namespace(variances), [0.0, 1.0, *self.inner]
@@ -207,7 +209,7 @@ class Grid:
             "zeta": ratio(gain[asked].swapaxes(0, 1), total),
             "average": ratio(contract("f,firp->irp", _SHARES, gain[2 : 2 + len(_SHARES)]), total),
         }
-        return whole_and_replicates(found | frame.restore(mean, total))
+        return whole_and_replicates(found | scaling.restore(mean, total))
 
 
 def _averaging_rule() -> tuple[np.ndarray, np.ndarray]:

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from jaxsa._checks import listing, suggestion
-from jaxsa._engines import Frame, Terms
+from jaxsa._engines import OutputScaling, Terms
 from jaxsa._inputs import Groups, GroupSpec, resolve_groups
 from jaxsa._methods.catalogue import catalogued
 from jaxsa._methods.levels.results import AnovaResult
@@ -82,8 +82,8 @@ def anova(
     data = Data.of(x, y, on_failure, rows="levels")
     grouping, factors = resolve_groups(data.names, groups), _factors(data)
     wanted = None if interactions is None else _named_terms(data.names, interactions)
-    frame = Frame.around(data.y[0], data.y.T)
-    scaled = (data.y - frame.centre) / frame.scale
+    scaling = OutputScaling.around(data.y[0], data.y.T)
+    scaled = (data.y - scaling.centre) / scaling.scale
     cells = effects.cell_means(factors.levels, factors.counts, scaled) if wanted is None else None
     if cells is None:
         found = _by_least_squares(factors, grouping, scaled, wanted)
@@ -98,7 +98,7 @@ def anova(
         notes=(*data.left_out, *found.notes),
         doubts=(*data.warnings, *found.warnings, *_thin_warnings(data, cells)),
     )
-    values = found.values | frame.restore(found.values["mean"], found.values["variance"])
+    values = found.values | scaling.restore(found.values["mean"], found.values["variance"])
     return announced(AnovaResult(info, values, n_failed=data.n_failed))
 
 
@@ -223,7 +223,7 @@ def _by_least_squares(
 
 
 def _shares(
-    fit: effects.Fit, terms: list[Term], groups: Groups
+    fit: effects.FittedEffects, terms: list[Term], groups: Groups
 ) -> tuple[Terms, tuple[tuple[str, ...], ...]]:
     """The fields of the result, and the names of its interactions of three or more."""
     variance = np.nansum(fit.variances, axis=0) + fit.rest
@@ -261,7 +261,11 @@ def _shares(
 
 
 def _doubts(
-    factors: Factors, model: Model, fit: effects.Fit, terms: list[Term], overlaps: np.ndarray
+    factors: Factors,
+    model: Model,
+    fit: effects.FittedEffects,
+    terms: list[Term],
+    overlaps: np.ndarray,
 ) -> list[Doubt]:
     """What is confounded or not orthogonal among the fitted terms."""
     found, lost = [], np.isnan(fit.variances[:, 0])

@@ -9,7 +9,7 @@ import jax
 import numpy as np
 
 from jaxsa._checks import one_of
-from jaxsa._engines import MAX_VALUES, Frame, Listed, Settings, Study, Terms, static
+from jaxsa._engines import MAX_VALUES, Listed, OutputScaling, Settings, Study, Terms, static
 from jaxsa._files import PathLike, storable
 from jaxsa._inputs import (
     FEW,
@@ -291,14 +291,14 @@ def _ways_out(d: int) -> str:
     return f"With three levels, {', '.join(ways)}."
 
 
-def _centred(y: Array, run: Any = 0, row: Any = 0) -> tuple[Frame, Array]:
+def _centred(y: Array, run: Any = 0, row: Any = 0) -> tuple[OutputScaling, Array]:
     """From `(runs, outputs, rows)` to `(runs, rows, outputs)`, in place if it can."""
-    frame = Frame.around(y[run, :, row].copy(), y.swapaxes(0, 1))
-    y -= frame.centre[:, None]
-    if isinstance(y, np.ndarray) and np.all(abs(np.log10(frame.scale)) < 30):
-        return frame._replace(scale=np.ones(1)), y.swapaxes(1, 2)  # Fourth powers are safe.
-    y *= 1 / frame.scale[:, None]
-    return frame, y.swapaxes(1, 2)
+    scaling = OutputScaling.around(y[run, :, row].copy(), y.swapaxes(0, 1))
+    y -= scaling.centre[:, None]
+    if isinstance(y, np.ndarray) and np.all(abs(np.log10(scaling.scale)) < 30):
+        return scaling._replace(scale=np.ones(1)), y.swapaxes(1, 2)  # Fourth powers are safe.
+    y *= 1 / scaling.scale[:, None]
+    return scaling, y.swapaxes(1, 2)
 
 
 def _equal_weights(counts: tuple[int, ...], width: int) -> np.ndarray:
@@ -313,11 +313,11 @@ def _on_grid(
     inner = Grid(None, counts).inner
     of_run, of_row = grids.product(own[:inner]), grids.product(own[inner:])
     # About the likeliest run: a corner's output can be large enough to round the others away.
-    frame, y = _centred(y, of_run.argmax(), of_row.argmax())
+    scaling, y = _centred(y, of_run.argmax(), of_row.argmax())
     moments = grids.moments(y, of_run, of_row)
     own = own if weighted else [np.full(count, 1 / count) for count in counts]
     subsets = grids.of_groups(grids.subset_variances(y.reshape(-1, y.shape[2]), own), groups)
-    return grids.indices(subsets) | moments | frame.restore(moments["mean"], moments["variance"])
+    return grids.indices(subsets) | moments | scaling.restore(moments["mean"], moments["variance"])
 
 
 @numpy_or_jit("counts", "groups", "weighted", "with_pairs")
@@ -330,10 +330,10 @@ def _on_fraction(
     weighted: bool,
     with_pairs: bool,
 ) -> Terms:
-    frame, y = _centred(y)
+    scaling, y = _centred(y)
     weights = namespace(weights).pad(weights, ((0, 0), (0, 3 - weights.shape[1])))
     found = moments = fractions.analyse(y[0], array, weights, np.array(groups), with_pairs)
     if not weighted:
         equal = _equal_weights(counts, 3)
         found = fractions.analyse(y[0], array, equal, np.array(groups), with_pairs)
-    return found | frame.restore(moments["mean"], moments["variance"])
+    return found | scaling.restore(moments["mean"], moments["variance"])

@@ -9,7 +9,7 @@ import jax
 import numpy as np
 
 from jaxsa._checks import whole_number
-from jaxsa._engines import Frame, Settings, Study, Terms
+from jaxsa._engines import OutputScaling, Settings, Study, Terms
 from jaxsa._files import PathLike, storable
 from jaxsa._inputs import (
     FEW,
@@ -293,13 +293,13 @@ def _options(
 ) -> tuple[dict[str, Terms], Check | None]:
     """From the outputs `(runs, outputs)`."""
     xp, of_input = namespace(y), np.array(groups)
-    frame = Frame.around(y[0], y.T)
-    y = (y - frame.centre) / frame.scale
+    scaling = OutputScaling.around(y[0], y.T)
+    y = (y - scaling.centre) / scaling.scale
     rule, (axes, pairs) = nested.Propagation(star.weights), star.effects(y, with_pairs)
     parts = {"4": nested.single_loop(rule, axes, of_input)}
     least = 0
     if with_pairs:
-        centre = frame.centre / frame.scale
+        centre = scaling.centre / scaling.scale
         options = nested.nested(rule, axes, pairs, of_input, centre, 4 * eps * (abs(centre) + 1))
         parts = {str(k): value for k, value in options.items()} | parts
         parts["pairwise"] = nested.pairwise(rule, axes, pairs, of_input)
@@ -313,7 +313,9 @@ def _options(
     found = {}
     for key, part in parts.items():
         variance = xp.where(part["variance"] <= least, 0, part["variance"])
-        found[key] = nested.shares(part, variance) | frame.restore(part["mean"], variance) | checked
+        found[key] = (
+            nested.shares(part, variance) | scaling.restore(part["mean"], variance) | checked
+        )
     if with_pairs:
         best = _gaps(found).argmin(axis=0)
         found["auto"] = {

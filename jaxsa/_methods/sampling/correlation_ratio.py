@@ -8,7 +8,15 @@ import jax
 import numpy as np
 
 from jaxsa._checks import among, fraction, key_words, listing, whole_number
-from jaxsa._engines import MAX_VALUES, Frame, Settings, SingleRuns, Terms, start_study, static
+from jaxsa._engines import (
+    MAX_VALUES,
+    OutputScaling,
+    Settings,
+    SingleRuns,
+    Terms,
+    start_study,
+    static,
+)
 from jaxsa._files import PathLike
 from jaxsa._inputs import GroupSpec
 from jaxsa._methods.catalogue import Cost, catalogued, independent
@@ -142,7 +150,7 @@ def _few_values(outputs: Outputs, names: tuple[str, ...], thin: Array, n: int) -
 
 @numpy_or_jit("corrected", "confidence")
 def _ratios(y: Array, kept: Array, levels: Array, corrected: bool, confidence: float) -> Terms:
-    frame, scaled = Frame.scaled(y, kept)
+    scaling, scaled = OutputScaling.scaled(y, kept)
     found = hypercubes.correlation_ratios(scaled, kept, levels)
     half = hypercubes.half_width(found["error"], levels.shape[-1], confidence)
     return {
@@ -150,4 +158,4 @@ def _ratios(y: Array, kept: Array, levels: Array, corrected: bool, confidence: f
         "first_order_low": found["corrected"] - half,
         "first_order_high": found["corrected"] + half,
         "thin": found["thin"],
-    } | frame.restore(found["mean"], found["variance"])
+    } | scaling.restore(found["mean"], found["variance"])

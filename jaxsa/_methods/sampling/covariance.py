@@ -7,7 +7,7 @@ from typing import Any
 
 import jax
 
-from jaxsa._engines import Frame, Settings, Terms, Totals, lost, start_study
+from jaxsa._engines import OutputScaling, Settings, Terms, Totals, lost, start_study
 from jaxsa._files import PathLike
 from jaxsa._inputs import GroupSpec, space_of
 from jaxsa._methods.catalogue import Cost, catalogued, independent
@@ -94,7 +94,7 @@ def covariance(
     totals = study.totals(scheme.rows)
     values, replicates = totals.estimate(decomposition)
     variance = values["covariance"][:: study.outputs.size + 1]
-    doubts = study.warnings(totals.frame.centre, variance, constant=False)
+    doubts = study.warnings(totals.scaling.centre, variance, constant=False)
     if scheme.scrambles > 1:
         values |= totals.allowances(_margins, values, replicates)
     if not study.is_traced and "dddd" in totals.sums:  # The sums of version 0.1 lack it.
@@ -120,5 +120,5 @@ def _margins(values: Terms, totals: Totals, of_output: Array) -> Terms:
     return covariances.allowances(values, of_output, one_row_share(*Products.powers(totals)))
 
 
-def decomposition(means: Terms, frame: Frame) -> Terms:
-    return covariances.decomposition(means, frame.scale)
+def decomposition(means: Terms, scaling: OutputScaling) -> Terms:
+    return covariances.decomposition(means, scaling.scale)

@@ -11,7 +11,7 @@ import numpy as np
 from jaxsa._checks import fraction, key_words, whole_number
 from jaxsa._engines import (
     MAX_VALUES,
-    Frame,
+    OutputScaling,
     Settings,
     SingleRuns,
     Study,
@@ -213,14 +213,14 @@ class FastScheme:
 @numpy_or_jit("length")
 def _estimates(y: Array, kept: Array, curves: kernel.Curves, length: int) -> tuple[Terms, ...]:
     """The values, those without each scramble, and the biases, from outputs `(outputs, runs)`."""
-    xp, (frame, y), d = namespace(y), Frame.scaled(y, kept), len(curves.phase)
+    xp, (scaling, y), d = namespace(y), OutputScaling.scaled(y, kept), len(curves.phase)
     y, known = xp.moveaxis(y.reshape(len(y), -1, d, length), 0, 2), kept.reshape(-1, d, 1, length)
     whole = either(kept.all(), lambda: y, lambda: kernel.mended(y, known))
     sums = kernel.sums(whole, curves)
-    values, replicates = Totals(frame, sums, np.ones(len(y)), 0).estimate(_indices)
+    values, replicates = Totals(scaling, sums, np.ones(len(y)), 0).estimate(_indices)
     return values, replicates, kernel.biases(sums)
 
 
-def _indices(means: Terms, frame: Frame) -> Terms:
+def _indices(means: Terms, scaling: OutputScaling) -> Terms:
     found = kernel.indices(means)
-    return found | frame.restore(found["mean"], found["variance"])
+    return found | scaling.restore(found["mean"], found["variance"])

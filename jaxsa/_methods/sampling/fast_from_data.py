@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from jaxsa._engines import Frame
+from jaxsa._engines import OutputScaling
 from jaxsa._methods.catalogue import catalogued, paths
 from jaxsa._methods.sampling import fast_doubts as doubts
 from jaxsa._methods.sampling.results import FastResult
@@ -43,7 +43,7 @@ def fast_from_data(x: Any, y: Any, *, on_failure: str = "raise") -> FastResult:
             raise ValueError(_OUT_OF_ORDER)
         raise ValueError(_NOT_CURVES.format(paths("data", rows="any")))
     (frequency, harmonics), d = found, len(data.names)
-    frame, y = Frame.scaled(data.with_gaps(data.y).T, data.kept)
+    scaling, y = OutputScaling.scaled(data.with_gaps(data.y).T, data.kept)
     curves, known = y.reshape(len(y), d, -1).swapaxes(0, 1), data.kept.reshape(d, 1, -1)
     curves = kernel.mended(curves, known) if data.n_failed else curves
     values = kernel.single_curve_indices(curves, frequency, harmonics)
@@ -55,7 +55,7 @@ def fast_from_data(x: Any, y: Any, *, on_failure: str = "raise") -> FastResult:
         *doubts.gaps(known[:, 0]),
         *thin_warnings(data.outputs, data.y),
     ]
-    values |= frame.restore(curves.mean(axis=(0, 2)), curves.var(axis=(0, 2)))
+    values |= scaling.restore(curves.mean(axis=(0, 2)), curves.var(axis=(0, 2)))
     info = Info(
         "Extended FAST indices",
         data.names,

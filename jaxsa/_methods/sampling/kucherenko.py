@@ -10,7 +10,16 @@ import jax.numpy as jnp
 import numpy as np
 
 from jaxsa._checks import fraction, key_words, listing, whole_number
-from jaxsa._engines import Frame, Settings, Terms, Totals, is_folded, lost, start_study, static
+from jaxsa._engines import (
+    OutputScaling,
+    Settings,
+    Terms,
+    Totals,
+    is_folded,
+    lost,
+    start_study,
+    static,
+)
 from jaxsa._files import PathLike
 from jaxsa._inputs import MAX_ROWS, Groups, GroupSpec, InputSpace, Transform, space_of
 from jaxsa._inputs.distributions import is_discrete
@@ -226,9 +235,9 @@ def kucherenko(
     return announced(KucherenkoResult(info, values, replicates, n_failed=totals.n_failed))
 
 
-def _indices(means: Terms, frame: Frame) -> Terms:
+def _indices(means: Terms, scaling: OutputScaling) -> Terms:
     found = kernel.indices(means)
-    return found | frame.restore(found["mean"], found["variance"])
+    return found | scaling.restore(found["mean"], found["variance"])
 
 
 def _margins(values: Terms, totals: Totals, of_output: Array) -> Terms:

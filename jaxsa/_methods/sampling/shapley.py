@@ -9,7 +9,7 @@ import jax.numpy as jnp
 import numpy as np
 
 from jaxsa._checks import fraction, key_words, whole_number
-from jaxsa._engines import Frame, Settings, Study, Terms, Totals, lost, start_study, static
+from jaxsa._engines import OutputScaling, Settings, Study, Terms, Totals, lost, start_study, static
 from jaxsa._files import PathLike
 from jaxsa._inputs import MAX_ROWS, GroupSpec, InputSpace, Transform, space_of
 from jaxsa._methods.catalogue import Cost, Problem, catalogued
@@ -163,9 +163,9 @@ def shapley(
     return announced(ShapleyResult(info, values, replicates, n_failed=totals.n_failed))
 
 
-def _effects(means: Terms, frame: Frame) -> Terms:
+def _effects(means: Terms, scaling: OutputScaling) -> Terms:
     found = kernel.effects(means)
-    return found | frame.restore(found["mean"], found["variance"])
+    return found | scaling.restore(found["mean"], found["variance"])
 
 
 def _margins(values: Terms, totals: Totals, of_output: Array) -> Terms:

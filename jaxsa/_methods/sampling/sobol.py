@@ -10,7 +10,7 @@ import numpy as np
 
 from jaxsa._checks import fraction, key_words, one_of, whole_number
 from jaxsa._engines import (
-    Frame,
+    OutputScaling,
     Settings,
     Study,
     Terms,
@@ -281,9 +281,9 @@ class SobolScheme:
         return SobolResult(info, values, replicates, n_failed=totals.n_failed)
 
 
-def _indices(means: Terms, frame: Frame, estimator: str) -> Terms:
+def _indices(means: Terms, scaling: OutputScaling, estimator: str) -> Terms:
     found = saltelli.indices(means, estimator)
-    return found | frame.restore(found["mean"], found["variance"])
+    return found | scaling.restore(found["mean"], found["variance"])
 
 
 def _margins(values: Terms, totals: Totals, of_output: Array) -> Terms:

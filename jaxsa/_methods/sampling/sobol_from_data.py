@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from jaxsa._checks import fraction
-from jaxsa._engines import Frame, Terms, lost, totals_of
+from jaxsa._engines import OutputScaling, Terms, lost, totals_of
 from jaxsa._methods.catalogue import catalogued, paths
 from jaxsa._methods.sampling.results import SobolResult
 from jaxsa._methods.sampling.sobol_doubts import contradictions
@@ -112,6 +112,6 @@ def _terms(groups: int, y: Array, unit: Array, failed: Array = None) -> Terms:
     return terms | lost("d", "dd", "db", count=failed[: groups + 2]) | lost("y", count=failed)
 
 
-def _indices(means: Terms, frame: Frame) -> Terms:
+def _indices(means: Terms, scaling: OutputScaling) -> Terms:
     found = saltelli.pooled_indices(means)
-    return found | frame.restore(found["mean"], found["variance"])
+    return found | scaling.restore(found["mean"], found["variance"])

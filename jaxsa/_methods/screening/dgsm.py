@@ -9,7 +9,7 @@ import numpy as np
 
 from jaxsa._checks import among, fraction, key_words, listing, whole_number
 from jaxsa._compiler import Graph, reaches_a_step, with_derivatives
-from jaxsa._engines import Frame, Scattered, Settings, Terms, Totals, start_study
+from jaxsa._engines import OutputScaling, Scattered, Settings, Terms, Totals, start_study
 from jaxsa._files import PathLike
 from jaxsa._inputs import MAX_ROWS, GroupSpec, InputSpace, OnVector, binder, output_warnings
 from jaxsa._inputs.distributions import is_discrete, poincare_constants
@@ -168,8 +168,8 @@ def _check_size(derivatives: int) -> None:
         )
 
 
-def _measures(means: Terms, frame: Frame, outputs: int) -> Terms:
-    return gradients.measures(means, *frame, outputs)
+def _measures(means: Terms, scaling: OutputScaling, outputs: int) -> Terms:
+    return gradients.measures(means, *scaling, outputs)
 
 
 def _margins(each: Terms, totals: Totals, constants: Array) -> dict[str, Terms]:

@@ -6,7 +6,7 @@ from typing import Any
 import jax
 import numpy as np
 
-from jaxsa._engines import LOST, Frame, Study, Terms, Totals, lost, static
+from jaxsa._engines import LOST, OutputScaling, Study, Terms, Totals, lost, static
 from jaxsa._files import storable
 from jaxsa._inputs import Groups, InputSpace
 from jaxsa._methods.screening.morris_grid import Levels, margins
@@ -187,11 +187,11 @@ def finish(
         values["sigma_under"] = 2 * values["sigma"] * ratio(1.0, effects)
 
 
-def _measures(means: Terms, frame: Frame, alone: tuple[bool, ...]) -> Terms:
-    xp, variance, unit = namespace(means), kernel.rough_variance(means), frame.scale
+def _measures(means: Terms, scaling: OutputScaling, alone: tuple[bool, ...]) -> Terms:
+    xp, variance, unit = namespace(means), kernel.rough_variance(means), scaling.scale
     if "all y" in means:
         unit = ratio(1.0, safe_sqrt(xp.maximum(means["all yy"] - means["all y"] ** 2, 0)))
-    found = frame.restore(means["y"], variance)
+    found = scaling.restore(means["y"], variance)
     for name, value in kernel.measures(means).items():
         defined = (variance > 0) & (np.array(alone)[:, None, None] | (name == "mu_star"))
         found[name] = xp.where(defined, value * unit, np.nan)

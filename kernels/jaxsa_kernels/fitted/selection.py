@@ -24,7 +24,9 @@ _DAMPING = 0.05
 """Holds back a term that is small on the rows: its variance lies where no row can check it."""
 
 
-class Fit(NamedTuple):
+class SelectedTerms(NamedTuple):
+    """The terms that were chosen for a polynomial, with their coefficients and its error."""
+
     terms: Array
     coefficients: Array
     """`(terms, 1 + blocks, outputs)`: from all rows, and without each block of them in turn."""
@@ -51,7 +53,7 @@ def fit(
     most: int,
     d: int,
     by_folds: bool,
-) -> Fit:
+) -> SelectedTerms:
     """At `most` so many terms, which the centred outputs `(outputs, rows)` share.
 
     Args:
@@ -94,7 +96,7 @@ def fit(
     moves = _dot(_blocks(basis, blocks), _blocks(misses, blocks).swapaxes(1, 2))
     weights = _dot(basis, y.T) - xp.concatenate([0 * moves[:1], moves])
     coefficients = _dot(inverse.T * used[-1], weights).swapaxes(0, 1)
-    return Fit(terms[-1], coefficients, ratio((misses**2).sum(1) / kept.sum(), variance))
+    return SelectedTerms(terms[-1], coefficients, ratio((misses**2).sum(1) / kept.sum(), variance))
 
 
 @numpy_or_jit()

@@ -17,7 +17,9 @@ _ZERO = 1e-9
 _NUMBERS_AT_ONCE = 2**21
 
 
-class Fit(NamedTuple):
+class FittedEffects(NamedTuple):
+    """The variance of each main effect and interaction, from a least-squares fit."""
+
     variances: np.ndarray
     """`(terms, outputs)`, NaN for a term that is confounded."""
     mean: np.ndarray
@@ -57,7 +59,7 @@ class Model:
         inflation = np.add.reduceat(vectors**2 @ (1 / values), self._starts) / self.widths
         return self._confounded(vectors), inflation
 
-    def fit(self, y: np.ndarray) -> Fit:
+    def fit(self, y: np.ndarray) -> FittedEffects:
         """To outputs `(runs, outputs)`."""
         values, vectors = self._spectrum()
         mean = y.mean(axis=0)
@@ -73,7 +75,9 @@ class Model:
         variances = np.add.reduceat(coefficients**2, self._starts)
         variances[lost] = np.nan
         saturated = bool(1 + self.widths[~lost].sum() == self._n)
-        return Fit(variances, mean - self._centre @ coefficients, rest / self._n, saturated)
+        return FittedEffects(
+            variances, mean - self._centre @ coefficients, rest / self._n, saturated
+        )
 
     def _pieces(self, centre: np.ndarray | float) -> Iterator[tuple[slice, np.ndarray]]:
         """Some runs at a time, with their columns `(coefficients, runs)` less the centre."""

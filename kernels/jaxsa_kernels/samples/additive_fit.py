@@ -47,8 +47,11 @@ def raw_sums(x: np.ndarray, y: np.ndarray) -> list[np.ndarray]:
     return [x.sum(axis=1), y.sum(axis=1), x @ x.T, x @ y.T, (y * y).sum(axis=1)]
 
 
-class Fit:
-    """Of each output, scaled to a variance of 1. Shares are `(inputs, samples, outputs)`."""
+class AdditiveFit:
+    """A least-squares fit of each output as a sum of one function of each input.
+
+    The outputs are scaled to a variance of 1. Shares are `(inputs, samples, outputs)`.
+    """
 
     def __init__(self, moments: Moments, sizes: Sequence[int]) -> None:
         self._terms = [slice(*ends) for ends in itertools.pairwise([0, *np.cumsum(sizes)])]

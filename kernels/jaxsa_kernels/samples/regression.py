@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from jaxsa_kernels.samples.additive_fit import Fit, Moments, raw_sums
+from jaxsa_kernels.samples.additive_fit import AdditiveFit, Moments, raw_sums
 from jaxsa_kernels.samples.blocks import Blocks
 from jaxsa_kernels.samples.columns import indicators, middle_ranks
 
@@ -14,17 +14,17 @@ _CHUNK = 4096
 
 def on_values(
     x: np.ndarray, labels: dict[int, np.ndarray], y: np.ndarray, blocks: Blocks
-) -> tuple[Fit, np.ndarray]:
+) -> tuple[AdditiveFit, np.ndarray]:
     """The fit of standardised `(columns, rows)`, and its residuals. `labels` enter as codes."""
     sizes = _sizes(len(x), labels)
     columns = functools.partial(_columns, x, labels, sizes)
-    fit = Fit(Moments.of(columns, y, blocks), sizes)
+    fit = AdditiveFit(Moments.of(columns, y, blocks), sizes)
     return fit, fit.residuals(columns, y, blocks)
 
 
 def on_ranks(
     x: Sequence[np.ndarray], labels: dict[int, np.ndarray], y: Sequence[np.ndarray], blocks: Blocks
-) -> Fit:
+) -> AdditiveFit:
     """From each column's codes. The rows are ranked afresh without each block."""
     sizes, codes, samples = _sizes(len(x), labels), [*x, *y], []
     counts = [np.bincount(column) for column in codes]
@@ -42,10 +42,10 @@ def on_ranks(
         )
         samples.append([sum(terms) for terms in zip(*parts, strict=True)])
     sums = [np.array(terms) for terms in zip(*samples, strict=True)]
-    return Fit(Moments.from_sums(sums, blocks.counts), sizes)
+    return AdditiveFit(Moments.from_sums(sums, blocks.counts), sizes)
 
 
-def coefficients(fit: Fit, signed: np.ndarray) -> list[np.ndarray]:
+def coefficients(fit: AdditiveFit, signed: np.ndarray) -> list[np.ndarray]:
     """The correlation, the standardised coefficient and the partial correlation of each input.
 
     An input that is not `signed` gets the size of its whole term.

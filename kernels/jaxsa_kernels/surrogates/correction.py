@@ -133,10 +133,10 @@ def indices(evidence: Evidence, confidence: float) -> Indices:
 
     # As in `saltelli.allowances`: what one large residual, seen or not, would change.
     rows, share = np.log(1 - confidence) / np.log(0.05), one_row_share(*powers)
-    grain = rows * 2 * np.sqrt(size * gap * share * output_share)
+    by_one_run = rows * 2 * np.sqrt(size * gap * share * output_share)
     hidden = rows * gap * np.minimum(shortfall(share), 1)
     # Variance that no run checks may be missing or false, in any input.
-    doubt = _ROUNDING + grain + rows * unchecked * weight[0] * np.maximum(size, 1 - size)
+    doubt = _ROUNDING + by_one_run + rows * unchecked * weight[0] * np.maximum(size, 1 - size)
 
     def below(estimates: np.ndarray, more: np.ndarray | float = 0) -> np.ndarray:
         return estimates[:, 0] - np.hypot(spread(estimates), doubt + size * hidden + more)
@@ -145,9 +145,12 @@ def indices(evidence: Evidence, confidence: float) -> Indices:
         return estimates[:, 0] + np.hypot(spread(estimates), doubt + more)
 
     low, high = below(base), above(base + rest, (1 - size) * hidden)
-    value, noise = base[:, 0] + guess * gap, np.hypot(spread(base + guess[:, None] * rest), grain)
+    value, noise = (
+        base[:, 0] + guess * gap,
+        np.hypot(spread(base + guess[:, None] * rest), by_one_run),
+    )
     # Blocks also differ by what their surrogates explain, which more runs would not change.
-    noise = np.minimum(noise, 2 * (np.sqrt(gap / unseen) + gap * np.sqrt(share)) + grain)
+    noise = np.minimum(noise, 2 * (np.sqrt(gap / unseen) + gap * np.sqrt(share)) + by_one_run)
     least = doubt + (1 - size) * hidden + (of_residual is None) * np.maximum(guess, 1 - guess) * gap
     if of_residual is not None:
         measured, *margins = of_residual
@@ -193,7 +196,7 @@ def moment_allowances(evidence: Evidence) -> tuple[np.ndarray, np.ndarray]:
     """What one large residual, seen or not, would change in the mean and in the variance."""
     left, share = evidence.left[0], one_row_share(*evidence.residual_powers)
     variance = abs(evidence.explained[0, 0] + left)
-    grain = 2 * np.sqrt(variance * left * share * evidence.output_share)
+    by_one_run = 2 * np.sqrt(variance * left * share * evidence.output_share)
     hidden = left * np.minimum(shortfall(share), 1) + evidence.unchecked
     of_mean = np.sqrt(left * share / evidence.unseen) + _ROUNDING * np.sqrt(variance)
-    return of_mean, grain + hidden + _ROUNDING * variance
+    return of_mean, by_one_run + hidden + _ROUNDING * variance

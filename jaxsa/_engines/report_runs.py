@@ -18,7 +18,9 @@ _WATCH: contextvars.ContextVar[tuple[Any, list[Hosted]] | None] = contextvars.Co
 )
 
 
-class Glimpse(NamedTuple):
+class ReportRuns(NamedTuple):
+    """The inputs and outputs of the runs that a report draws."""
+
     x: np.ndarray
     """`(runs, d)`."""
     y: np.ndarray
@@ -43,7 +45,7 @@ def watched(model: Any, engine: Hosted) -> Hosted:
     return engine
 
 
-def first_runs(engines: list[Hosted]) -> Glimpse | None:
+def first_runs(engines: list[Hosted]) -> ReportRuns | None:
     """Those that the engines kept as they worked."""
     found = [runs for engine in engines if (runs := engine.first_runs())]
     if not found:
@@ -51,10 +53,12 @@ def first_runs(engines: list[Hosted]) -> Glimpse | None:
     x, y = (
         np.concatenate([z.reshape(-1, z.shape[-1]) for z in zs]) for zs in zip(*found, strict=True)
     )
-    return Glimpse(x, y, next(engine.outputs for engine in engines if engine.outputs))
+    return ReportRuns(x, y, next(engine.outputs for engine in engines if engine.outputs))
 
 
-def fresh_runs(model: Any, inputs: InputSpace, most_runs: int, most_numbers: int) -> Glimpse | None:
+def fresh_runs(
+    model: Any, inputs: InputSpace, most_runs: int, most_numbers: int
+) -> ReportRuns | None:
     """At Sobol' points of the inputs, if the model is cheap JAX code without side effects."""
     if is_black_box(model):
         return None
@@ -64,4 +68,4 @@ def fresh_runs(model: Any, inputs: InputSpace, most_runs: int, most_numbers: int
     width = len(inputs) + program.graph.outputs.size
     x = inputs.host_sample(max(1, min(most_runs, most_numbers // width)))
     y = np.concatenate([y for y, _ in Batches(program).run(x)], dtype=np.float64)
-    return Glimpse(x, y, program.graph.outputs)
+    return ReportRuns(x, y, program.graph.outputs)
