@@ -18,6 +18,8 @@ from jaxsa_kernels import dependence
 from jaxsa_kernels.evenness import is_even
 
 METHODS = methods("data")
+_FEW_ROWS, _FEW_LEVELS = 64, 5
+"""delta needs so many rows, and anova takes so many values for levels."""
 
 
 def data(
@@ -69,10 +71,12 @@ def data(
 
 
 def _suited_method(x: Any, y: Any, on_failure: str) -> str:
-    """delta, unless the rows have a pattern that it would take for dependence."""
+    """delta, unless the rows are a design, whose pattern it would take for dependence."""
     runs = Data.of(x, y, on_failure, rows="design")
     if runs.sweeps:
         method, reason = "morris", "move one input at a time"
+    elif len(runs.x) < _FEW_ROWS and all(1 < len(set(x)) <= _FEW_LEVELS for x in runs.x.T):
+        method, reason = "anova", "are few, and give each input a few levels"
     elif runs.families.are_rows and is_even(runs.x):
         found = dependence.strongest(runs.x[runs.shuffled(0)], np.arange(len(runs.names)))
         method = "total_order" if found is None or found.may_be_design else "first_order"

@@ -10,6 +10,7 @@ from jaxsa._files.workbooks import UNCALCULATED
 _SAMPLE = 200
 _UNIT_AT_THE_END = re.compile(r"\s*(\([^()]*\)|\[[^\[\]]*[^\d\[\]][^\[\]]*\])$")
 _QUANTITY = re.compile(r"[$€£]?[-+]?\d*[.,]\d+ ?[^\W\d]*[%°/\w]{0,6}")
+_WHOLE_QUANTITY = re.compile(r"[$€£][\d,]+|[-+]?\d+ ?([%°]|[^\W\d])[°/\w]{0,6}")
 
 
 def column_named(name: str, columns: Collection[str]) -> str | None:
@@ -35,9 +36,18 @@ def are_labels(column: Any) -> bool:
         or x.lower() == "none"
         for x in words
     ]
-    has_units = len(set(words)) > 16 and all(map(_QUANTITY.fullmatch, words))
+    has_units = len(set(words)) > 16 and _are_quantities(words)
     has_words = any(cells.number(x) is None for x in words)
     return has_words and 2 * sum(is_word) > len(words) and not has_units
+
+
+def _are_quantities(words: list[str]) -> bool:
+    """Labels such as 12a and 12b differ in their letters."""
+    if all(map(_QUANTITY.fullmatch, words)):
+        return True
+    units = {re.sub(r"[-+\d., ]", "", word) for word in words}
+    is_quantity = (_QUANTITY.fullmatch(x) or _WHOLE_QUANTITY.fullmatch(x) for x in words)
+    return len(units) == 1 and all(is_quantity)
 
 
 def is_gap(label: str) -> bool:

@@ -32,7 +32,7 @@ class PartlyFixed:
     def restored(self, law: Distribution) -> Any:
         """The distribution as it was given."""
         arrays = (np.reshape(values, self.shape) for values in self.parameters)
-        return jax.tree.structure(law).unflatten(arrays)
+        return jax.tree.unflatten(jax.tree.structure(law), arrays)
 
 
 def without_fixed(leaf: Any) -> tuple[Any, PartlyFixed | None]:

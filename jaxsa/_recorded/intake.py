@@ -13,6 +13,7 @@ import jax
 import numpy as np
 
 from jaxsa._checks import is_pandas, unmasked
+from jaxsa._files import cells
 from jaxsa._outputs import COMPLEX, Outputs, named_leaves
 from jaxsa_kernels.arrays import Array
 
@@ -50,7 +51,8 @@ def numbers(name: str, column: Any, kind: str = "Column") -> Array:
                 return array.astype(np.float64)
     if array.dtype.kind == "c":
         raise TypeError(f"{kind} {name!r} must hold real numbers, but is complex. {COMPLEX}")
-    example = next((v for v in array.flat if not isinstance(v, int | float | None)), None)
+    odd = [v for v in array.flat if not isinstance(v, int | float | None)]
+    example = next((v for v in odd if not cells.is_number(str(v))), odd[0] if odd else None)
     raise TypeError(
         f"{kind} {name!r} must hold real numbers, but has {str(example)!r}. Convert it to numbers, "
         "or leave it out."

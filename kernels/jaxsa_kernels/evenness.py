@@ -25,7 +25,8 @@ def is_even(x: np.ndarray) -> bool:
     """From the first columns of `(rows, d)` that vary."""
     from scipy.special import bdtrc
 
-    n, waves = len(x), []
+    n = len(x)
+    waves: list[np.ndarray] = []
     for column in x.T:
         if len(waves) == np.clip(_MOST_VALUES // n, _LEAST_COLUMNS, _MOST_COLUMNS):
             break

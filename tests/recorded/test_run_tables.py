@@ -159,3 +159,35 @@ def test_a_file_and_a_frame_are_read_alike(is_file):
     assert (list(x), list(y)) == (["q", "p"], ["y", "z"])
     with pytest.raises(ValueError, match="no column is plainly an output"):
         read_runs(source, ignored=["y"])
+
+
+@pytest.mark.parametrize("d", [2, 3, 5])
+@pytest.mark.parametrize("has_labels", [False, True])
+def test_a_base_run_and_one_step_for_each_input(d, has_labels):
+    names = list("pqrst"[:d])
+    runs = pd.DataFrame(1 + np.eye(d + 1, d, -1) / 2, columns=names)
+    runs = runs.assign(y=runs.to_numpy() @ np.arange(2, 2 * d + 1, 2))
+    result = by_command(runs.assign(moved=["base", *names]) if has_labels else runs, "")
+    assert result.names == tuple(names)
+    np.testing.assert_allclose(result.mu, np.arange(1, d + 1), atol=1e-6)
+
+
+def test_a_small_experiment_gets_an_analysis_of_variance():
+    runs = pd.MultiIndex.from_product(2 * [range(3)], names=["p", "q"]).to_frame(index=False)
+    np.testing.assert_allclose(by_command(runs.eval("y = p + 2 * q"), "").first_order, [0.2, 0.8])
+
+
+@pytest.mark.parametrize("form", ["{:.0f} kg", "{:.0f}%", "${:.0f}", "{:.1f} m"])
+def test_amounts_with_a_unit_are_not_left_out_as_text(form):
+    runs = RUNS.assign(p=(1000 * X.p).map(form.format))
+    runs.to_csv("runs.csv", index=False)
+    assert "'p' is not a number" in jaxsa_("data runs.csv --output y", 1)
+    with pytest.raises(ValueError, match="If it holds numbers, convert it"):
+        first_order(runs[["p", "q"]], runs.y)
+
+
+def test_replicates_are_found_beside_their_number_and_seed():
+    random = np.random.default_rng(0)
+    points = np.tile(X[:50], (5, 1))
+    x = np.c_[np.repeat(range(5), 50), random.integers(2**31, size=250), points]
+    assert Families.of(x).size == 50

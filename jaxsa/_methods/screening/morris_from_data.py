@@ -65,12 +65,14 @@ def morris_from_data(
     confidence = fraction("confidence", confidence, 0.95)
     data = Data.of(x, y, on_failure, least=3, rows="design", infinite=True)
     found = Trajectories.of(data.given_x)
-    if data.sweeps and (found is None or found.step.shape[1] < 2):
+    # A few rows of a one-at-a-time table can pass for trajectories that move groups.
+    count = 0 if found is None else found.step.shape[1]
+    if data.sweeps and (count < 2 or data.n_runs < count * (len(data.sweeps.columns) + 1)):
         return announced(effects_along(data.sweeps, data))
     data.require_order("morris")
     if found is None:
         raise ValueError(_NO_TRAJECTORIES.format(paths("data", rows="any")))
-    if (count := found.step.shape[1]) < 2:
+    if count < 2:
         raise ValueError("x has only one whole trajectory, and an effect needs two. Add more.")
     counts, doubts = _levels(found, data.names, levels, is_needed=not scaled)
     frame, y = Frame.of(data.y.T), data.with_gaps(data.y)

@@ -205,7 +205,7 @@ def test_a_long_table_keeps_the_largest_indices_and_survives_a_file(tmp_path):
     ("call", "message"),
     [
         (lambda: from_data.delta(normals(8, 2), np.arange(8)), "Too few rows.* 64.* 8"),
-        (lambda: from_data.delta({"alloy": 64 * ["A"]}, np.arange(64)), "alloy"),
+        (lambda: from_data.delta({"alloy": list(map(str, range(64)))}, np.arange(64)), "alloy"),
         (lambda: jaxsa.delta(linear, UNIT, n=8), "n must be a whole number from 64"),
         (lambda: jaxsa.delta(linear, UNIT, n=2**26), "holds its sample"),
         (lambda: double_loop(linear, UNIT, n=2**20), "holds every output"),
