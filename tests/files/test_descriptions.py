@@ -81,6 +81,7 @@ def test_a_text_in_quotes_and_a_truth_value_are_plain(read):
     "text",
     [
         PEST,
+        "\n".join(";".join(line.split()) for line in (PEST_HEADER + PEST).splitlines()),
         "\n".join(",".join(line.split()) for line in (PEST_HEADER + PEST).splitlines()),
         f"pcf\n* control data\nrestart\n* parameter data\n{PEST}* observation groups\nh\n",
     ],
@@ -90,6 +91,12 @@ def test_the_parameters_of_pest(read, text):
     assert (inputs.names, inputs.groups) == (("hk", "rch"), None)
     assert "'por': 0.3" in repr(inputs)
     np.testing.assert_allclose(np.median(inputs.sample(1024), axis=0), [10**0.5, 6], rtol=0.01)
+
+
+def test_a_row_of_totals_among_the_inputs(read):
+    with pytest.warns(jaxsa.SensitivityWarning, match="sums of the others"):
+        read("name,low,high\na,0,1\nb,2,6\nTotal,2,7\n")
+    assert len(read("name,low,high\na,0,1\nb,2,6\ntotal,2,9\n")) == 3
 
 
 def test_a_tied_parameter_of_pest_is_refused(read):

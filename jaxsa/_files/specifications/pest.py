@@ -6,7 +6,7 @@ from jaxsa._files import cells
 from jaxsa._files.archive import PathLike
 from jaxsa._files.layout import has_content, uncommented
 from jaxsa._files.specifications.entries import Entry
-from jaxsa._files.text import CELL
+from jaxsa._files.text import CELL, split
 
 _FIELDS = ("parnme", "partrans", "parchglim", "parval1", "parlbnd", "parubnd", "pargp")
 _SCALING = {"scale": "1", "offset": "0"}
@@ -21,7 +21,8 @@ def pest_entries(path: PathLike, lines: list[str]) -> list[Entry] | None:
     rows = [(k + 1, lines[k]) for k in range(start, len(lines)) if has_content(lines[k])]
     if not rows:
         return None
-    fields = [word.lower() for word in _words(rows[0][1])]
+    separator = next((x for x in (CELL, ";", ",") if x in uncommented(rows[0][1])), None)
+    fields = [word.lower() for word in split(rows[0][1], separator)]
     if {"parnme", "parlbnd", "parubnd"} <= set(fields):
         del rows[0]
     elif start or _ROW.match(rows[0][1]):
@@ -30,24 +31,25 @@ def pest_entries(path: PathLike, lines: list[str]) -> list[Entry] | None:
         return None
     entries = []
     for number, line in rows:
-        if line.lstrip().startswith(("*", "++")):
+        if start and line.lstrip().startswith(("*", "++")):
             break
-        entries.append(_entry(path, number, dict(zip(fields, _words(line), strict=False))))
+        words = split(uncommented(line), separator)
+        entries.append(_entry(path, number, dict(zip(fields, words, strict=False))))
     return entries
-
-
-def _words(line: str) -> list[str]:
-    return [x.strip('"') for x in re.split(rf"\s*[,{CELL}]\s*|\s+", uncommented(line).strip())]
 
 
 def _entry(path: PathLike, line: int, row: dict[str, str]) -> Entry:
     """The model receives a parameter times its scale, plus its offset."""
     entry = Entry(row.get("parnme", ""), {}, path, lambda _: line)
-    row = _SCALING | {key: word for key, word in row.items() if word}
+    row = row | {key: row.get(key) or usual for key, usual in _SCALING.items()}
+    if not entry.name:
+        raise ValueError(f"{path}, line {line}: this input has no name. Give it one.")
 
     def number(key: str) -> float:
         if not cells.is_number(word := row.get(key, "")):
             raise entry.error(f"{key.upper()} = {word!r} is not a number. Write one.")
+        if "," in word and cells.THOUSANDS.fullmatch(word):
+            raise entry.error(f"{key.upper()} = {word!r} has a comma. Write a decimal point only.")
         return cells.number(word) or 0.0
 
     if (transform := row.get("partrans", "none").lower()) not in _FAMILIES:
