@@ -93,12 +93,6 @@ def test_the_parameters_of_pest(read, text):
     np.testing.assert_allclose(np.median(inputs.sample(1024), axis=0), [10**0.5, 6], rtol=0.01)
 
 
-def test_a_row_of_totals_among_the_inputs(read):
-    with pytest.warns(jaxsa.SensitivityWarning, match="sums of the others"):
-        read("name,low,high\na,0,1\nb,2,6\nTotal,2,7\n")
-    assert len(read("name,low,high\na,0,1\nb,2,6\ntotal,2,9\n")) == 3
-
-
 def test_a_tied_parameter_of_pest_is_refused(read):
     with pytest.raises(ValueError, match="line 3, input por: PARTRANS is 'tied'"):
         read(PEST.replace("fixed", "tied"))

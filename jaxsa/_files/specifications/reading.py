@@ -1,7 +1,6 @@
 """Reads a description of inputs from any kind of file, and from a table in particular."""
 
 import difflib
-import math
 import re
 from collections.abc import Collection
 from typing import Any
@@ -104,19 +103,7 @@ def _from_table(table: Table, lines: list[str], parameters: Collection[str]) -> 
             entries.append(_entry(table.path, table.lines[row], given))
         elif given.keys() - REMARKS:
             table.fail(row, "this input has no name. Give it one, or remove the row.")
-    if len(entries) > 2 and _is_total(entries[-1], entries[:-1]):
-        warn(
-            f"{table.path}: {entries[-1].name!r} is read as an input, but its bounds are the sums "
-            "of the others. If it is a row of totals, remove it."
-        )
     return entries
-
-
-def _is_total(last: Entry, others: list[Entry]) -> bool:
-    return "total" in last.name.casefold() and all(
-        math.isclose(last.keys.get(end, math.nan), sum(x.keys.get(end, 0) for x in others))
-        for end in ("low", "high")
-    )
 
 
 def _entry(path: PathLike, line: int, given: dict[str, str]) -> Entry:

@@ -50,8 +50,8 @@ def _measures(x: np.ndarray, y: np.ndarray, *, has_order: bool) -> np.ndarray:
     found = np.full((3, y.shape[1]), np.nan)
     if len(levels) < 2:
         return found
-    means = np.stack([np.bincount(level, column) for column in (y - y[0]).T], axis=1)
-    means = means / np.bincount(level)[:, None]
+    sums = np.stack([np.bincount(level, column) for column in (y - y[0]).T], axis=1)
+    means = sums / np.bincount(level)[:, None]
     if not has_order:
         found[2] = np.ptp(means, axis=0)
         return found
