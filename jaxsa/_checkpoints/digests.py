@@ -95,7 +95,7 @@ def constant(value: Any) -> str:
     return in_full(value)
 
 
-def code_of(function: Any) -> Iterator[str]:
+def code_of(function: Any, *, with_floats: bool = True) -> Iterator[str]:
     """A function's instructions and the floats that it holds, but not the functions it calls.
 
     Other values are left out, since they are often counters, flags and paths.
@@ -121,12 +121,12 @@ def code_of(function: Any) -> Iterator[str]:
         held += [*(function.__defaults__ or ()), *(function.__kwdefaults__ or {}).values()]
         held += _only_read(function)
         yield from _instructions(function.__code__, function.__doc__)
-    yield from _floats(held)
+    yield from _floats(held * with_floats)
 
 
 def _only_read(function: Any) -> list[Any]:
     """What it names in its closure, module and object. What it assigns, as a timer, is no part."""
-    steps = list(_steps(function.__code__))
+    steps = list(steps_of(function.__code__))
     assigned = {step.argval for step in steps if step.opname.startswith("STORE_")}
     scopes = {
         "LOAD_GLOBAL": function.__globals__,
@@ -139,11 +139,11 @@ def _only_read(function: Any) -> list[Any]:
     return [value for name, value in found.items() if name not in assigned]
 
 
-def _steps(code: types.CodeType) -> Iterator[dis.Instruction]:
+def steps_of(code: types.CodeType) -> Iterator[dis.Instruction]:
     yield from dis.get_instructions(code)
     for inner in code.co_consts:
         if isinstance(inner, types.CodeType):
-            yield from _steps(inner)
+            yield from steps_of(inner)
 
 
 def _floats(values: Iterable[Any]) -> Iterator[str]:

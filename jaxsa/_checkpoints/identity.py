@@ -14,6 +14,7 @@ import jax
 import numpy as np
 
 from jaxsa._checkpoints.digests import brief, code_of, constant, digest, in_full
+from jaxsa._checkpoints.module_data import module_data
 from jaxsa._checks import key_words, listing
 from jaxsa._compiler import Program, structure, walk
 from jaxsa._files import storable
@@ -27,7 +28,7 @@ PROBED_ROWS = 4
 _COMMAND = "a command"
 
 
-@storable("model")
+@storable("model", lambda x: {k: y for k, y in vars(x).items() if k != "function"})
 @dataclasses.dataclass(frozen=True)
 class Fingerprint:
     """What can be seen of a model at no great cost."""
@@ -41,6 +42,10 @@ class Fingerprint:
     """The outputs of the first rows. A black box's runs are too dear to repeat."""
     scripts: str = ""
     """A digest of the programs and files that commands name."""
+    data: dict[str, str] = dataclasses.field(default_factory=dict)
+    """Digests of the module-level data that a black box reads."""
+    function: Any = None
+    """The black box itself, which is not stored."""
 
     @classmethod
     def of_function(cls, function: Any) -> Self:
@@ -49,7 +54,16 @@ class Fingerprint:
         models = wiring_of(function).models.values() if isinstance(function, System) else ()
         texts = [y for x in models if isinstance(x, Command) for y in launcher_of(x).scripts()]
         code, version = digest(code_of(function)), sys.implementation.cache_tag
-        return cls("a black box", version, code, scripts=digest(texts) if texts else "")
+        scripts, data = digest(texts) if texts else "", module_data(function)
+        return cls("a black box", version, code, scripts=scripts, data=data, function=function)
+
+    def changed_data(self, other: Mapping[str, str]) -> list[str]:
+        return [name for name, x in self.data.items() if other.get(name, x) != x]
+
+    def written_data(self) -> set[str]:
+        """What has changed since this was taken, and so is the model's own log or cache."""
+        now = module_data(self.function) if self.data else {}
+        return {name for name, x in self.data.items() if now.get(name) != x}
 
     @classmethod
     def of_program(cls, program: Program, y: np.ndarray | None = None) -> Self:

@@ -10,6 +10,7 @@ from typing import Any
 
 from jaxsa._checkpoints.identity import Identity
 from jaxsa._checkpoints.locking import check_path
+from jaxsa._checks import listing
 from jaxsa._compiler import Program, walk
 from jaxsa._files import archive
 from jaxsa._warnings import Doubt
@@ -29,6 +30,10 @@ class Checkpoint:
         self.sections: dict[str, Any] = {}
         self._lock, self._due = threading.Lock(), 0.0
         self._fault: OSError | None = None
+        self.written: set[str] = set()
+        """The module-level data that the model itself changes."""
+        self.changed: set[str] = set()
+        """That which differs from the saved, though no saved run that was made again showed it."""
         archive.check_writable(path)
         if os.path.exists(path):
             kind, content = archive.read(path)
@@ -67,19 +72,25 @@ class Checkpoint:
         except OSError as error:
             self._fault = error
             if not had_failed:  # At once, while there is time to make room.
-                logging.getLogger("jaxsa").warning(*self.warnings())
+                logging.getLogger("jaxsa").warning(self.warnings()[-1])
 
     def warnings(self) -> list[Doubt]:
-        if self._fault is None:
-            return []
-        return [
-            Doubt(
-                "checkpoint_unwritten",
+        found = []
+        if self.changed:
+            text = (
+                f"The model reads {listing(sorted(self.changed))}, which changed since the "
+                f"checkpoint {self.path} was saved. A few saved runs were made again and showed no "
+                "effect, so all were used. If the change can alter any output, name a new file."
+            )
+            found.append(Doubt("changed_data", text))
+        if self._fault is not None:
+            text = (
                 f"The checkpoint {self.path} could not be written ({self._fault.strerror}), so it "
                 "lacks the latest runs. The study goes on without it. Make room, and save the "
-                "result.",
+                "result."
             )
-        ]
+            found.append(Doubt("checkpoint_unwritten", text))
+        return found
 
 
 @dataclasses.dataclass
@@ -91,6 +102,7 @@ class Section:
     identity: Identity
     writes: bool = True
     _unsaved: Callable[[], dict[str, Any]] | None = None
+    _has_looked: bool = False
 
     def saved(self) -> dict[str, Any]:
         """The state that was saved, if any, once it is known to be of this study."""
@@ -104,8 +116,27 @@ class Section:
 
     def check_by(self, contradicts: Callable[[], bool], program: Program | None = None) -> None:
         """Has a few saved runs made again, if there is cause."""
-        if self._needs_probe(program) and contradicts():
-            raise self.checkpoint.refusal("the model now gives other outputs for saved runs")
+        changed = self._changed_data()
+        if (changed or self._needs_probe(program)) and contradicts():
+            cause = f", and {listing(changed)} changed" * bool(changed)
+            raise self.checkpoint.refusal(
+                f"the model now gives other outputs for saved runs{cause}"
+            )
+        self.checkpoint.changed.update(changed)
+
+    def _changed_data(self) -> list[str]:
+        if (found := self.checkpoint.sections.get(self.key)) is None:
+            return []
+        names = found["identity"].model.changed_data(self.identity.model.data)
+        return [x.partition(" under ")[0] for x in names if x not in self.checkpoint.written]
+
+    def _leave_out_written_data(self) -> None:
+        model, written = self.identity.model, self.checkpoint.written
+        written |= model.written_data()
+        data = {name: x for name, x in model.data.items() if name not in written}
+        self.identity = dataclasses.replace(
+            self.identity, model=dataclasses.replace(model, data=data)
+        )
 
     def _needs_probe(self, program: Program | None) -> bool:
         """Whether only its outputs can show that a model which is called from Python is the same.
@@ -123,6 +154,9 @@ class Section:
     def offer(self, state: Callable[[], dict[str, Any]] | None = None, now: bool = False) -> None:
         """Takes news of progress, and saves what is unsaved if the time has come."""
         latest = self._unsaved = state or self._unsaved
+        if latest and (now or not self._has_looked):  # Digests of large data take time.
+            self._has_looked = True
+            self._leave_out_written_data()
         if latest and self.checkpoint.offer(
             self.key, lambda: {"identity": self.identity, "state": latest()}, now, self.writes
         ):

@@ -62,7 +62,8 @@ def _describe(error: Exception) -> str:
         return "There is not enough memory for that. Ask for fewer runs, or give a smaller file."
     first, *rest = str(error).split("\n")
     # A failed run's error goes on with the end of its log.
-    text = "\n".join([first, *rest]) if re.match(r"[\d,]+ of [\d,]+ runs failed", first) else first
+    has_log = re.match(r"([\d,]+ of|The last) [\d,]+ runs failed", first)
+    text = "\n".join([first, *rest]) if has_log else first
     for python, shell in _ADVICE.items():
         text = text.replace(python, shell)
     if isinstance(error, OSError) and error.strerror:

@@ -6,6 +6,7 @@ sums over those runs, or the outputs themselves, whichever engine makes them.
 
 from jaxsa._engines import report_runs
 from jaxsa._engines.devices import default_mesh
+from jaxsa._engines.forecast import Forecaster
 from jaxsa._engines.hosted import totals_of
 from jaxsa._engines.on_device import is_folded
 from jaxsa._engines.plan import (
@@ -40,6 +41,7 @@ __all__ = [
     "LOST",
     "MAX_VALUES",
     "MOST_SCRAMBLES",
+    "Forecaster",
     "Frame",
     "Listed",
     "OutputScaling",

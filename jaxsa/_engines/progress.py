@@ -18,6 +18,8 @@ class Progress:
             raise TypeError(f"progress must be True, False or None, not {show!r}.")
         self._wanted = show or (show is None and sys.stderr is not None and sys.stderr.isatty())
         self._wanted = self._wanted and process_rank() == 0
+        self._is_silent = show is False or process_rank() > 0
+        self._said: set[str] = set()
         self._patience = 0.0 if show else _PATIENCE
         self._due = time.monotonic() + self._patience
         self._bar: Any = None
@@ -34,6 +36,16 @@ class Progress:
         self._note = note
         if self._bar is not None:
             self._bar.update(self._task, description=note)
+
+    @property
+    def total(self) -> int:
+        return self._total
+
+    def say(self, text: str, kind: str | None = None) -> None:
+        """Writes a line, even outside a terminal, but only one of each `kind`."""
+        if not (self._is_silent or (kind or text) in self._said or sys.stderr is None):
+            self._said.add(kind or text)
+            print(text, file=sys.stderr, flush=True)
 
     def update(self, done: int) -> None:
         if self._stop and self._stop.is_set():

@@ -38,6 +38,9 @@ class Settings:
     ) -> None:
         self.drops = one_of("on_failure", on_failure, ("raise", "drop")) == "drop"
         self.progress, self.key = progress, ""
+        self.method = method
+        self.unsaved: dict[str, tuple[Callable[[], Any], Callable[[], dict[str, Any]]]] = {}
+        """What gives the identity and the state of each command's study without a checkpoint."""
         self.first_id = 0
         """What a command's `{run}` counts from."""
         self._parts: dict[str, int] = {}

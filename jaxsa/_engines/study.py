@@ -1,5 +1,6 @@
 """One model, run over one plan: what a method may ask of a study, and which engine makes it."""
 
+import functools
 from collections.abc import Callable
 from typing import Any, Protocol
 
@@ -18,11 +19,13 @@ from jaxsa._engines.devices import (
     is_one_of_many_processes,
     process_rank,
 )
+from jaxsa._engines.forecast import Forecaster
 from jaxsa._engines.hosted import Hosted
 from jaxsa._engines.on_device import Compiled, Sharded, TracedStudy, is_better_batched
 from jaxsa._engines.plan import points_at, table_at
 from jaxsa._engines.progress import Progress
 from jaxsa._engines.report_runs import watched
+from jaxsa._engines.rescue import RescuedSimulator
 from jaxsa._engines.settings import Settings
 from jaxsa._engines.stepwise import Engine, StepwiseStudy
 from jaxsa._engines.totals import Totals, Values
@@ -211,12 +214,16 @@ def _hosted(
         return points_at(plan, np.arange(first // plan.runs_per_row, -(-end // plan.runs_per_row)))
 
     section = _section(inputs, plan, settings, fingerprint, None)
-    runs = Simulator(
-        calls, inputs.names, points, progress.update, remedy, section, settings.first_id
-    )
+    make: Callable[..., Simulator] = Simulator
+    if calls.starts_alone and not section and not remedy:
+        make = functools.partial(
+            RescuedSimulator, settings, lambda: _identity(inputs, plan, settings, fingerprint())
+        )
+    given = calls, inputs.names, points, progress.update, remedy, section, settings.first_id
+    runs = make(*given, announcer=Forecaster(progress, settings.method, grows, bool(section)))
     if section:
         section.check_by(runs.contradicts_its_store, calls.program)
-    engine = watched(model, Hosted(runs, plan))
+    engine = watched(model, Hosted(runs, plan, doubts=runs.warnings))
     doubts = input_warnings(inputs, calls.dtype)
     doubts = [*index_warnings(calls.program), *doubts] if calls.program else doubts
     return StepwiseStudy(
@@ -228,11 +235,14 @@ def _remedy(settings: Settings, needs_all: str | None) -> str | None:
     return needs_all or (None if settings.drops else failures.DROP)
 
 
+def _identity(inputs: InputSpace, plan: Any, settings: Settings, model: Fingerprint) -> Identity:
+    return Identity.of(inputs, table_at(plan, np.arange(PROBED_ROWS)), settings.options, model)
+
+
 def _section(
     inputs: InputSpace, plan: Any, settings: Settings, model: Callable[[], Fingerprint], mesh: Any
 ) -> Section | None:
     if settings.checkpoint is None:
         return None
-    points = table_at(plan, np.arange(PROBED_ROWS))
-    identity = Identity.of(inputs, points, settings.options, model())
+    identity = _identity(inputs, plan, settings, model())
     return Section(settings.checkpoint, settings.key, identity, is_first_process(mesh))

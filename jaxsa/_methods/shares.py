@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from jaxsa._checkpoints import Checkpoint, Fingerprint, Identity, Section, locked
-from jaxsa._engines import Progress
+from jaxsa._engines import Forecaster, Progress
 from jaxsa._files import PathLike
 from jaxsa._methods.designs import Design, legend_of
 from jaxsa._recorded import ID, failures
@@ -28,9 +28,8 @@ def run_share(
     identity = Identity(design.names, none, None, repr(legend), {}, points.T[None], model)
     with locked(checkpoint), Progress(None).towards(len(points)) as progress:
         section = Section(Checkpoint(checkpoint, "a share"), "", identity)
-        runs = Simulator(
-            calls, design.names, lambda a, b: points[a:b], progress.update, None, section, first
-        )
+        given = calls, design.names, lambda a, b: points[a:b], progress.update, None, section, first
+        runs = Simulator(*given, announcer=Forecaster(progress))
         section.check_by(runs.contradicts_its_store)
         runs.forget_failures()
         try:
@@ -45,4 +44,5 @@ def run_share(
         k: outputs[k] for k in outputs if k not in given
     }
     columns[MADE_BY] = f"command {model.digest[:12]}"
-    return columns, failures.exception_warnings(runs.messages) + section.checkpoint.warnings()
+    doubts = runs.warnings() + failures.exception_warnings(runs.messages)
+    return columns, doubts + section.checkpoint.warnings()

@@ -7,7 +7,7 @@ missing. From `signs`, `Families` tells which rows of a table depend on each oth
 `Trajectories` and `search_curves` recognise one-at-a-time, Morris and FAST designs.
 """
 
-from jaxsa._recorded import failure_codes, failures
+from jaxsa._recorded import failure_codes, failures, series
 from jaxsa._recorded.design_outputs import Recorded
 from jaxsa._recorded.events import events_of
 from jaxsa._recorded.existing_data import Data
@@ -57,6 +57,7 @@ __all__ = [
     "refuse_other_ids",
     "sample_warnings",
     "search_curves",
+    "series",
     "thin_warnings",
     "thin_warnings_of",
 ]

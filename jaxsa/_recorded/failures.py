@@ -35,6 +35,17 @@ def failure_error(
     )
 
 
+def outage(count: int, raised: str) -> str:
+    """The words for a streak of failures. Further lines of what was `raised` follow indented."""
+    first, *rest = raised.split("\n")
+    text = (
+        f"The last {count:,} runs failed, and so does a run that had succeeded, as when a licence "
+        "or a disk is gone. The study is stopped, and those runs will be made again when you "
+        f"repeat it with its checkpoint. The last gave {first.rstrip('.')}."
+    )
+    return "\n  ".join([text, *rest])
+
+
 def exception_warnings(messages: Mapping[str, str]) -> list[Doubt]:
     """Keeps the words of the model's exceptions, which are given by run."""
     texts = list(dict.fromkeys(messages[x].split("\n")[0] for x in sorted(messages, key=int)))

@@ -9,7 +9,7 @@ from jaxsa._simulators.black_box import BlackBox
 from jaxsa._simulators.calls import Calls
 from jaxsa._simulators.commands import Command, Launcher, command_calls, launcher_of
 from jaxsa._simulators.preparation import is_black_box, prepare, traced_model
-from jaxsa._simulators.simulator import Simulator
+from jaxsa._simulators.simulator import Outage, Simulator
 from jaxsa._simulators.system import System, wiring_of
 
 __all__ = [
@@ -18,6 +18,7 @@ __all__ = [
     "Calls",
     "Command",
     "Launcher",
+    "Outage",
     "Simulator",
     "System",
     "command_calls",

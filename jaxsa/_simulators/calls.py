@@ -8,6 +8,7 @@ import numpy as np
 
 from jaxsa._compiler import Program
 from jaxsa._outputs import Outputs
+from jaxsa._warnings import Doubt
 
 
 class Run(NamedTuple):
@@ -16,6 +17,8 @@ class Run(NamedTuple):
     id: int
     outputs: Outputs | None = None
     """Those of the runs that have succeeded."""
+    may_give_more: bool = False
+    """Whether further outputs are left out, as the version that began the study left them out."""
 
 
 class Calls(NamedTuple):
@@ -37,3 +40,5 @@ class Calls(NamedTuple):
     """Whether a run must succeed before many are made at once."""
     missing: tuple[float, ...] = ()
     """The outputs that mean a failed run."""
+    format_doubts: Callable[[np.ndarray], dict[str, Doubt]] = lambda _: {}
+    """Warnings, by their kinds, if a program would get other values than these `(runs, d)`."""

@@ -2,6 +2,7 @@
 
 import contextlib
 import contextvars
+import dataclasses
 import functools
 import threading
 from collections.abc import Callable, Iterator
@@ -13,9 +14,11 @@ import numpy as np
 
 from jaxsa._inputs import InputSpace
 from jaxsa._simulators.calls import Calls, Run
-from jaxsa._simulators.commands import Command, Launcher, launcher_of
+from jaxsa._simulators.commands import Command, Launcher, format_doubts, launcher_of
 from jaxsa._simulators.executors import call_on, most_in_flight
+from jaxsa._simulators.readings import Reading
 from jaxsa._simulators.system import System, wiring_of
+from jaxsa._warnings import Doubt
 
 _MOST_THREADS = 1024
 
@@ -27,7 +30,12 @@ def chain_calls(system: System, inputs: InputSpace) -> Calls:
         call = functools.partial(chain.run, inputs.assemble(x), run.id)
         return functools.partial(contextvars.copy_context().run, call)
 
-    return Calls(bind, chain.workers, system, starts_alone=bool(chain.launchers))
+    def doubts(x: np.ndarray) -> dict[str, Doubt]:
+        each = (format_doubts(one, inputs, inputs.assemble, x) for one in chain.launchers.values())
+        return {kind: doubt for found in each for kind, doubt in found.items()}
+
+    has_commands = bool(chain.launchers)
+    return Calls(bind, chain.workers, system, starts_alone=has_commands, format_doubts=doubts)
 
 
 class _Chain:
@@ -61,6 +69,8 @@ class _Chain:
             yield pool
 
     def run(self, values: dict[str, Any], run: int) -> Any:
+        readings: list[Reading] = []
+        *_, top = self._wiring.models
         for name in self._wiring.models:
             call: Any = self._wiring.call(name, values)
             if name in self.launchers:
@@ -70,4 +80,10 @@ class _Chain:
             else:
                 with self._turn, jax.enable_x64(self._x64):  # The setting is local to a thread.
                     values[name] = call()
-        return values[name]
+            if isinstance(found := values[name], Reading):
+                if name != top:  # A later submodel may well bring series onto one grid.
+                    found = dataclasses.replace(found, times={}, axes={}, nulls=())
+                wordings = {f"{name} {k}": x for k, x in found.wordings.items()}
+                readings.append(dataclasses.replace(found, wordings=wordings))
+                values[name] = found.value
+        return Reading.joined(values[name], readings) if readings else values[name]

@@ -42,6 +42,13 @@ def most_in_flight(executor: Any) -> int:
     return _QUEUED_PER_WORKER * workers
 
 
+def workers_of(executor: Any) -> int:
+    """How many calls it makes at once, as far as it says."""
+    if is_dask(executor):
+        return max(sum(executor.nthreads().values()), 1)
+    return getattr(executor, "_max_workers", None) or 1
+
+
 def pieces_for(executor: Any) -> int:
     """Into how many calls to cut vectorised work. Workers that join a cluster must find some."""
     return max(most_in_flight(executor), _LEAST_PIECES_ON_DASK * is_dask(executor))

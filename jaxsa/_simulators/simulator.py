@@ -6,17 +6,27 @@ from typing import Any, Protocol
 import numpy as np
 
 from jaxsa._outputs import Outputs
-from jaxsa._recorded import Returns, failure_codes, failures
+from jaxsa._recorded import Returns, failure_codes, failures, series
 from jaxsa._simulators.calls import Calls, Run
-from jaxsa._simulators.executors import pieces_for, run_all
+from jaxsa._simulators.executors import pieces_for, run_all, workers_of
 from jaxsa._simulators.guard import Outcome
+from jaxsa._simulators.readings import Reading, Readings
 from jaxsa._simulators.repeats import Repeats
+from jaxsa._warnings import Doubt
 
 _MOST_UNSAVED = 1024
 """Runs in one call of a vectorised model that has a checkpoint."""
 _MOST_TRIALS = 10
 """Runs that may fail one by one, before any has shown that the model works at all."""
 _PROBED_AMONG = 64
+_LONG_STREAK = 32
+"""Failures in a row, after which one more run shows whether the model still works at all."""
+_MOST_KEPT = 2**24
+"""The numbers that a study without a checkpoint holds, in case it must be stopped."""
+
+
+class Outage(ValueError):
+    """The model has stopped working, whatever its inputs."""
 
 
 class Store(Protocol):
@@ -27,6 +37,14 @@ class Store(Protocol):
     def offer(self, state: Callable[[], dict[str, Any]] | None = None) -> None: ...
 
 
+class Announcer(Protocol):
+    """Tells the user of a command's study what it has found, and what it will cost."""
+
+    def say(self, text: str, kind: str | None = None) -> None: ...
+
+    def forecast(self, done: int, seconds: float, workers: int) -> None: ...
+
+
 class Simulator:
     """Makes the runs of a black box, each exactly once. A run's id is its place in the plan.
 
@@ -35,6 +53,7 @@ class Simulator:
         report: Is told how many runs are finished.
         remedy: With one, the first failed run is an error.
         first_id: What a command's `{run}` counts from.
+        rescue: Whether to hold every run without a section, for `state` to give after an `Outage`.
     """
 
     def __init__(
@@ -46,6 +65,9 @@ class Simulator:
         remedy: str | None,
         section: Store | None,
         first_id: int = 0,
+        *,
+        announcer: Announcer | None = None,
+        rescue: bool = False,
     ) -> None:
         self._calls, self._names, self._points, self._first_id = calls, names, points, first_id
         self._report, self._remedy, self._section = report, remedy, section
@@ -61,6 +83,15 @@ class Simulator:
         is_coded = failure_codes.is_code(self._y, calls.missing).any(axis=1, keepdims=True)
         self._y = np.where(is_coded, np.nan, self._y)
         self._first, self._count = 0, 0
+        self._announcer, self._keeps_all = announcer, section is not None or rescue
+        self._readings = Readings(saved.get("readings", {}))
+        self._may_give_more = bool(saved.get("may_give_more", bool(saved)))
+        self._held: list[tuple[np.ndarray, Outcome]] | None = None
+        self._is_announced = False
+        self._workers, self._patience = 1, _LONG_STREAK
+        self._streak: list[int] = []
+        """The runs that have failed since the last success."""
+        self._last_error = "NaN or infinity"
         self._error: tuple[int, Exception] | None = None
         if remedy or self.outputs is None:  # They would else stop every resumption.
             self.forget_failures()
@@ -75,29 +106,36 @@ class Simulator:
         """How many runs took the outputs of an earlier one at the same point."""
         return self._repeats.spared
 
+    def warnings(self) -> list[Doubt]:
+        """About what a program was given, and what was read from it."""
+        return list(self._readings.doubts.values())
+
     def contradicts_its_store(self) -> bool:
         """Makes a few saved runs again. A model that is random can contradict nothing."""
         calls, good = self._calls, np.flatnonzero(self._done & np.isfinite(self._y).all(axis=1))
         if not len(good := good[:_PROBED_AMONG]):
             return False
         runs = good[:4] if calls.vectorized else np.unique(good[[0, -1]])
-        x, slack = self._points(0, runs[-1] + 1), 1e-3 if self.dtype.itemsize < 8 else 1e-7
-
-        def again() -> np.ndarray:
-            y = np.full((len(x), self._y.shape[1]), np.nan)
-
-            def record(batch: np.ndarray, outcome: Outcome) -> bool:
-                y[batch] = np.nan if outcome[1] else self._flat(outcome[0], len(batch))
-                return True
-
-            batches = [runs] if calls.vectorized else list(runs[:, None])
-            with calls.workers() as executor:
-                run_all(executor, (self._bound(x, 0, b) for b in batches), record, lambda: None)
-            return y[runs]
-
+        slack = 1e-3 if self.dtype.itemsize < 8 else 1e-7
         least = slack * self._y[good].std(axis=0)
-        is_alike = np.isclose(y := again(), self._y[runs], slack * 1e-3, least).all()
-        return not is_alike and np.array_equal(y, again(), equal_nan=True)
+        with calls.workers() as executor:
+            y = self._again(executor, runs)
+            if np.isclose(y, self._y[runs], slack * 1e-3, least).all():
+                return False
+            return np.array_equal(y, self._again(executor, runs), equal_nan=True)
+
+    def _again(self, executor: Any, runs: np.ndarray) -> np.ndarray:
+        """The outputs that finished runs give now, which are not kept."""
+        x = self._points(0, runs[-1] + 1)
+        y = np.full((len(x), self._y.shape[1]), np.nan)
+
+        def record(batch: np.ndarray, outcome: Outcome) -> bool:
+            y[batch] = np.nan if outcome[1] else self._flat(outcome[0], len(batch))
+            return True
+
+        batches = [runs] if self._calls.vectorized else list(runs[:, None])
+        run_all(executor, (self._bound(x, 0, b) for b in batches), record, lambda: None)
+        return y[runs]
 
     def runs(self, first: int, end: int) -> np.ndarray:
         """The outputs `(runs, outputs)`, with NaN for a run that failed."""
@@ -106,9 +144,11 @@ class Simulator:
         place, x, self._end = self._make_room(first, end), self._points(first, end), end
         self._count = first + int(self._done[place].sum())
         self._report(self._count)
+        self._check_formats(x)
         spares = self._calls.spares_repeats
         skipped = self._repeats.skipped(x) if spares else np.zeros(len(x), bool)
         with self._calls.workers() as executor:
+            self._workers = workers_of(executor)
 
             def make(runs: np.ndarray) -> bool:
                 return self._make(executor, x, first, runs[~self._done[place][runs]])
@@ -134,34 +174,68 @@ class Simulator:
             ) from (self._error[1] if self._error and self._error[0] == run else None)
         return y
 
+    def _check_formats(self, x: np.ndarray) -> None:
+        for kind, doubt in self._calls.format_doubts(x).items():
+            if kind not in self._readings.doubts and self._announcer:
+                self._announcer.say(doubt.message, kind)
+            self._readings.doubts.setdefault(kind, doubt)
+
     def _begin(self, make: Callable[[np.ndarray], bool], runs: np.ndarray) -> bool:
         """Says whether to go on. Neighbours share inputs, so the trials are spread out."""
         if not self._calls.starts_alone:
             return True
+        if self.outputs is not None:
+            return True
+        held = self._held = []
         for run in runs[:: max(len(runs) // _MOST_TRIALS, 1)][:_MOST_TRIALS]:
             if self.outputs is not None or not make(run[None]):
                 break
-        return self.outputs is not None
+        # A key that is null in every trial is no output. If one has a number, null is a failure.
+        self._held = None
+        goes_on = [self._record(*x) for x in sorted(held, key=lambda x: len(x[1][0].nulls))]
+        return self.outputs is not None and all(goes_on)
 
     def _make(self, executor: Any, x: np.ndarray, first: int, due: np.ndarray) -> bool:
         """Says whether to go on."""
-        if not len(due):
-            return True
-        size = self._batch_size(executor, len(due))
-        batches = (self._bound(x, first, due[k : k + size]) for k in range(0, len(due), size))
-        run_all(executor, batches, self._record, self._offer)
-        return not self._remedy or bool(np.isfinite(self._y[first - self._first + due]).all())
+        places, left = first - self._first + due, due
+        while len(left):
+            size = self._batch_size(executor, len(left))
+            batches = (self._bound(x, first, left[k : k + size]) for k in range(0, len(left), size))
+            run_all(executor, batches, self._record, self._offer)
+            if self._remedy or self._held is not None:
+                break
+            if self._is_streak_long():
+                self._check_for_outage(executor)
+            left = due[~self._done[places]]
+        return not self._remedy or bool(np.isfinite(self._y[places[self._done[places]]]).all())
+
+    def _is_streak_long(self) -> bool:
+        can_stop = self._keeps_all and self.outputs is not None and not self._calls.vectorized
+        return can_stop and len(self._streak) >= self._patience
+
+    def _check_for_outage(self, executor: Any) -> None:
+        """A region of the inputs can fail for as long, so a run that once succeeded decides."""
+        good = np.flatnonzero(self._done & np.isfinite(self._y).all(axis=1))
+        if np.isfinite(self._again(executor, good[:1])).all():
+            self._patience, self._streak = 2 * self._patience, []
+            return
+        self._done[self._streak] = False
+        self.messages = {k: x for k, x in self.messages.items() if self._done[int(k)]}
+        self._offer(news=True)
+        raise Outage(failures.outage(len(self._streak), self._last_error))
 
     def _bound(
         self, x: np.ndarray, first: int, batch: np.ndarray
     ) -> tuple[np.ndarray, Callable[[], Any]]:
         """The ids and the call of some of the points `x`, which begin at run `first`."""
-        run = Run(int(self._first_id + first + batch[0]), self.outputs)
+        run = Run(int(self._first_id + first + batch[0]), self.outputs, self._may_give_more)
         points = x[batch] if self._calls.vectorized else x[batch[0]].copy()
         return first + batch, self._calls.bind(points, run)
 
     def _make_room(self, first: int, end: int) -> slice:
-        if self._section is None:
+        if self._section is None and end * self._y.shape[1] > _MOST_KEPT:
+            self._keeps_all = False
+        if not self._keeps_all:
             self._first, self._y, self._done = first, self._y[:0], self._done[:0]
         if (more := end - self._first - len(self._done)) > 0:
             self._y = np.pad(self._y, ((0, more), (0, 0)), constant_values=np.nan)
@@ -178,34 +252,67 @@ class Simulator:
         """Keeps what one call gave, and says whether to go on."""
         (value, error), place = outcome, runs - self._first
         y: Any = np.nan
+        if isinstance(value, Reading) and value.nulls:
+            if self._held is not None:
+                self._held.append((runs, outcome))
+                return True
+            if self.outputs and len(Outputs.split(value.value)[0].shapes) < len(
+                self.outputs.shapes
+            ):
+                error = RuntimeError(f"run {runs[0]} failed: it gave null for {value.nulls[0]}")
         if error is not None:
+            self._last_error = f"{type(error).__name__}: {error}"
             if len(self.messages) < failures.MOST_MESSAGES:
-                self.messages[str(runs[0])] = f"{type(error).__name__}: {error}"
+                self.messages[str(runs[0])] = self._last_error
             if self._error is None or runs[0] < self._error[0]:
                 self._error = runs[0], error
         else:
             y = self._flat(value, len(runs))
         self._y[place], self._done[place] = y, True
         self._count += len(runs)
+        if has_succeeded := bool(np.isfinite(y).all()):
+            self._streak.clear()
+        elif not self._calls.vectorized:
+            self._streak.append(int(runs[0]))
         self._offer(news=True)
+        if has_succeeded and isinstance(value, Reading):
+            self._announce(value, y[0])
         self._report(self._count)
-        return not self._remedy or bool(np.isfinite(y).all())
+        return has_succeeded or not (self._remedy or self._is_streak_long())
+
+    def _announce(self, reading: Reading, y: np.ndarray) -> None:
+        """Once, when the first run has succeeded."""
+        if self._announcer and self.outputs and not self._is_announced:
+            self._is_announced = True
+            self._announcer.say(reading.described(self.outputs, y), "read")
+            for kind, doubt in reading.doubts.items():
+                self._announcer.say(doubt.message, kind)
+            self._announcer.forecast(self._count, reading.seconds, self._workers)
 
     def _offer(self, news: bool = False) -> None:
         # Until a run succeeds there is nothing to keep, and a mended model can use the same file.
         if self._section and self.outputs is not None:
-            self._section.offer(self._state if news else None)
+            self._section.offer(self.state if news else None)
 
-    def _state(self) -> dict[str, Any]:
+    def state(self) -> dict[str, Any]:
+        """What a section keeps. It is empty until a run has succeeded, or if runs were let go."""
+        if self.outputs is None or not self._keeps_all:
+            return {}
         count = len(self._done) - self._done[::-1].argmax()
         done = self._done[:count].copy()
         known = {"outputs": self.outputs, "dtype": self.dtype.name, "messages": dict(self.messages)}
+        known |= {"readings": self._readings.state(), "may_give_more": self._may_give_more}
         return known | {"y": self._y[:count].copy(), "done": done}
 
     def _flat(self, value: Any, count: int) -> np.ndarray:
+        if isinstance(value, Reading):
+            self._readings.check(value)
+            value = value.value
         if (found := self._returns.read(value, count)) is None:
             return np.full((count, 1), np.nan)
         outputs, y, dtype = found
+        for one in series.runs_of(value) if self._calls.vectorized else [value]:
+            self._readings.times.require(series.times_in(one))
         if self.outputs is None:
             self.outputs, self._y = outputs, np.repeat(self._y, outputs.size, axis=1)
         elif outputs != self.outputs:

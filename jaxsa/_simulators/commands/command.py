@@ -13,6 +13,7 @@ import numpy as np
 from jaxsa._checks import whole_number
 from jaxsa._files import PathLike
 from jaxsa._inputs import InputSpace
+from jaxsa._inputs.distributions import Moments
 from jaxsa._recorded import failure_codes
 from jaxsa._simulators.black_box import BlackBox
 from jaxsa._simulators.calls import Calls, Run
@@ -20,6 +21,9 @@ from jaxsa._simulators.commands.launcher import Launcher
 from jaxsa._simulators.commands.placeholders import RUN, named_values
 from jaxsa._simulators.commands.reader import Reader
 from jaxsa._simulators.commands.recipe import Recipe
+from jaxsa._warnings import Doubt
+
+_JUDGED_RUNS, _FAR = 256, (0.001, 0.999)
 
 
 class Command(BlackBox):
@@ -99,7 +103,7 @@ class _Function:
         recipe.files()  # A missing template is an error now.
 
     def __call__(self, /, **inputs: Any) -> Any:
-        return Launcher(self.recipe, named_values(inputs)).call(inputs, Run(0))()
+        return Launcher(self.recipe, named_values(inputs)).call(inputs, Run(0))().value
 
     @property
     def __signature__(self) -> inspect.Signature:
@@ -132,7 +136,22 @@ def command_calls(
         launcher,
         starts_alone=True,
         missing=_recipe(command).missing,
+        format_doubts=lambda x: format_doubts(launcher, inputs, values, x),
     )
+
+
+def format_doubts(
+    launcher: Launcher, inputs: Any, values: Callable[[np.ndarray], Any], x: np.ndarray
+) -> dict[str, Doubt]:
+    """From some of the points `(runs, d)`, and two that bound them and most of each range."""
+    if not launcher.has_formats:
+        return {}
+    ends = [x.min(axis=0), x.max(axis=0)]
+    laws = inputs.distributions if isinstance(inputs, InputSpace) else []
+    if laws and not any(isinstance(law, Moments) for law in laws):
+        far = [np.hstack([np.ravel(law.ppf(np.array(q))) for law in laws]) for q in _FAR]
+        ends = [np.minimum(ends[0], far[0]), np.maximum(ends[1], far[1])]
+    return launcher.format_doubts(map(values, np.vstack([x[:_JUDGED_RUNS], *ends])))
 
 
 def _values(inputs: InputSpace, integers: np.ndarray, x: np.ndarray) -> Any:

@@ -1,6 +1,7 @@
 """Makes one run of an external program, in a folder of its own."""
 
 import contextlib
+import dataclasses
 import functools
 import itertools
 import os
@@ -10,6 +11,7 @@ import shlex
 import shutil
 import signal
 import tempfile
+import time
 from collections.abc import Callable, Collection, Iterable, Iterator, Mapping
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
@@ -23,12 +25,14 @@ from jaxsa._files import log_text
 from jaxsa._outputs import Outputs, named_leaves
 from jaxsa._recorded import failure_codes
 from jaxsa._simulators.calls import Run
-from jaxsa._simulators.commands import placeholders, processes
+from jaxsa._simulators.commands import formats, placeholders, processes, threads
 from jaxsa._simulators.commands.placeholders import RUN
 from jaxsa._simulators.commands.reader import STDERR, STDOUT
 from jaxsa._simulators.commands.recipe import Recipe, digest_of_file
 from jaxsa._simulators.executors import is_dask
 from jaxsa._simulators.guard import Fatal
+from jaxsa._simulators.readings import Reading
+from jaxsa._warnings import Doubt
 
 _LOG_LINES, _LOG_WIDTH = 8, 200
 
@@ -41,6 +45,13 @@ class Launcher:
         self._files = recipe.files()
         self._line = recipe.line(self._pattern, self._files)
         self._study = secrets.token_hex(8)
+        self._limits = threads.asked_limits()
+        texts = (x.text for x in self._files.values() if x.text)
+        self._formatted = list(filter(self._has_format, texts))
+        self.has_formats = any([*self._formatted, *map(self._has_format, self._line.as_typed)])
+
+    def _has_format(self, text: str) -> bool:
+        return any(found[2] for found in self._pattern.finditer(text))
 
     def texts(self) -> list[str]:
         """All that tells this model from another, for a checkpoint."""
@@ -83,6 +94,15 @@ class Launcher:
         if is_here and is_known and not shutil.which(program):
             raise _cannot_start(program, os.path.exists(program))
 
+    def format_doubts(self, inputs: Iterable[Any]) -> dict[str, Doubt]:
+        """Of the formats, given the inputs of some runs in their order. Some faults are errors."""
+        words, runs = self._line.as_typed, list(map(placeholders.named_values, inputs))
+        found: dict[str, Doubt] = {}
+        for text in (*words, *self._formatted):
+            placeholders.filled(self._pattern, text, runs[0])
+            found |= formats.format_doubts(self._pattern, text, runs, has_columns=text not in words)
+        return found
+
     @contextlib.contextmanager
     def workers(self, executor: Any) -> Iterator[Any]:
         """Whatever ends the runs early, as Ctrl-C does, ends their programs too."""
@@ -98,27 +118,34 @@ class Launcher:
                         executor.run(processes.stop, self._study)
                 raise
 
-    def call(self, inputs: Any, run: Run) -> Callable[[], Any]:
+    def call(self, inputs: Any, run: Run) -> Callable[[], Reading]:
         return functools.partial(self._run, placeholders.named_values(inputs), run)
 
-    def _run(self, values: dict[str, Any], run: Run) -> Any:
+    def _run(self, values: dict[str, Any], run: Run) -> Reading:
         """Each attempt has a new folder, so it cannot find a result that it did not write."""
         fill = functools.partial(placeholders.filled, self._pattern, values=values | {RUN: run.id})
+        with _ending_the_study():
+            for text in self._formatted:
+                formats.refuse_overflow(self._pattern, text, values)
+        numbers = [run.id, *(x for x in values.values() if isinstance(x, int | float | np.number))]
         for left in reversed(range(self._recipe.retries + 1)):
             with _ending_the_study():
                 folder = self._new_folder(run.id)
             is_kept = self._recipe.folder is not None
             try:
-                value, fault = self._attempt(folder, fill, run.outputs)
-                if fault is None:
-                    return value
+                began = time.monotonic()
+                found = self._attempt(folder, fill, numbers)
+                if isinstance(found, Reading):
+                    found = _fitted(found, run, is_last=not left)
+                if isinstance(found, Reading):
+                    return dataclasses.replace(found, seconds=time.monotonic() - began)
                 if processes.is_stopped(self._study):
                     break
                 is_kept = is_kept or not left
             finally:
                 if not is_kept:
                     shutil.rmtree(folder, ignore_errors=True)
-        raise RuntimeError(self._story(run.id, str(fault), folder, fill))
+        raise RuntimeError(self._story(run.id, found, folder, fill))
 
     def _new_folder(self, run: int) -> Path:
         if (parent := self._recipe.folder) is None:
@@ -132,8 +159,8 @@ class Launcher:
         raise AssertionError
 
     def _attempt(
-        self, folder: Path, fill: Callable[[str], str], expected: Outputs | None
-    ) -> tuple[Any, str | None]:
+        self, folder: Path, fill: Callable[[str], str], numbers: list[Any]
+    ) -> Reading | str:
         """The outputs, or what went wrong."""
         line, reader = self._line, self._recipe.reader
         with _ending_the_study(), contextlib.ExitStack() as stack:
@@ -148,30 +175,29 @@ class Launcher:
                 for name, mode in zip(names, ("rb", "wb", "wb"), strict=True)
             ]
             words = list(map(fill, line.words))
+            timeout, environment = self._recipe.timeout, threads.environment(self._limits)
             try:
-                ending = processes.run(words, folder, streams, self._recipe.timeout, self._study)
+                ending = processes.run(words, folder, streams, timeout, self._study, environment)
             except (FileNotFoundError, PermissionError) as error:
                 raise _cannot_start(words[0], isinstance(error, PermissionError)) from None
             line.check_shared()
         if fault := self._fault(ending):
-            return None, fault
+            return fault
         if stale := [path.name for path in given if path.exists() and not path.stat().st_mtime]:
-            return None, f"it did not write {stale[0]}"
+            return f"it did not write {stale[0]}"
         try:
-            value = reader.read(lambda x: folder / fill(line.stdout or x if x == STDOUT else x))
-            found = Outputs.split(value)[0]
+            found = reader.read(
+                lambda x: folder / fill(line.stdout or x if x == STDOUT else x), numbers
+            )
+            Outputs.split(value := found.value)
         except (ValueError, TypeError, OSError) as error:
-            return None, str(error).replace(f"{folder}{os.sep}", "").rstrip(".")
+            return str(error).replace(f"{folder}{os.sep}", "").rstrip(".")
         if not all(np.isfinite(leaf).all() for leaf in jax.tree.leaves(value)):
-            return None, "an output is missing, NaN or infinite"
+            return "an output is missing, NaN or infinite"
         for code in self._recipe.missing:
             if any(failure_codes.is_code(x, [code]).any() for x in jax.tree.leaves(value)):
-                return None, f"an output is {code:.10g}, which was named as missing"
-        if expected is not None and found != expected:
-            value = _in_the_order_of(expected, value)
-            if Outputs.split(value)[0] != expected:
-                return None, f"it gave {_described(found)}, and others {_described(expected)}"
-        return value, None
+                return f"an output is {code:.10g}, which was named as missing"
+        return found
 
     def _fault(self, ending: processes.Ending) -> str | None:
         if ending.is_late:
@@ -214,10 +240,24 @@ def _cannot_start(program: str, exists: bool) -> OSError:
     return FileNotFoundError(f"There is no program {program}. Check its name, or give its path.")
 
 
-def _in_the_order_of(expected: Outputs, value: Any) -> Any:
-    """Some languages write the keys of a JSON object in any order."""
-    leaves, keys = named_leaves(value), expected.keys
-    return {key: leaves[key] for key in keys} if leaves and keys and {*keys} == {*leaves} else value
+def _fitted(reading: Reading, run: Run, *, is_last: bool) -> Reading | str:
+    """With the outputs of the other runs, in their order, or else how it differs from them.
+
+    Some languages write the keys of a JSON object in any order.
+    """
+    found, expected = Outputs.split(reading.value)[0], run.outputs
+    if expected is None or found == expected:
+        return reading
+    leaves, keys = named_leaves(reading.value) or {}, expected.keys or ()
+    if keys and ({*keys} <= {*leaves} if run.may_give_more else {*keys} == {*leaves}):
+        reading = dataclasses.replace(reading, value={key: leaves[key] for key in keys})
+        if Outputs.split(reading.value)[0] == expected:
+            return reading
+    if is_last and reading.times and {*keys} == {*leaves}:
+        return reading  # A series at other times is no failed run, and ends the study.
+    if reading.nulls:
+        return f"it gave null for {listing(reading.nulls)}"
+    return f"it gave {_described(found)}, and others {_described(expected)}"
 
 
 def _described(outputs: Outputs) -> str:

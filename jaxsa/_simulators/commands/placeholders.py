@@ -18,9 +18,10 @@ _ANY = r"[^\W\d]\w*(?:\.\w+|\[[\d, ]+\])*"
 
 def pattern_of(names: Iterable[str] | None = None) -> re.Pattern[str]:
     """Its groups are the name and the format. Without `names`, it takes any that looks like one."""
-    which = (
-        _ANY if names is None else "|".join(map(re.escape, [*names, RUN])).replace(r",\ ", ", ?")
-    )
+    which = _ANY
+    if names is not None:  # The longest first, so that `{T:scale}` is not `T` with a format.
+        ordered = sorted([*names, RUN], key=len, reverse=True)
+        which = "|".join(map(re.escape, ordered)).replace(r",\ ", ", ?")
     return re.compile(rf"(?<!\$)\{{({which}){_FORMAT}\}}")
 
 
@@ -34,7 +35,7 @@ def filled(pattern: re.Pattern[str], text: str, values: Mapping[str, Any]) -> st
         if (name := name_in(found)) not in values:
             return found[0]
         try:
-            return _written(values[name], found[2] or "")
+            return written(values[name], found[2] or "")
         except (TypeError, ValueError) as error:
             raise ValueError(
                 f"{found[0]} cannot be filled: {error}. Write it as {{{found[1]}}}, or with one of "
@@ -44,14 +45,14 @@ def filled(pattern: re.Pattern[str], text: str, values: Mapping[str, Any]) -> st
     return pattern.sub(replacement, text)
 
 
-def _written(value: Any, form: str) -> str:
+def written(value: Any, form: str) -> str:
     """Without a format, a float has every digit. An array is its numbers, with spaces between."""
     if isinstance(value, np.ndarray | np.generic | jax.Array):
         value = value.tolist()
     if isinstance(value, float) and form.endswith("d") and value.is_integer():
         value = int(value)
     if isinstance(value, list | tuple):
-        return " ".join(_written(item, form) for item in value)
+        return " ".join(written(item, form) for item in value)
     if isinstance(value, Mapping) or is_pandas(value, "Series"):
         raise ValueError(f"it has the parts {', '.join(map(str, value.keys()))}")
     return format(os.path.abspath(value) if isinstance(value, os.PathLike) else value, form)

@@ -78,7 +78,12 @@ if _HAS_GROUPS:
 
 
 def run(
-    words: Sequence[str], folder: Path, streams: Sequence[IO[bytes]], timeout: Any, study: str
+    words: Sequence[str],
+    folder: Path,
+    streams: Sequence[IO[bytes]],
+    timeout: Any,
+    study: str,
+    environment: dict[str, str],
 ) -> Ending:
     """Waits for a program. `streams` are its standard input, output and error."""
     if is_stopped(study):
@@ -90,7 +95,7 @@ def run(
         stdout=stdout,
         stderr=stderr,
         cwd=folder,
-        env=os.environ | {"PWD": str(folder)},
+        env=environment | {"PWD": str(folder)},
         start_new_session=True,
     )
     late, ended, deadline = (

@@ -2,7 +2,7 @@
 
 import dataclasses
 import re
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path, PurePath
 from typing import Any, NamedTuple, Self
 
@@ -10,10 +10,14 @@ import numpy as np
 
 from jaxsa._checks import suggestion
 from jaxsa._files import Table, cells, log_text
-from jaxsa._simulators.commands.printed import last_record, printed_last
+from jaxsa._recorded import series
+from jaxsa._simulators.commands import assignments, logs, records, words
+from jaxsa._simulators.commands.patterns import matched
+from jaxsa._simulators.commands.printed import printed_last
+from jaxsa._simulators.readings import Reading
 
 STDOUT, STDERR = "stdout.txt", "stderr.txt"
-_ASSIGNMENT = re.compile(r"^\s*([^\W\d][^=:\n]*?)\s*[=:]\s*(\S+).*$", re.MULTILINE)
+_GLANCE = 2**16
 _FORMS = (
     'Give a file\'s name, such as "out.json", or a regular expression with a group around the '
     'number, such as r"stress = (\\S+)".'
@@ -51,22 +55,23 @@ class Reader:
     def described(self) -> list[tuple[Any, ...]]:
         return [(x.file, x.pattern and x.pattern.pattern, x.key, x.name) for x in self.sources]
 
-    def read(self, locate: Callable[[str], Path]) -> Any:
-        """A number, an array or a dict of them. What cannot be read is a `ValueError`."""
+    def read(self, locate: Callable[[str], Path], given: Sequence[float]) -> Reading:
+        """What cannot be read is a `ValueError`. `given` are the numbers that went in."""
         found: dict[str, Any] = {}
-        for source in self.sources:
-            value = _read(source, locate(source.file))
+        parts = [_read(source, locate(source.file), given) for source in self.sources]
+        for source, part in zip(self.sources, parts, strict=True):
+            value = part.value
             if source.name is not None:
                 has_it = isinstance(value, dict) and source.name in value
                 value = {source.name: value[source.name] if has_it else value}
             elif not isinstance(value, dict):
                 if len(self.sources) == 1:
-                    return value
+                    return part
                 value = {source.key or f"y{len(found) + 1}": value}
             if twice := found.keys() & value.keys():
                 raise ValueError(f"two outputs are named {min(twice)!r}. Give outputs as a dict")
             found |= value
-        return found
+        return Reading.joined(found, parts)
 
 
 def _sources(outputs: Any) -> list[Source]:
@@ -102,61 +107,55 @@ def _as_pattern(item: Any) -> re.Pattern[str] | None:
     raise ValueError(f"outputs: {getattr(item, 'pattern', item)!r} names no output. {_FORMS}")
 
 
-def _read(source: Source, path: Path) -> Any:
+def _read(source: Source, path: Path, given: Sequence[float]) -> Reading:
     if not path.is_file():
         raise ValueError(f"it wrote no file {path.name}")
-    text, where = log_text(path), "what it printed" if source.file == STDOUT else path.name
+    where = "what it printed" if source.file == STDOUT else source.file
     if source.pattern is not None:
-        return _matched(source.pattern, text, where)
-    if not text.strip():
-        raise ValueError(f"{where} is empty")
-    lines = [line for line in text.splitlines() if line.strip()]
-    if source.file == STDOUT or (len(text.split()) == 1 and cells.number(text.strip()) is not None):
-        value = printed_last(text)
-    elif path.suffix.lower() in (".json", ".jsonl") or re.match(r'\s*(\{|\[[\s\[{]*[-\d"])', text):
-        value = last_record(text, where)
-    elif all(map(_ASSIGNMENT.fullmatch, lines)):
-        value = _named(_ASSIGNMENT.findall(text), where)
-    else:
-        value = _columns(
-            Table.read(path, [source.key] if source.key else [], of_runs=False), source.key
-        )
-    if source.key is None:
-        return value
-    if not isinstance(value, dict) or source.key not in value:
-        advice = suggestion(source.key, value) if isinstance(value, dict) else "It has no names."
-        raise ValueError(f"{where} has no {source.key!r}. {advice}")
-    return {source.key: value[source.key]} if source.name is None else value[source.key]
-
-
-def _matched(pattern: re.Pattern[str], text: str, where: str) -> Any:
-    """The last match, since a solver may print each iteration."""
-    if not (matches := list(pattern.finditer(text))):
-        raise ValueError(f"nothing in {where} matches {pattern.pattern!r}")
-
-    def number(group: str | int) -> Any:
-        words = next((x[group] for x in reversed(matches) if x[group] is not None), "")
-        found = [cells.number(x.rstrip(",;")) for x in words.split()]
-        if not found or None in found or (cells.THOUSANDS.fullmatch(words) and "," in words):
-            raise ValueError(f"{pattern.pattern!r} found {words!r} in {where}, which is no number")
-        return found[0] if len(found) == 1 else np.array(found)
-
-    if pattern.groupindex:
-        return {name: number(name) for name in pattern.groupindex}
-    return (
-        number(1) if pattern.groups == 1 else np.array([*map(number, range(1, pattern.groups + 1))])
+        return matched(source.pattern, path, where)
+    is_printed = source.file == STDOUT
+    found = printed_last(path, where, given) if is_printed else _file(path, where, source.key)
+    value, key = found.value, source.key
+    times = found.times | series.times_in(value)
+    found = dataclasses.replace(found, origins=found.origins or (where,), times=times)
+    if key is None:
+        return found
+    if not isinstance(value, dict) or key not in value:
+        advice = suggestion(key, value) if isinstance(value, dict) else "It has no names."
+        advice = "It is null." if key in found.nulls else advice
+        raise ValueError(f"{where} has no {key!r}. {advice}")
+    is_series = np.ndim(value[key]) > 0 and not series.is_time(key)
+    return dataclasses.replace(
+        found,
+        value={key: value[key]} if source.name is None else value[key],
+        doubts={},
+        wordings={k: x for k, x in found.wordings.items() if k in (where, f"{where} {key}")},
+        nulls=(),
+        times=times if is_series else {},
     )
 
 
-def _named(pairs: Iterable[tuple[str, str]], where: str) -> dict[str, Any]:
-    """Words, such as a status, are passed over."""
-    found = [(name, x) for name, word in pairs if (x := cells.number(word)) is not None]
-    if not found or len(dict(found)) < len(found):
-        raise ValueError(f"{where} has no numbers, or two of one name")
-    return dict(found)
+def _file(path: Path, where: str, key: str | None) -> Reading:
+    text = log_text(path, logs.MOST_HELD)
+    if path.stat().st_size > logs.MOST_HELD:  # Of a record on each line, only the last counts.
+        last = text.rstrip().rpartition("\n")
+        text = last[2] if last[1] and last[2].startswith("{") else log_text(path)
+    if not (plain := text.strip()):
+        raise ValueError(f"{where} is empty")
+    head = words.plain(plain[:_GLANCE])
+    if len(head.split()) == 1 and (cells.number(head) is not None or cells.is_numeric(head)):
+        return printed_last(path, where)
+    if path.suffix.lower() in (".json", ".jsonl") or re.match(r'\{|[\[(][\s\[{]*[-\d"]', head):
+        return records.last_record(text, where)
+    if len(plain) <= logs.MOST_HELD and (found := assignments.assigned(text, where)):
+        return found
+    table = Table.read(path, [key] if key else [], of_runs=False)
+    above = assignments.unread(text[:_GLANCE].splitlines()[: table.header_line - 1])
+    found = _columns(table, key, where)
+    return dataclasses.replace(found, doubts=records.passed_over(above, where) | found.doubts)
 
 
-def _columns(table: Table, key: str | None) -> Any:
+def _columns(table: Table, key: str | None, where: str) -> Reading:
     """A row of numbers, columns that are series, or rows of a name and a number."""
     names = list(filter(None, table.names()))
     if len(set(names)) < len(names):
@@ -168,15 +167,41 @@ def _columns(table: Table, key: str | None) -> Any:
         len(table.rows) > 1 or not table.header
     )
     if is_named and not chosen:
-        return _named(zip(*table.settled(names[:2]).values(), strict=True), str(table.path))
+        labels, values = table.settled(names[:2]).values()
+        units = (" ".join(row[2:3]) for row in table.records())
+        texts = [f"{x or 'NaN'} {unit}".strip() for x, unit in zip(values, units, strict=True)]
+        pairs = list(zip(labels, texts, strict=True))
+        if table.header and re.match(r"[$€£]?[-+]?\.?\d", names[1]):  # It is no header.
+            pairs.insert(0, (names[0], names[1]))
+        return assignments.named(pairs, where)
     table.pass_over_units()
+    times, axes = _grids(table, names, chosen)
     table.check_end(names := [chosen] if chosen else names)
-    found = {}
-    for name, words in table.settled(names).items():
-        if any(map(cells.is_number, words)) or not any(cells.number(x) is None for x in words):
-            if None in (column := cells.numbers(words)):
+    found, lost = {}, []
+    for name, texts in table.settled(names).items():
+        if any(map(cells.is_number, texts)) or not any(cells.number(x) is None for x in texts):
+            if None in (column := cells.numbers(texts)):
                 table.fail(column.index(None), f"{name!r} has a value that is no number")
             found[key if chosen else name] = column[0] if len(column) == 1 else np.array(column)
+        elif re.fullmatch(r"[$€£]?[-+]?\d*\.?\d+ ?[^\d.]*", texts[-1]):
+            lost.append(f"{name}: {texts[-1]}")
     if not found:
         table.fail(None, "there are no numbers")
-    return found["y"] if table.header is None and list(found) == ["y"] else found
+    value = found["y"] if table.header is None and list(found) == ["y"] else found
+    return Reading(value, doubts=records.passed_over(lost, where), times=times, axes=axes)
+
+
+def _grids(table: Table, names: list[str], chosen: str | None) -> tuple[dict[str, Any], ...]:
+    """The time columns of a table of series or, without one, a first column that only rises."""
+    if len(table.rows) < 2 or len(names) < 2:
+        return {}, {}
+    rows, places = table.records(), {x: k for k, x in enumerate(table.names()) if x}
+    columns = {}
+    for name in names:
+        texts = [row[places[name]] for row in rows]
+        numbers = cells.numbers(texts)
+        columns[name] = np.array(texts if None in numbers else numbers)
+    times = series.times_in(columns)
+    if times or chosen == names[0] or not series.is_sorted(columns[names[0]]):
+        return times, {}
+    return {}, {names[0]: columns[names[0]]}
