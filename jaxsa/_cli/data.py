@@ -9,7 +9,7 @@ import typer
 
 import jaxsa
 from jaxsa._cli import options, several
-from jaxsa._cli.looks import Looks
+from jaxsa._cli.display_options import DisplayOptions
 from jaxsa._cli.output import Destination
 from jaxsa._inputs import space_of
 from jaxsa._methods import methods
@@ -57,8 +57,8 @@ def data(
 
     Example: jaxsa data table.csv --output stress --method delta
     """
-    looks = Looks(sort, plot_kind, plot_output, along)
-    destination = Destination(form, plot, report, out, [table, inputs], looks)
+    display = DisplayOptions(sort, plot_kind, plot_output, along)
+    destination = Destination(form, plot, report, out, [table, inputs], display)
     laws = None if inputs is None else options.read_inputs(inputs)
     space = None if laws is None else space_of(laws)
     x, y, notes = read_runs(table, output, ignored=ignore or (), inputs=space, sheet=sheet)
@@ -101,8 +101,8 @@ def show(
 
     Example: jaxsa show result.npz --format csv
     """
-    looks = Looks(sort, plot_kind, plot_output, along)
-    destination = Destination(form, plot, report, None, [result], looks)
+    display = DisplayOptions(sort, plot_kind, plot_output, along)
+    destination = Destination(form, plot, report, None, [result], display)
     if isinstance(found := jaxsa.load(result), jaxsa.design.Design):
         raise ValueError(
             f"{result} is a design: {found}. Pass it to jaxsa analyze with its outputs."

@@ -13,7 +13,7 @@ import typer
 import jaxsa
 from jaxsa._cli import background, options
 from jaxsa._cli.columns import outputs_in
-from jaxsa._cli.looks import Looks
+from jaxsa._cli.display_options import DisplayOptions
 from jaxsa._cli.output import Destination, check_targets
 from jaxsa._files import Table, archive, write_table
 from jaxsa._inputs import space_of
@@ -150,8 +150,8 @@ def analyze(
 
     Example: jaxsa analyze design.npz outputs.csv --report study.html
     """
-    looks = Looks(sort, plot_kind, plot_output, along)
-    destination = Destination(form, plot, report, out, [design, *outputs], looks)
+    display = DisplayOptions(sort, plot_kind, plot_output, along)
+    destination = Destination(form, plot, report, out, [design, *outputs], display)
     made = _design(design)
     known = [ID, *made.names, *(output or ())]
     tables = [Table.read(path, known, made.n_runs, sheet) for path in outputs]

@@ -7,12 +7,12 @@ import sys
 from collections.abc import Iterable
 from pathlib import Path
 
-from jaxsa._cli.looks import Looks
+from jaxsa._cli.display_options import DisplayOptions
 from jaxsa._cli.options import Form
 from jaxsa._display import Comparison, Result, exports, report
 from jaxsa._files import archive, write_csv
 
-_USUAL = Looks()
+_USUAL = DisplayOptions()
 _PICTURES = (".png", ".svg", ".pdf", ".jpg", ".jpeg")
 
 
@@ -25,10 +25,10 @@ class Destination:
     report: Path | None
     out: Path | None
     sources: Iterable[Path | None] = ()
-    looks: Looks = _USUAL
+    display: DisplayOptions = _USUAL
 
     def __post_init__(self) -> None:
-        self.looks.check(self.plot, self.report)
+        self.display.check(self.plot, self.report)
         check_targets([self.out, self.plot, self.report], self.sources)
         if self.plot and self.plot.suffix.lower() not in _PICTURES:
             raise ValueError(f"--plot {self.plot}: the name must end in {', '.join(_PICTURES)}.")
@@ -57,7 +57,7 @@ class Destination:
             result.save(self.out)
 
     def _print(self, result: Result | Comparison) -> None:
-        by_effect = self.looks.by_effect
+        by_effect = self.display.by_effect
         if self.form is Form.table:
             print(exports.as_text(result, by_effect).replace("to_pandas() has", "--format csv has"))
         elif self.form is Form.csv:
@@ -69,19 +69,19 @@ class Destination:
 
     def _draw(self, result: Result | Comparison) -> None:
         if self.plot:
-            save_plot(result, self.plot, self.looks)
+            save_plot(result, self.plot, self.display)
 
     def _report(self, result: Result | Comparison) -> None:
         if self.report:
             _without_a_window()
-            page = report.as_page(result, self.looks.axis_for(result))
+            page = report.as_page(result, self.display.axis_for(result))
             with archive.replacing(self.report) as file:
                 file.write(page.encode())
 
 
-def save_plot(result: Result | Comparison, path: Path, looks: Looks = _USUAL) -> None:
+def save_plot(result: Result | Comparison, path: Path, display: DisplayOptions = _USUAL) -> None:
     _without_a_window()
-    figure = looks.draw(result).figure
+    figure = display.draw(result).figure
     with archive.replacing(path) as file:
         figure.savefig(file, format=path.suffix[1:].lower(), dpi=150)
 

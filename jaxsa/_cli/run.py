@@ -16,7 +16,7 @@ import typer
 import jaxsa
 from jaxsa._checks import suggestion, whole_number
 from jaxsa._cli import background, options
-from jaxsa._cli.looks import Looks
+from jaxsa._cli.display_options import DisplayOptions
 from jaxsa._cli.output import Destination
 from jaxsa._methods import methods
 
@@ -70,9 +70,9 @@ def run(
     flags = {"seed": seed, "second_order": second_order, "on_failure": on_failure}
     sizes = {"n": n, "tolerance": tolerance, "budget": budget}
     given = options.options_for(analyse, more, checkpoint=checkpoint, **sizes, **flags)
-    looks = Looks(sort, plot_kind, plot_output, along)
+    display = DisplayOptions(sort, plot_kind, plot_output, along)
     destination = Destination(
-        form, plot, report, out, [inputs, checkpoint, *(templates or ())], looks
+        form, plot, report, out, [inputs, checkpoint, *(templates or ())], display
     )
     laws = options.read_inputs(inputs, sheet)
     files = {"templates": templates, "outputs": outputs, "folder": folder, "missing": missing}

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from jaxsa._checks import among, fraction, listing
-from jaxsa._engines import Frame, Terms, Totals, lost
+from jaxsa._engines import OutputScaling, Terms, Totals, lost
 from jaxsa._inputs import LevelSpec, level_counts
 from jaxsa._methods.catalogue import catalogued, paths
 from jaxsa._methods.screening.morris_grid import DEFAULT_LEVELS, MAX_LEVELS
@@ -75,12 +75,12 @@ def morris_from_data(
     if count < 2:
         raise ValueError("x has only one whole trajectory, and an effect needs two. Add more.")
     counts, doubts = _levels(found, data.names, levels, is_needed=not scaled)
-    frame, y = Frame.of(data.y.T), data.with_gaps(data.y)
-    y = ((y - frame.centre) / frame.scale).reshape(-1, found.length, y.shape[1])[found.whole]
+    scaling, y = OutputScaling.of(data.y.T), data.with_gaps(data.y)
+    y = ((y - scaling.centre) / scaling.scale).reshape(-1, found.length, y.shape[1])[found.whole]
     effects = _scaled_effects(found, y) if scaled else _effects(found, y, counts)
-    # The frame's scale brings back the output's units, which scaled effects do not have.
-    unit = np.where(np.ptp(data.y, axis=0) > 0, 1 if scaled else frame.scale, np.nan)
-    totals, known = _totals(effects, frame._replace(scale=unit), data.n_failed)
+    # The scaling brings back the output's units, which scaled effects do not have.
+    unit = np.where(np.ptp(data.y, axis=0) > 0, 1 if scaled else scaling.scale, np.nan)
+    totals, known = _totals(effects, scaling._replace(scale=unit), data.n_failed)
     values, replicates = totals.estimate(_measures)
     values, replicates = _by_group(values, found.group), _by_group(replicates, found.group)
     first = np.unique(found.group, return_index=True)[1]
@@ -176,7 +176,9 @@ def _scaled_effects(found: Trajectories, y: np.ndarray) -> np.ndarray:
     return changes * np.sqrt(before * (1 - before))[..., None]
 
 
-def _totals(effects: np.ndarray, frame: Frame, n_failed: int) -> tuple[Totals, np.ndarray]:
+def _totals(
+    effects: np.ndarray, scaling: OutputScaling, n_failed: int
+) -> tuple[Totals, np.ndarray]:
     """The sums in blocks of trajectories, and how many effects each column has."""
     count, missing = effects.shape[1], np.isnan(effects[..., :1])
     edges = np.linspace(0, count, min(count, _BLOCKS) + 1).astype(int)
@@ -184,11 +186,11 @@ def _totals(effects: np.ndarray, frame: Frame, n_failed: int) -> tuple[Totals, n
     if n_failed:
         terms |= lost(*terms, count=missing.astype(float))
     sums = {key: np.add.reduceat(x, edges[:-1], axis=1).swapaxes(0, 1) for key, x in terms.items()}
-    return Totals(frame, sums, np.diff(edges), n_failed), count - missing.sum(axis=1)
+    return Totals(scaling, sums, np.diff(edges), n_failed), count - missing.sum(axis=1)
 
 
-def _measures(means: Terms, frame: Frame) -> Terms:
-    return {name: value * frame.scale for name, value in kernel.measures(means).items()}
+def _measures(means: Terms, scaling: OutputScaling) -> Terms:
+    return {name: value * scaling.scale for name, value in kernel.measures(means).items()}
 
 
 def _by_group(by_column: Terms, group: np.ndarray) -> Terms:

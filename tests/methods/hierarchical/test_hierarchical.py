@@ -156,7 +156,6 @@ def test_siblings_run_at_once_and_resume_from_one_checkpoint(tmp_path):
     close(again.variance, first.variance, 0)
 
 
-@pytest.mark.filterwarnings(r"ignore:In submodel .. Dropped .* which failed\. That")
 def test_a_failed_run_names_its_submodel_or_is_dropped():
     def fragile(a, s):
         return np.where(np.sin(1e5 * (a + s)) > 0.9995, np.nan, a + s)

@@ -126,7 +126,6 @@ def test_a_checkpoint_keeps_its_scrambles_and_its_real_runs(scrambles, tmp_path,
     close([resumed.variance, resumed.unexplained], [fresh.variance, fresh.unexplained], 1e-12)
 
 
-@pytest.mark.filterwarnings(r"ignore:In submodel .. Dropped .* which failed\. That")
 def test_failures_that_leave_hardly_a_row_whole():
     weights = np.r_[12.0, 8.0, np.ones(58)]
 

@@ -11,7 +11,9 @@ from jaxsa._results import summary_of
 _FORMS = "NAME=FIRST:LAST or NAME=A,B,C, such as time=0:10"
 
 
-class Looks(NamedTuple):
+class DisplayOptions(NamedTuple):
+    """The values of `--sort`, `--plot-kind`, `--plot-output` and `--along`."""
+
     by_effect: bool = False
     kind: str | None = None
     output: str | None = None
