@@ -98,7 +98,7 @@ def _is_users(value: Any) -> bool:
         name, file = value.__module__ or "", value.__code__.co_filename
     else:
         module = value if inspect.ismodule(value) else sys.modules.get(value.__module__)
-        name, file = getattr(module, "__name__", ""), getattr(module, "__file__", None)
+        name, file = getattr(module, "__name__", ""), getattr(module, "__file__", "")
     if name.split(".")[0] in ("jaxsa", "jaxsa_kernels", *sys.builtin_module_names):
         return False
     return not (file or "").startswith((*_LIBRARIES, "<frozen"))

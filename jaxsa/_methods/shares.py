@@ -28,8 +28,8 @@ def run_share(
     identity = Identity(design.names, none, None, repr(legend), {}, points.T[None], model)
     with locked(checkpoint), Progress(None).towards(len(points)) as progress:
         section = Section(Checkpoint(checkpoint, "a share"), "", identity)
-        given = calls, design.names, lambda a, b: points[a:b], progress.update, None, section, first
-        runs = Simulator(*given, announcer=Forecaster(progress))
+        parts = calls, design.names, lambda a, b: points[a:b], progress.update, None, section, first
+        runs = Simulator(*parts, announcer=Forecaster(progress))
         section.check_by(runs.contradicts_its_store)
         runs.forget_failures()
         try:

@@ -81,7 +81,7 @@ PLAIN = [
     ("y = -1.5", r"y = -([\d.]+)", 1.5),
     ("y = 3,4", r"y = (\d+),(\d+)", [3, 4]),
     ("y = NaN\ny = 2", r"y = ([\d.]+)", 2),
-    ("ERROR: failed at cycle 900", r"failed at cycle (\d+)", 900),
+    ("it failed at cycle 900", r"failed at cycle (\d+)", 900),
 ]
 
 
@@ -170,8 +170,16 @@ def test_inputs_that_are_repeated_are_no_results():
     assert not codes(awk(r'printf "a = %.5g\nb = %.5g\ny = %.5g\n", a, b, y'))
 
 
-def test_an_error_before_the_number_is_a_warning():
-    assert "reported_error" in codes(awk('if (a > 0.8) print "ERROR: no mesh"; print y'))
+@pytest.mark.parametrize(
+    ("code", "outputs"),
+    [
+        ('if (a > 0.8) print "ERROR: no mesh"; print y', None),
+        ('print "y =", y; if (a > 0.8) print "it diverged"', r"y = (\S+)"),
+        ('print y > "out.txt"; if (a > 0.8) print "FATAL: no mesh" > "/dev/stderr"', FILE),
+    ],
+)
+def test_an_error_elsewhere_near_the_end_is_a_warning(code, outputs):
+    assert "reported_error" in codes(awk(code, outputs=outputs))
 
 
 @pytest.mark.parametrize("where", ["a < 0.7", "a > 0.3"])
@@ -241,6 +249,12 @@ def test_times_that_agree_or_are_themselves_results_are_accepted():
     lower = awk(series("time,level", "k * (1 + b)"), outputs="o.csv")
     system = jaxsa.System(s=lower, y=lambda s: s["level"].max())
     close(jaxsa.urq(system, INPUTS).total_order, [0.2, 0.8], 1e-9)
+
+
+@pytest.mark.filterwarnings("ignore::jaxsa.SensitivityWarning")
+def test_a_series_that_is_shorter_than_its_times_is_a_failed_run():
+    model = awk(r'print "{\"t\": [0, 1], \"u\": [" ({run} == 5 ? "" : "0,"), y, "]}"')
+    assert jaxsa.sobol(model, INPUTS, n=8, on_failure="drop").n_failed == 1
 
 
 def test_another_first_column_that_moves_is_a_warning():

@@ -100,7 +100,8 @@ def _quantity(text: str, marks_commas: bool) -> tuple[Any, str]:
         raise words.ambiguous(grouped[0])
     if grouped and grouped[2] == ",":
         return float(re.sub(r"[.']", "", grouped[0]).replace(",", ".")), text[grouped.end() :]
-    values, rest = [], text
+    values: list[float] = []
+    rest = text
     while number := NUMBER.match(ahead := rest.lstrip(",; \t") if values else rest):
         after = ahead[number.end() :]
         if not (re.match(r"[,;]", after) or _UNIT.match(after)) or re.match(r"\.\d", after):

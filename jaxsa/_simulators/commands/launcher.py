@@ -25,7 +25,7 @@ from jaxsa._files import log_text
 from jaxsa._outputs import Outputs, named_leaves
 from jaxsa._recorded import failure_codes
 from jaxsa._simulators.calls import Run
-from jaxsa._simulators.commands import formats, placeholders, processes, threads
+from jaxsa._simulators.commands import formats, placeholders, processes, threads, words
 from jaxsa._simulators.commands.placeholders import RUN
 from jaxsa._simulators.commands.reader import STDERR, STDOUT
 from jaxsa._simulators.commands.recipe import Recipe, digest_of_file
@@ -34,7 +34,7 @@ from jaxsa._simulators.guard import Fatal
 from jaxsa._simulators.readings import Reading
 from jaxsa._warnings import Doubt
 
-_LOG_LINES, _LOG_WIDTH = 8, 200
+_LOG_LINES, _LOG_WIDTH, _LOG_BYTES = 8, 200, 2**13
 
 
 class Launcher:
@@ -96,11 +96,11 @@ class Launcher:
 
     def format_doubts(self, inputs: Iterable[Any]) -> dict[str, Doubt]:
         """Of the formats, given the inputs of some runs in their order. Some faults are errors."""
-        words, runs = self._line.as_typed, list(map(placeholders.named_values, inputs))
+        typed, runs = self._line.as_typed, list(map(placeholders.named_values, inputs))
         found: dict[str, Doubt] = {}
-        for text in (*words, *self._formatted):
+        for text in (*typed, *self._formatted):
             placeholders.filled(self._pattern, text, runs[0])
-            found |= formats.format_doubts(self._pattern, text, runs, has_columns=text not in words)
+            found |= formats.format_doubts(self._pattern, text, runs, has_columns=text not in typed)
         return found
 
     @contextlib.contextmanager
@@ -145,7 +145,7 @@ class Launcher:
             finally:
                 if not is_kept:
                     shutil.rmtree(folder, ignore_errors=True)
-        raise RuntimeError(self._story(run.id, found, folder, fill))
+        raise RuntimeError(self._story(run.id, str(found), folder, fill))
 
     def _new_folder(self, run: int) -> Path:
         if (parent := self._recipe.folder) is None:
@@ -174,12 +174,12 @@ class Launcher:
                 stack.enter_context(open(folder / fill(name), mode))
                 for name, mode in zip(names, ("rb", "wb", "wb"), strict=True)
             ]
-            words = list(map(fill, line.words))
+            argv = list(map(fill, line.words))
             timeout, environment = self._recipe.timeout, threads.environment(self._limits)
             try:
-                ending = processes.run(words, folder, streams, timeout, self._study, environment)
+                ending = processes.run(argv, folder, streams, timeout, self._study, environment)
             except (FileNotFoundError, PermissionError) as error:
-                raise _cannot_start(words[0], isinstance(error, PermissionError)) from None
+                raise _cannot_start(argv[0], isinstance(error, PermissionError)) from None
             line.check_shared()
         if fault := self._fault(ending):
             return fault
@@ -197,7 +197,8 @@ class Launcher:
         for code in self._recipe.missing:
             if any(failure_codes.is_code(x, [code]).any() for x in jax.tree.leaves(value)):
                 return f"an output is {code:.10g}, which was named as missing"
-        return found
+        logs = folder / fill(line.stdout or STDOUT), folder / STDERR
+        return dataclasses.replace(found, doubts=found.doubts | _complaints(logs))
 
     def _fault(self, ending: processes.Ending) -> str | None:
         if ending.is_late:
@@ -215,12 +216,30 @@ class Launcher:
     def _story(self, run: int, fault: str, folder: Path, fill: Callable[[str], str]) -> str:
         lines = [f"run {run} failed: {fault}. Its files are in {folder}"]
         for name in (fill(self._line.stdout or STDOUT), STDERR):
-            with contextlib.suppress(OSError):
-                if log := log_text(folder / name, 2**13).strip().splitlines()[-_LOG_LINES:]:
-                    shown = (re.sub(r"[\0-\x08\x0b-\x1f\x7f]", "", x)[:_LOG_WIDTH] for x in log)
-                    lines += [f"The end of {name}:", *(f"  {x}" for x in shown)]
+            if log := _last_lines(folder / name):
+                lines += [f"The end of {name}:", *(f"  {x}" for x in log)]
         again = f"cd {shlex.quote(str(folder))} && {self._line.for_a_shell(fill)}"
         return "\n".join([*lines, "To repeat the run:", f"  {again}"])
+
+
+def _last_lines(path: Path) -> list[str]:
+    try:
+        lines = log_text(path, _LOG_BYTES).strip().splitlines()[-_LOG_LINES:]
+    except OSError:
+        return []
+    return [re.sub(r"\x1b\[[\d;]*m|[\0-\x08\x0b-\x1f\x7f]", "", x)[:_LOG_WIDTH] for x in lines]
+
+
+def _complaints(logs: Iterable[Path]) -> dict[str, Doubt]:
+    """A solver may have recovered from an error that is further up."""
+    found = [x for path in logs for x in _last_lines(path)[-4:] if words.is_complaint(x)]
+    if not found:
+        return {}
+    text = (
+        f"A run reported {words.quoted(found[-1])} near its end, and its outputs were used. If "
+        "such a run has failed, let the program end with a status other than 0."
+    )
+    return {"complaint": Doubt("reported_error", text)}
 
 
 @contextlib.contextmanager
@@ -253,7 +272,10 @@ def _fitted(reading: Reading, run: Run, *, is_last: bool) -> Reading | str:
         reading = dataclasses.replace(reading, value={key: leaves[key] for key in keys})
         if Outputs.split(reading.value)[0] == expected:
             return reading
-    if is_last and reading.times and {*keys} == {*leaves}:
+    lengths = {len(times) for times in reading.times.values()}
+    shapes = dict(zip(keys, expected.shapes, strict=False))
+    others = [np.shape(x) for key, x in leaves.items() if np.shape(x) != shapes.get(key)]
+    if is_last and {*keys} == {*leaves} and others and all(lengths & {*x} for x in others):
         return reading  # A series at other times is no failed run, and ends the study.
     if reading.nulls:
         return f"it gave null for {listing(reading.nulls)}"

@@ -76,12 +76,6 @@ def _result(text: str, is_whole: bool, where: str, given: Sequence[float]) -> Re
             f"Other numbers were passed over, in {listing([quoted(x) for x in rivals], 4)}. Say "
             "which you mean: give outputs a pattern, or print them as JSON.",
         )
-    if complaints := [x for x in above[-2:] if words.is_complaint(x)]:
-        doubts["complaint"] = Doubt(
-            "reported_error",
-            f"A run reported {quoted(complaints[-1])}, and what it printed next was taken as its "
-            "output. If such a run has failed, let the program end with a status other than 0.",
-        )
     wordings = {**found.wordings, "line": (words.wording(line), line)}
     return dataclasses.replace(found, doubts=doubts, wordings=wordings)
 
