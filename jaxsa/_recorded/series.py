@@ -34,6 +34,8 @@ def is_sorted(column: np.ndarray) -> bool:
 
 def times_in(value: Any) -> dict[str, np.ndarray]:
     """The times of the series among a run's outputs: a column beside them, or pandas' index."""
+    if isinstance(value, float | np.ndarray):
+        return {}
     if is_pandas(value, "Series") or is_pandas(value, "DataFrame"):
         index = value.index
         if index.dtype.kind in "mM" or is_time(index.name):

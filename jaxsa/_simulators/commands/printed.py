@@ -1,12 +1,11 @@
 """The result at the end of what a program printed: a number, an array or a JSON object."""
 
 import dataclasses
+import math
 import re
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
-
-import numpy as np
 
 from jaxsa._checks import listing
 from jaxsa._simulators.commands import logs, records, words
@@ -87,7 +86,8 @@ def _rivals(
 
     def without_inputs(text: str) -> str:
         def kept(found: re.Match[str]) -> str:
-            return found[0] * (not np.isclose(words.value_of(found[0]), given, 1e-3, 0).any())
+            value = words.value_of(found[0])
+            return found[0] * (not any(math.isclose(value, x, rel_tol=1e-3) for x in given))
 
         return NUMBER.sub(kept, _CLOCK.sub("", text))
 
