@@ -23,9 +23,9 @@ from jaxsa._inputs.distributions import (
     Weibull,
 )
 from jaxsa._methods import cost
-from jaxsa._methods.adaptive import adaptive
 from jaxsa._methods.distribution import delta
 from jaxsa._methods.fitted import pce
+from jaxsa._methods.frugal import adaptive
 from jaxsa._methods.hierarchical import hierarchical
 from jaxsa._methods.index_function import index_function
 from jaxsa._methods.levels import factorial, propagate, urq

@@ -1,10 +1,10 @@
 """Methods for runs that already exist. `x` is an `(n, d)` array or a data frame."""
 
-from jaxsa._methods.adaptive import total_order
 from jaxsa._methods.distribution import delta_from_data as delta
 from jaxsa._methods.distribution import hsic, optimal_transport, pawn, regional
 from jaxsa._methods.fitted import first_order, hdmr, rbd_fast, regression
 from jaxsa._methods.fitted import pce_from_data as pce
+from jaxsa._methods.frugal import total_order
 from jaxsa._methods.index_function import index_function_from_data as index_function
 from jaxsa._methods.levels import anova
 from jaxsa._methods.sampling import fast_from_data as fast

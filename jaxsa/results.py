@@ -9,7 +9,6 @@ Example:
 
 from jaxsa._display import Comparison, Result
 from jaxsa._methods import VarianceResult
-from jaxsa._methods.adaptive import AdaptiveResult
 from jaxsa._methods.distribution import (
     DeltaResult,
     HsicResult,
@@ -18,6 +17,7 @@ from jaxsa._methods.distribution import (
     TransportResult,
 )
 from jaxsa._methods.fitted import HdmrResult, PceResult, RegressionResult
+from jaxsa._methods.frugal import AdaptiveResult
 from jaxsa._methods.hierarchical import HierarchicalResult, PosteriorResult
 from jaxsa._methods.index_function import IndexFunctionResult
 from jaxsa._methods.levels import AnovaResult, FactorialResult, MomentResult, UrqResult

@@ -18,6 +18,7 @@ LAYERS = [
     ["helpers"],  # Every module of jaxsa that is not named here.
     ["jaxsa._files"],
     ["jaxsa._inputs"],
+    ["jaxsa._surrogates"],
     ["jaxsa._recorded"],
     ["jaxsa._compiler"],
     ["jaxsa._simulators"],

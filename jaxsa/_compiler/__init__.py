@@ -5,7 +5,7 @@ it, rewrite it, differentiate it, compile it, and evaluate it on many runs at on
 """
 
 from jaxsa._compiler.bounds import index_warnings
-from jaxsa._compiler.derivatives import has_a_threshold, is_read, reaches_a_step, with_derivatives
+from jaxsa._compiler.derivatives import is_read, reaches_a_step, with_derivatives
 from jaxsa._compiler.evaluation import evaluate_rows, evaluate_shared, select
 from jaxsa._compiler.executables import Code, compiled, default_platform, in_threads, threads_for
 from jaxsa._compiler.fingerprints import structure
@@ -35,7 +35,6 @@ __all__ = [
     "default_platform",
     "evaluate_rows",
     "evaluate_shared",
-    "has_a_threshold",
     "in_threads",
     "index_warnings",
     "is_costly",

@@ -69,13 +69,6 @@ def reaches_a_step(graph: Graph, *, or_a_limit: bool = False) -> np.ndarray:
     return _members(found, graph)
 
 
-@per_graph
-def has_a_threshold(graph: Graph) -> bool:
-    """Whether a formula compares or limits a value. A solver's own tests do not count."""
-    names = {visit.step.name for visit in walk(graph) if visit.varies}
-    return "while" not in names and bool(names & {"lt", "le", "gt", "ge", "max", "min", "clamp"})
-
-
 def is_read(graph: Graph) -> np.ndarray:
     """For each input, whether any arithmetic may use it."""
     reads = (read for step, read in _readers(graph) if step.name not in _TAKING_APART)

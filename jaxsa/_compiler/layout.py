@@ -3,7 +3,6 @@
 For a cheap model on a CPU it does not follow from n either, so a larger sample compiles nothing.
 """
 
-import math
 from typing import NamedTuple
 
 from jaxsa._compiler.evaluation import is_separable
@@ -51,11 +50,6 @@ class Layout(NamedTuple):
     on_cpu: bool
     polynomials: bool
     """Whether sines, logarithms and powers take the forms that a CPU vectorises."""
-
-    def in_steps_of(self, rows: int) -> "Layout":
-        """With chunks that divide so many rows."""
-        chunk = math.gcd(self.chunk, rows)
-        return self._replace(chunk=chunk, task=self.task if self.on_cpu else chunk)
 
     def for_runs(self, graph: Graph, runs: int) -> "Layout":
         """A long formula's polynomials take seconds to compile, which few runs do not win back."""

@@ -8,6 +8,7 @@ from jaxsa._engines import report_runs
 from jaxsa._engines.devices import default_mesh
 from jaxsa._engines.forecast import Forecaster
 from jaxsa._engines.hosted import totals_of
+from jaxsa._engines.on_demand import OnDemand, check_not_traced
 from jaxsa._engines.on_device import is_folded
 from jaxsa._engines.plan import (
     LOST,
@@ -35,15 +36,13 @@ from jaxsa._engines.totals import (
     blocks_of,
 )
 
-Frame = OutputScaling  # Only `adaptive` still uses this name.
-
 __all__ = [
     "LOST",
     "MAX_VALUES",
     "MOST_SCRAMBLES",
     "Forecaster",
-    "Frame",
     "Listed",
+    "OnDemand",
     "OutputScaling",
     "Plan",
     "Progress",
@@ -56,6 +55,7 @@ __all__ = [
     "Values",
     "block_size",
     "blocks_of",
+    "check_not_traced",
     "default_mesh",
     "holding_its_checkpoint",
     "input_count",

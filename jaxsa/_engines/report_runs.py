@@ -3,17 +3,26 @@
 import contextlib
 import contextvars
 from collections.abc import Iterator
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Protocol, TypeVar
 
 import numpy as np
 
 from jaxsa._compiler import is_costly
-from jaxsa._engines.hosted import Hosted
 from jaxsa._inputs import InputSpace
 from jaxsa._outputs import Outputs
 from jaxsa._simulators import Batches, is_black_box, traced_model
 
-_WATCH: contextvars.ContextVar[tuple[Any, list[Hosted]] | None] = contextvars.ContextVar(
+
+class Keeper(Protocol):
+    @property
+    def outputs(self) -> Outputs | None: ...
+
+    def first_runs(self) -> tuple[np.ndarray, np.ndarray] | None:
+        """The inputs and the outputs of the first rows, each `(rows, runs, columns)`."""
+
+
+K = TypeVar("K", bound=Keeper)
+_WATCH: contextvars.ContextVar[tuple[Any, list[Keeper]] | None] = contextvars.ContextVar(
     "watch", default=None
 )
 
@@ -29,9 +38,9 @@ class ReportRuns(NamedTuple):
 
 
 @contextlib.contextmanager
-def watching(model: Any) -> Iterator[list[Hosted]]:
+def watching(model: Any) -> Iterator[list[Keeper]]:
     """A list that gains each hosted engine of this very model, or with None, of recorded runs."""
-    engines: list[Hosted] = []
+    engines: list[Keeper] = []
     token = _WATCH.set((model, engines))
     try:
         yield engines
@@ -39,13 +48,13 @@ def watching(model: Any) -> Iterator[list[Hosted]]:
         _WATCH.reset(token)
 
 
-def watched(model: Any, engine: Hosted) -> Hosted:
+def watched(model: Any, engine: K) -> K:
     if (watch := _WATCH.get()) and watch[0] is model:
         watch[1].append(engine)
     return engine
 
 
-def first_runs(engines: list[Hosted]) -> ReportRuns | None:
+def first_runs(engines: list[Keeper]) -> ReportRuns | None:
     """Those that the engines kept as they worked."""
     found = [runs for engine in engines if (runs := engine.first_runs())]
     if not found:

@@ -80,8 +80,6 @@ class StepwiseStudy:
     """Whether the study's own state goes into the section. A simulator saves its runs itself."""
     inputs: InputSpace | None = None
     graph: Graph | None = None
-    grows: bool = False
-    """Whether `values` will be asked for more rows, and so must keep those that it has."""
     is_traced: bool = False
 
     def __post_init__(self) -> None:
@@ -163,8 +161,6 @@ class StepwiseStudy:
         if self.plan.sequence is not None:
             sample = y[: self.plan.vital_runs].swapaxes(1, 2).reshape(-1, self.outputs.size)
             self._thin = thin_warnings(self.outputs, sample[np.isfinite(sample).all(axis=1)])
-        if self.grows and n > known:
-            self._saved = {"y": y, "rows": n}
         # The method may overwrite its own, while a later save needs the checkpoint's.
         return Values(y.copy() if self.section else y, kept, ledger.n_failed)
 

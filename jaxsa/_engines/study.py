@@ -1,7 +1,5 @@
 """One model, run over one plan: what a method may ask of a study, and which engine makes it."""
 
-import functools
-from collections.abc import Callable
 from typing import Any, Protocol
 
 import jax
@@ -9,39 +7,28 @@ import jax.numpy as jnp
 import numpy as np
 from jax.extend.core import get_opaque_trace_state
 
-from jaxsa._checkpoints import PROBED_ROWS, Fingerprint, Identity, Section, digest_of
+from jaxsa._checkpoints import PROBED_ROWS, Fingerprint, digest_of
 from jaxsa._compiler import Graph, Program, best_batch, index_warnings
 from jaxsa._engines.batched import BatchedRuns
 from jaxsa._engines.devices import (
     agree,
     default_mesh,
-    is_first_process,
-    is_one_of_many_processes,
-    process_rank,
 )
-from jaxsa._engines.forecast import Forecaster
 from jaxsa._engines.hosted import Hosted
+from jaxsa._engines.keeping import check_devices, remedy_of, section_of, start_simulator
 from jaxsa._engines.on_device import Compiled, Sharded, TracedStudy, is_better_batched
-from jaxsa._engines.plan import points_at, table_at
+from jaxsa._engines.plan import points_at
 from jaxsa._engines.progress import Progress
 from jaxsa._engines.report_runs import watched
-from jaxsa._engines.rescue import RescuedSimulator
 from jaxsa._engines.settings import Settings
 from jaxsa._engines.stepwise import Engine, StepwiseStudy
 from jaxsa._engines.totals import Totals, Values
 from jaxsa._inputs import InputSpace, input_warnings
 from jaxsa._outputs import Outputs
-from jaxsa._recorded import Recorded, failures
-from jaxsa._simulators import Batches, Calls, Simulator, prepare
+from jaxsa._recorded import Recorded
+from jaxsa._simulators import Batches, Calls, prepare
 from jaxsa._warnings import Doubt, warn
 from jaxsa_kernels.arrays import Array, is_traced, with_usual_promotion
-
-_NOT_SHARED = Doubt(
-    "repeated_runs",
-    "The processes of jax.distributed do not share the runs of a black box, so this one is about "
-    "to make them all. Call the method only if jax.process_index() == 0, and spread the runs with "
-    "an executor. For another study in each process, pass devices=jax.local_devices().",
-)
 
 
 class Study(Protocol):
@@ -96,7 +83,6 @@ def start_study(
     settings: Settings,
     *,
     rows: int | None = None,
-    step: int | None = None,
     needs_all: str | None = None,
     progress: Progress | None = None,
 ) -> Study:
@@ -104,16 +90,15 @@ def start_study(
 
     Args:
         rows: The number of rows, for a plan that is no sequence and so has an end.
-        step: For a study that grows by multiples of so many rows, and must make no others.
         needs_all: For a method that can drop no run, the advice to give when one fails.
         progress: One that several studies share.
     """
-    remedy = _remedy(settings, needs_all)
+    remedy = remedy_of(settings, needs_all)
     progress = progress or Progress(settings.progress, settings.stop)
-    traced = is_traced(plan) or _is_under_jit()
+    traced = is_traced(plan) or is_under_jit()
     prepared = prepare(model, inputs, traced=traced, batch_size=settings.batch_size)
     if isinstance(prepared, Calls):
-        return _hosted(model, prepared, inputs, plan, settings, progress, remedy, step is not None)
+        return _hosted(model, prepared, inputs, plan, settings, progress, remedy)
     if traced or is_traced(prepared):
         for doubt in index_warnings(prepared):  # A traced result holds no warnings.
             warn(doubt)
@@ -122,10 +107,10 @@ def start_study(
     mesh = settings.mesh or default_mesh()
     engine: Engine
     if is_better_batched(prepared, mesh):
-        engine = watched(model, _batched(prepared, inputs, plan, settings, progress, remedy, step))
+        engine = watched(model, _batched(prepared, inputs, plan, settings, progress, remedy))
     else:
         kind, size = Compiled if mesh is None else Sharded, settings.batch_size
-        engine = kind(prepared, plan, rows, mesh, careful=not remedy, step=step, batch_size=size)
+        engine = kind(prepared, plan, rows, mesh, careful=not remedy, batch_size=size)
 
     def fingerprint() -> Fingerprint:
         probed = engine.values(0, min(rows or PROBED_ROWS, PROBED_ROWS))
@@ -135,7 +120,7 @@ def start_study(
         parts = {"model or its data": prepared, "inputs or seed": plan, "options": settings.drops}
         for what, part in parts.items():
             agree(mesh, digest_of(part), f"The processes differ in their {what}")
-    section = _section(inputs, plan, settings, fingerprint, mesh)
+    section = section_of(inputs, plan, settings, fingerprint, mesh)
     if section and mesh is not None and mesh.is_multi_process:
         rows_saved = str(section.saved().get("rows", 0))
         agree(mesh, rows_saved, "The processes do not all see the same file as their checkpoint")
@@ -151,17 +136,16 @@ def start_study(
         True,
         inputs,
         prepared.graph,
-        step is not None,
     )
 
 
 def recorded_study(runs: Recorded, plan: Any, settings: Settings, needs_all: str | None) -> Study:
     """Of runs that were made elsewhere."""
     engine = watched(None, Hosted(runs, plan, runs.points))
-    return StepwiseStudy(plan, runs.names, engine, Progress(False), _remedy(settings, needs_all))
+    return StepwiseStudy(plan, runs.names, engine, Progress(False), remedy_of(settings, needs_all))
 
 
-def _is_under_jit() -> bool:
+def is_under_jit() -> bool:
     """Outside all transformations, the answer starts no device."""
     state = get_opaque_trace_state()
     with jax.core.eval_context():
@@ -177,10 +161,9 @@ def _batched(
     settings: Settings,
     progress: Progress,
     remedy: str | None,
-    step: int | None,
 ) -> Hosted:
     graph, size = program.graph, settings.batch_size
-    batches = Batches(program, size, step and step * plan.runs_per_row)
+    batches = Batches(program, size)
     runs = BatchedRuns(graph, batches, plan, inputs.names, progress.update, remedy)
     # A checkpoint is saved between spans of rows, so they are short.
     most = (size or best_batch(graph)) * (1 if settings.checkpoint else 16)
@@ -195,54 +178,14 @@ def _hosted(
     settings: Settings,
     progress: Progress,
     remedy: str | None,
-    grows: bool,
 ) -> Study:
-    if settings.mesh is None and process_rank() > 0:
-        warn(_NOT_SHARED)
-    if settings.mesh is not None and not is_one_of_many_processes(settings.mesh):
-        raise ValueError(
-            "devices needs a JAX model without side effects. To spread a BlackBox over workers, "
-            "give it an executor."
-        )
-
-    def fingerprint() -> Fingerprint:
-        if calls.program is None:
-            return Fingerprint.of_function(calls.source)
-        return Fingerprint.of_program(calls.program)
+    check_devices(settings)
 
     def points(first: int, end: int) -> np.ndarray:
         return points_at(plan, np.arange(first // plan.runs_per_row, -(-end // plan.runs_per_row)))
 
-    section = _section(inputs, plan, settings, fingerprint, None)
-    make: Callable[..., Simulator] = Simulator
-    if calls.starts_alone and not section and not remedy:
-        make = functools.partial(
-            RescuedSimulator, settings, lambda: _identity(inputs, plan, settings, fingerprint())
-        )
-    given = calls, inputs.names, points, progress.update, remedy, section, settings.first_id
-    runs = make(*given, announcer=Forecaster(progress, settings.method, grows, bool(section)))
-    if section:
-        section.check_by(runs.contradicts_its_store, calls.program)
+    runs, section, doubts = start_simulator(calls, inputs, plan, points, settings, progress, remedy)
     engine = watched(model, Hosted(runs, plan, doubts=runs.warnings))
-    doubts = input_warnings(inputs, calls.dtype)
-    doubts = [*index_warnings(calls.program), *doubts] if calls.program else doubts
     return StepwiseStudy(
-        plan, inputs.names, engine, progress, remedy, section, doubts, inputs=inputs, grows=grows
+        plan, inputs.names, engine, progress, remedy, section, doubts, inputs=inputs
     )
-
-
-def _remedy(settings: Settings, needs_all: str | None) -> str | None:
-    return needs_all or (None if settings.drops else failures.DROP)
-
-
-def _identity(inputs: InputSpace, plan: Any, settings: Settings, model: Fingerprint) -> Identity:
-    return Identity.of(inputs, table_at(plan, np.arange(PROBED_ROWS)), settings.options, model)
-
-
-def _section(
-    inputs: InputSpace, plan: Any, settings: Settings, model: Callable[[], Fingerprint], mesh: Any
-) -> Section | None:
-    if settings.checkpoint is None:
-        return None
-    identity = _identity(inputs, plan, settings, model())
-    return Section(settings.checkpoint, settings.key, identity, is_first_process(mesh))

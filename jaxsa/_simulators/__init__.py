@@ -6,10 +6,10 @@ through an executor.
 
 from jaxsa._simulators.batches import Batches
 from jaxsa._simulators.black_box import BlackBox
-from jaxsa._simulators.calls import Calls
+from jaxsa._simulators.calls import Calls, Run
 from jaxsa._simulators.commands import Command, Launcher, command_calls, launcher_of
 from jaxsa._simulators.preparation import is_black_box, prepare, traced_model
-from jaxsa._simulators.simulator import Outage, Simulator
+from jaxsa._simulators.simulator import Journal, Outage, Simulator
 from jaxsa._simulators.system import System, wiring_of
 
 __all__ = [
@@ -17,8 +17,10 @@ __all__ = [
     "BlackBox",
     "Calls",
     "Command",
+    "Journal",
     "Launcher",
     "Outage",
+    "Run",
     "Simulator",
     "System",
     "command_calls",

@@ -1,6 +1,6 @@
 """Makes the runs of a model that is called from Python, and keeps what they gave."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from typing import Any, Protocol
 
 import numpy as np
@@ -37,6 +37,16 @@ class Store(Protocol):
     def offer(self, state: Callable[[], dict[str, Any]] | None = None) -> None: ...
 
 
+class Journal(Protocol):
+    """Of a study that chooses its points as it goes."""
+
+    batches: list[Any]
+    """All its points so far, which are saved and taken up again with the runs."""
+
+    def are_aimed(self, ids: np.ndarray) -> np.ndarray:
+        """Plain sampling would seldom go there, so a failure of such a run ends no study."""
+
+
 class Announcer(Protocol):
     """Tells the user of a command's study what it has found, and what it will cost."""
 
@@ -68,11 +78,15 @@ class Simulator:
         *,
         announcer: Announcer | None = None,
         rescue: bool = False,
+        journal: Journal | None = None,
     ) -> None:
         self._calls, self._names, self._points, self._first_id = calls, names, points, first_id
         self._report, self._remedy, self._section = report, remedy, section
         self._returns, self._repeats, self._end = Returns(calls.vectorized), Repeats(), 0
         saved = section.saved() if section else {}
+        self._journal, self._aims_singly = journal, False
+        if journal:
+            journal.batches = list(saved.get("batches", ()))
         self.outputs: Outputs | None = saved.get("outputs")
         self.dtype: Any = np.dtype(saved.get("dtype", "float64"))
         self.messages: dict[str, str] = dict(saved.get("messages", {}))
@@ -98,8 +112,16 @@ class Simulator:
 
     def forget_failures(self) -> None:
         """Saved runs that failed will be made again, since the fault may have been mended."""
-        self._done = self._done & np.isfinite(self._y).all(axis=1)
-        self.messages = {}
+        self._done = self._done & ~self._are_faults(np.arange(len(self._y)), self._y)
+        self.messages = {k: x for k, x in self.messages.items() if self._done[int(k) :][:1].any()}
+
+    def _are_aimed(self, ids: np.ndarray) -> np.ndarray:
+        return self._journal.are_aimed(ids) if self._journal else np.zeros(len(ids), bool)
+
+    def _are_faults(self, ids: np.ndarray, y: np.ndarray) -> np.ndarray:
+        """Which runs have failed, and have no excuse."""
+        failed = ~np.isfinite(y).all(axis=1)
+        return failed & ~self._are_aimed(ids) if failed.any() else failed
 
     @property
     def spared(self) -> int:
@@ -159,7 +181,7 @@ class Simulator:
                 self._done[place][copied] = True
                 make(np.flatnonzero(skipped))
         y = self._y[place]
-        failed = np.flatnonzero(self._done[place] & ~np.isfinite(y).all(axis=1))
+        failed = np.flatnonzero(self._done[place] & self._are_faults(np.arange(first, end), y))
         if len(failed) and (self._remedy or self.outputs is None):
             run, remedy = first + failed[0], self._remedy or failures.TOO_FEW
             if self._calls.starts_alone and self.outputs is None:
@@ -199,15 +221,17 @@ class Simulator:
         """Says whether to go on."""
         places, left = first - self._first + due, due
         while len(left):
-            size = self._batch_size(executor, len(left))
-            batches = (self._bound(x, first, left[k : k + size]) for k in range(0, len(left), size))
+            batches = (self._bound(x, first, own) for own in self._batches(executor, first, left))
             run_all(executor, batches, self._record, self._offer)
-            if self._remedy or self._held is not None:
+            faults = self._done[places] & self._are_faults(first + due, self._y[places])
+            if self._remedy and faults.any():
+                return False
+            if self._held is not None:
                 break
-            if self._is_streak_long():
+            if not self._remedy and self._is_streak_long():
                 self._check_for_outage(executor)
             left = due[~self._done[places]]
-        return not self._remedy or bool(np.isfinite(self._y[places[self._done[places]]]).all())
+        return True
 
     def _is_streak_long(self) -> bool:
         can_stop = self._keeps_all and self.outputs is not None and not self._calls.vectorized
@@ -242,16 +266,23 @@ class Simulator:
             self._done = np.pad(self._done, (0, more))
         return slice(first - self._first, end - self._first)
 
-    def _batch_size(self, executor: Any, count: int) -> int:
+    def _batches(self, executor: Any, first: int, runs: np.ndarray) -> Iterator[np.ndarray]:
+        """One call's runs after another. An error at an aimed point must fail no plain run."""
         if not self._calls.vectorized:
-            return 1
-        size = -(-count // pieces_for(executor))
-        return min(size, self._calls.batch_size or (_MOST_UNSAVED if self._section else size))
+            yield from runs[:, None]
+            return
+        size, aimed = -(-len(runs) // pieces_for(executor)), self._are_aimed(first + runs)
+        size = min(size, self._calls.batch_size or (_MOST_UNSAVED if self._section else size))
+        for own, most in (runs[~aimed], size), (runs[aimed], 1 if self._aims_singly else size):
+            yield from (own[k : k + most] for k in range(0, len(own), most))
 
     def _record(self, runs: np.ndarray, outcome: Outcome) -> bool:
         """Keeps what one call gave, and says whether to go on."""
         (value, error), place = outcome, runs - self._first
         y: Any = np.nan
+        if error is not None and len(runs) > 1 and self._are_aimed(runs).all():
+            self._aims_singly = True  # Only a run on its own shows whether it is one that raises.
+            return True
         if isinstance(value, Reading) and value.nulls:
             if self._held is not None:
                 self._held.append((runs, outcome))
@@ -278,7 +309,9 @@ class Simulator:
         if has_succeeded and isinstance(value, Reading):
             self._announce(value, y[0])
         self._report(self._count)
-        return has_succeeded or not (self._remedy or self._is_streak_long())
+        if has_succeeded or not self._remedy:
+            return not self._is_streak_long()
+        return not self._are_faults(runs, self._y[place]).any()
 
     def _announce(self, reading: Reading, y: np.ndarray) -> None:
         """Once, when the first run has succeeded."""
@@ -302,6 +335,7 @@ class Simulator:
         done = self._done[:count].copy()
         known = {"outputs": self.outputs, "dtype": self.dtype.name, "messages": dict(self.messages)}
         known |= {"readings": self._readings.state(), "may_give_more": self._may_give_more}
+        known |= {"batches": tuple(self._journal.batches)} if self._journal else {}
         return known | {"y": self._y[:count].copy(), "done": done}
 
     def _flat(self, value: Any, count: int) -> np.ndarray:

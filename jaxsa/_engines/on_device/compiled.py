@@ -55,7 +55,6 @@ class Compiled:
         mesh: Mesh | None,
         *,
         careful: bool,
-        step: int | None = None,
         batch_size: int | None = None,
     ) -> None:
         self.outputs, self.dtype = program.graph.outputs, program.graph.coarsest_dtype
@@ -68,8 +67,6 @@ class Compiled:
         self._layout = choose_layout(
             program.graph, plan.runs_per_row, platform_of(mesh), *sizes, moves_one_input=singly
         )
-        if step is not None:
-            self._layout = self._layout.in_steps_of(step)
         self._widest = self._layout
         self._job: Any = None
 

@@ -36,6 +36,17 @@ def terms(y: Array, groups: int, *, with_a: bool, stored: bool = False) -> Terms
     return summands
 
 
+def weighted_sums(y: np.ndarray, groups: int, weight: np.ndarray) -> Terms:
+    """Of the `terms` that `indices` needs, over rows that carry weights."""
+    d = y[: groups + 2] - (np.arange(groups + 2) > 0)[:, None, None] * y[0]
+    heavy = d * weight
+    sums = {"d": heavy.sum(axis=-1)}
+    sums |= {key: np.einsum("...n,...n->...", heavy, x) for key, x in [("dd", d), ("db", y[1])]}
+    if len(y) > groups + 2:
+        sums["de"] = contract("ipn,jpn->ijp", heavy[2:], y[groups + 2 :] - y[1])
+    return sums
+
+
 def without(y: Array, failed: Array, groups: int) -> Array:
     """The outputs with A for each AB_i that `failed`, and B for each BA_i: their terms vanish."""
     of_b = (np.arange(len(y)) >= groups + 2)[:, None, None]

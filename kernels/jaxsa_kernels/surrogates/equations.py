@@ -22,6 +22,8 @@ class Equations(NamedTuple):
     """The input of each factor, or −1 for a constant."""
     slopes: np.ndarray | None = None
     """The factors' derivatives in the first few runs, weighted as those of the output are."""
+    root: np.ndarray = np.ones(1)
+    """Of each run's weight. The equation of its output is multiplied by it."""
 
     @property
     def runs(self) -> int:
@@ -34,7 +36,7 @@ class Equations(NamedTuple):
     def columns(self, terms: np.ndarray) -> np.ndarray:
         """What each term puts into each equation: `(terms, equations)`."""
         terms = trimmed(terms)
-        values = products(self.table, terms)
+        values = products(self.table, terms) * self.root
         if self.slopes is None:
             return values
         some = self.table[:, : self.slopes.shape[1]]
@@ -57,7 +59,7 @@ class Equations(NamedTuple):
         n, few = self.runs, self.slopes.shape[1]
         weighted[:, :few] += weighted[:, n:].reshape(len(parents), -1, few).sum(axis=1)
         own = self.slopes[factors] * y[n:].reshape(-1, few)[self.owner[factors]]
-        return weighted[:, :n] @ table.T + parents[:, :few] @ own.T
+        return weighted[:, :n] @ table.T + (parents[:, :few] / self.root[:few]) @ own.T
 
 
 class Solution(NamedTuple):
@@ -150,18 +152,3 @@ def _significant(covariance: np.ndarray, coefficients: np.ndarray) -> np.ndarray
         coefficients = coefficients - row[:, None] * (coefficients[weakest] / root)
         variances, kept[weakest] = np.maximum(variances - row**2, 1e-300), False
     return kept
-
-
-def rests_on_a_few(columns: np.ndarray, y: np.ndarray) -> bool:
-    """Whether a fit of `(terms, runs)` to `(outputs, runs)` errs a hundredfold less without a few.
-
-    Those runs then lie on the edge of a feature that the terms lack, and pull the fit towards it.
-    """
-    errors = []
-    for _ in range(4):
-        inverse, _, residuals = _solved(columns, columns @ columns.T, y)
-        misses = (residuals / np.maximum(1 - ((inverse @ columns) ** 2).sum(axis=0), 1e-6)) ** 2
-        errors.append(misses.mean(axis=1))
-        kept = np.argsort(misses.sum(axis=0))[: int(0.98 * y.shape[1])]
-        columns, y = columns[:, kept], y[:, kept]
-    return bool((errors[0] > 100 * errors[-1] + 1e-18).any())

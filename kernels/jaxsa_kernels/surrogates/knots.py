@@ -1,4 +1,4 @@
-"""Steps, kinks and bells in a single input, which polynomials fit badly."""
+"""Steps and kinks in a single input, which polynomials fit badly."""
 
 from typing import NamedTuple
 
@@ -12,7 +12,7 @@ _LEAST_BEYOND = 2
 class Knots(NamedTuple):
     """Factors of the form jump·[t > 0] + bend·max(t, 0) + slope·t − centre, for t = x − place.
 
-    One with a sharpness is the bell exp(−(sharpness·t)²) instead.
+    One with a sharpness is the bell exp(−(sharpness·t)²) instead. Release 0.2 stored those.
     """
 
     owner: Array
@@ -33,11 +33,6 @@ class Knots(NamedTuple):
         values = raw.at(x)
         parts = np.array([*raw[2:5], values.mean(axis=1)]) / values.std(axis=1)
         return cls(raw.owner, place, *parts, raw.sharpness)  # type: ignore[call-arg]
-
-    @classmethod
-    def bells(cls, owner: np.ndarray, place: np.ndarray, sharpness: np.ndarray) -> "Knots":
-        zero = 0 * place
-        return cls(owner.astype(np.int32), place, zero, zero, zero, zero, sharpness)
 
     def at(self, x: Array) -> Array:
         """`(knots, runs)`, from points `(d, runs)`."""

@@ -8,7 +8,7 @@ from scipy.stats import qmc
 
 import jaxsa
 import jaxsa.models
-from jaxsa._methods.adaptive.resampling import TablePairs
+from jaxsa._methods.frugal.adaptive.resampling import TablePairs
 from jaxsa.from_data import total_order
 
 ISHIGAMI = jaxsa.models.ishigami()

@@ -1,6 +1,6 @@
 """Which runs to make next.
 
-A plain run improves the fit and the covariances. A row of Saltelli's design measures who owns the
+A single run improves the fit and the covariances. A row of Saltelli's design measures who owns the
 residual. The choice depends on the runs so far, and never on the tolerance or the budget. So a
 study that goes further passes through the same runs, and a checkpoint repeats none.
 """
@@ -11,21 +11,20 @@ from typing import NamedTuple
 import numpy as np
 
 _LEAST_UNSEEN, _AT_TOLERANCE = 256, 0.01
-_LEAST_ROWS = 4
-"""Of Saltelli's design in each block. Fewer give no interval worth having."""
+LEAST_ROWS = 32
+"""Of Saltelli's design. Fewer give no interval worth having."""
 _FAR = 0.08
 _ROW_ERROR = 3.5
 """The reach of an interval from n such rows is about this over √n."""
 
 
 class Size(NamedTuple):
-    """In each block."""
-
-    plain: int
+    singles: int
+    """Runs that are in no row."""
     rows: int = 0
 
     def runs(self, runs_per_row: int) -> int:
-        return self.plain + self.rows * runs_per_row
+        return self.singles + self.rows * runs_per_row
 
 
 class Stage(NamedTuple):
@@ -34,10 +33,10 @@ class Stage(NamedTuple):
     noise: float
     kurtosis: float
     is_learning: bool
-    """Whether more plain runs can improve the fit."""
+    """Whether more runs can improve the fit."""
 
 
-FIRST = Size(16)
+FIRST = Size(128)
 
 
 def least_unseen(tolerance: float) -> int:
@@ -45,32 +44,32 @@ def least_unseen(tolerance: float) -> int:
     return round(_LEAST_UNSEEN * np.sqrt(_AT_TOLERANCE / max(tolerance, 1e-6)))
 
 
-def following(stages: Sequence[Stage], blocks: int, runs_per_row: int, most_plain: int) -> Size:
+def following(stages: Sequence[Stage], runs_per_row: int, most_singles: int) -> Size:
     """The step that promises to narrow the intervals most for each run."""
     size, unexplained, noise, kurtosis, is_learning = stages[-1]
     # While the intervals are wide, smaller steps would only cost time.
-    least_step = max(size.runs(runs_per_row) // 3, size.plain * int(unexplained + noise > _FAR))
-    more_plain = Size(_grown(size.plain, least_step), size.rows)
+    least_step = max(size.runs(runs_per_row) // 3, size.singles * int(unexplained + noise > _FAR))
+    more_singles = Size(_grown(size.singles, least_step), size.rows)
     rows = _grown(size.rows, size.runs(runs_per_row) // (3 * runs_per_row))
-    more_rows = Size(size.plain, max(rows, _LEAST_ROWS))
-    if more_plain.plain > most_plain:
+    more_rows = Size(size.singles, max(rows, LEAST_ROWS))
+    if more_singles.singles > most_singles:
         return more_rows
     # A fit can stall and then leap, so it keeps its share of the runs.
-    starved = is_learning and 4 * size.plain < size.runs(runs_per_row)
+    starved = is_learning and 4 * size.singles < size.runs(runs_per_row)
     # Rows bring nothing until they are many enough to meet the residual's large values.
-    if not is_learning and size.rows * runs_per_row < size.plain and unexplained > 2 * noise:
+    if not is_learning and size.rows * runs_per_row < size.singles and unexplained > 2 * noise:
         return more_rows
     if (
         starved
         or more_rows.runs(runs_per_row) > 2.5 * size.runs(runs_per_row)
         or not unexplained > 0
     ):
-        return more_plain
+        return more_singles
 
     def reach(new: Size) -> float:
-        left = (new.plain / size.plain) ** (-_learning_rate(stages) * is_learning)
-        checks = (size.plain + 2 * size.rows) / (new.plain + 2 * new.rows)
-        rows = new.rows * blocks / max(kurtosis / 6, 1)
+        left = (new.singles / size.singles) ** (-_learning_rate(stages) * is_learning)
+        checks = (size.singles + 2 * size.rows) / (new.singles + 2 * new.rows)
+        rows = new.rows / max(kurtosis / 6, 1)
         unowned = min(1, _ROW_ERROR / np.sqrt(rows)) if rows else 1
         return float(np.hypot(noise * np.sqrt(left * checks), unexplained * left * unowned))
 
@@ -80,21 +79,28 @@ def following(stages: Sequence[Stage], blocks: int, runs_per_row: int, most_plai
             / np.log(new.runs(runs_per_row) / size.runs(runs_per_row))
         )
 
-    return max(more_plain, more_rows, key=gain)
+    return max(more_singles, more_rows, key=gain)
 
 
 def _learning_rate(stages: Sequence[Stage]) -> float:
-    """The power of the plain runs with which the unexplained share has fallen lately."""
+    """The power of the single runs with which the unexplained share has fallen lately."""
     last = stages[-1]
-    earlier = [x for x in stages if 2 * x.size.plain <= last.size.plain and x.unexplained > 0]
+    earlier = [x for x in stages if 2 * x.size.singles <= last.size.singles and x.unexplained > 0]
     if not earlier:
         return 1.0
     fall = np.log(earlier[-1].unexplained / last.unexplained)
-    return float(np.clip(fall / np.log(last.size.plain / earlier[-1].size.plain), 0, 3))
+    return float(np.clip(fall / np.log(last.size.singles / earlier[-1].size.singles), 0, 3))
 
 
 def _grown(count: int, least_step: int) -> int:
     """The next power of two, or one and a half times one. Small counts double."""
     goal = count + max(least_step, 1)
     power = 1 << (goal - 1).bit_length()
-    return 3 * power // 4 if count >= 32 and 3 * power // 4 >= goal else power
+    return 3 * power // 4 if count >= 256 and 3 * power // 4 >= goal else power
+
+
+def next_lesson(taught: int, unexplained: float) -> float:
+    """The runs at which surrogates that learnt from `taught` ones are worth making again."""
+    if unexplained > 0.5 and taught >= 1024:
+        return 4 * taught
+    return taught * (1.1 if taught < 2048 else 1.9)

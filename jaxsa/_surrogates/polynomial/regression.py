@@ -1,12 +1,12 @@
 """A sum of terms, fitted to some runs by least squares."""
 
-from typing import NamedTuple, Self
+from typing import NamedTuple
 
 import numpy as np
 
-from jaxsa._methods.adaptive.surrogates.factors import DEGREE, Basis, Factors
-from jaxsa._methods.adaptive.surrogates.surrogate import Surrogate
-from jaxsa_kernels.arrays import Array
+from jaxsa._surrogates.factors import DEGREE, Basis, Factors
+from jaxsa._surrogates.learner import Lessons
+from jaxsa._surrogates.polynomial.terms import Polynomial
 from jaxsa_kernels.surrogates import pursuit
 from jaxsa_kernels.surrogates.equations import Equations, Solution, trimmed
 from jaxsa_kernels.surrogates.knots import Knot, Knots
@@ -16,37 +16,17 @@ GOOD = 5e-4
 _MOST_TERMS, _MOST_IN_TABLE, _MOST_SLOPES = 400, 2**22, 4096
 
 
-class Runs(NamedTuple):
-    """The last axis of each array is the run."""
+class Candidate(NamedTuple):
+    """A fitted polynomial, with what is needed to compare it and to build on it."""
 
-    x: np.ndarray
-    y: np.ndarray
-    """`(outputs, runs)`, less their centre and over their scale."""
-    gradients: np.ndarray | None = None
-    """`(d, outputs, runs)`, over the same scale."""
-    given: np.ndarray | None = None
-    """The user's surrogate, as `y` is."""
-
-    def where(self, chosen: np.ndarray | slice) -> Self:
-        parts: list[Array] = [None if x is None else x[..., chosen] for x in self]
-        return type(self)(*parts)
-
-    def of_outputs(self, chosen: tuple[int, ...]) -> Self:
-        parts: list[Array] = [None if x is None else x[..., chosen, :] for x in self[1:]]
-        return type(self)(self.x, *parts)
-
-
-class Fit(NamedTuple):
-    surrogate: Surrogate
+    surrogate: Polynomial
     error: float
     """The share of the variance that it is likely to miss. Only new runs can tell for sure."""
     unchecked: np.ndarray
-    """For each output, the variance of terms that are large only where there are no runs."""
     jump: np.ndarray
-    """For each output, the square of its largest steps, whose places are only roughly known."""
     knots: tuple[Knot, ...] = ()
     searched: int = 0
-    """The runs with which every kind of surrogate was last tried."""
+    """The runs with which every form was last tried."""
 
 
 class Regression:
@@ -55,19 +35,20 @@ class Regression:
     def __init__(
         self,
         basis: Basis,
-        runs: Runs,
+        runs: Lessons,
         knots: tuple[Knot, ...] = (),
         *,
         start: np.ndarray | None = None,
         most: int | None = None,
     ) -> None:
         self.basis, self.runs, self.knots = basis, runs, knots
-        self.factors, self.equations, self.prior = equations_of(basis, runs, self.knots)
-        centre, spread = runs.y.mean(axis=1), runs.y.std(axis=1)
+        self.factors, self.equations, self.prior = _equations_of(basis, runs, self.knots)
+        centre, spread = runs.moments()
         self.scale = np.where(spread > 0, spread, 1)
-        y = runs.y - centre[:, None]
+        y = (runs.y - centre[:, None]) * self.equations.root
         if runs.gradients is not None:
             weights = _slope_weights(runs)
+            weights *= self.equations.root[: weights.shape[1]]
             slopes = self.factors.slopes(runs.x[:, : weights.shape[1]])
             slopes *= weights[self.equations.owner]
             self.equations = self.equations._replace(slopes=slopes)
@@ -78,7 +59,7 @@ class Regression:
         self.solution = pursuit.fit(self.equations, self.prior, y, most, start)
         self.fit = self._fit(self.solution, centre)
 
-    def _fit(self, solution: Solution, centre: np.ndarray) -> Fit:
+    def _fit(self, solution: Solution, centre: np.ndarray) -> Candidate:
         terms, coefficients = trimmed(solution.terms), solution.coefficients * self.scale
         coefficients[0] += centre
         d, first_knot = self.factors.d, len(self.prior) - len(self.knots)
@@ -90,23 +71,23 @@ class Regression:
         error = solution.error + np.mean(unchecked / self.scale**2)
         top = max(int(degrees.max()), 1)
         terms = np.where(terms < first_knot, terms, terms - first_knot + (top + 1) * d)
-        surrogate = Surrogate(self.factors.up_to(top), terms, coefficients)
-        return Fit(surrogate, error, unchecked, jumps @ coefficients**2, self.knots)
+        surrogate = Polynomial(self.factors.up_to(top), terms, coefficients)
+        return Candidate(surrogate, error, unchecked, jumps @ coefficients**2, self.knots)
 
 
-def equations_of(
-    basis: Basis, runs: Runs, knots: tuple[Knot, ...], most: int = DEGREE
+def _equations_of(
+    basis: Basis, runs: Lessons, knots: tuple[Knot, ...]
 ) -> tuple[Factors, Equations, np.ndarray]:
     """With each factor's prior, which is zero for one that the runs cannot carry."""
-    d, n = runs.x.shape
+    (d, n), weight = runs.x.shape, runs.weight / runs.weight.mean()
     count = n if runs.gradients is None else 2 * n
-    degree = int(np.clip(min(_MOST_IN_TABLE // (d * n), 2 * np.sqrt(count)), 2, most))
+    degree = int(np.clip(min(_MOST_IN_TABLE // (d * n), 2 * np.sqrt(count)), 2, DEGREE))
     factors = basis.factors.up_to(degree)
     if knots:
         factors = factors._replace(knots=Knots.of(knots, runs.x))
     with np.errstate(all="ignore"):
         table = factors.at(runs.x)
-        seen = (table * table).mean(axis=1)
+        seen = (table * table) @ weight / n
     degrees = np.arange(degree + 1)[:, None]
     prior = np.r_[
         (basis.exists[: degree + 1] * (degrees > 0) / np.maximum(degrees, 1) ** 2).ravel(),
@@ -114,10 +95,10 @@ def equations_of(
     ]
     prior *= (seen > 1e-3) & (seen < 1e3)
     table[(prior == 0) & (np.arange(len(prior)) > 0)] = 0
-    return factors, Equations(table, factors.owner), prior
+    return factors, Equations(table, factors.owner, root=np.sqrt(weight)), prior
 
 
-def _slope_weights(runs: Runs) -> np.ndarray:
+def _slope_weights(runs: Lessons) -> np.ndarray:
     """`(d, runs)`: a derivative counts as a step of a third of its input's spread would."""
     assert runs.gradients is not None
     d, n = runs.x.shape

@@ -6,20 +6,22 @@ from typing import Any, NamedTuple, Self
 import numpy as np
 
 from jaxsa._checks import fraction, key_words
-from jaxsa._engines import Frame, Terms
+from jaxsa._engines import OutputScaling, Terms
 from jaxsa._inputs import Groups, GroupSpec, InputSpace, resolve_groups, space_of
-from jaxsa._methods.adaptive.cross_fit import Problem
-from jaxsa._methods.adaptive.estimate import EXACT, Correction, Effort, frame_of
-from jaxsa._methods.adaptive.points import Pairs, SobolPairs
-from jaxsa._methods.adaptive.predictor import Predictor
-from jaxsa._methods.adaptive.resampling import TablePairs
-from jaxsa._methods.adaptive.results import AdaptiveResult
-from jaxsa._methods.adaptive.surrogates import Basis, Mixer, Runs, bases_of, bases_of_sample
 from jaxsa._methods.catalogue import accepting_correlation, catalogued, independent
 from jaxsa._methods.fitted import Form
+from jaxsa._methods.frugal.adaptive.cross_fit import Problem
+from jaxsa._methods.frugal.adaptive.estimate import EXACT, Correction, Effort, scaling_of
+from jaxsa._methods.frugal.adaptive.mixtures import Decomposition, Judges
+from jaxsa._methods.frugal.adaptive.predictor import Predictor
+from jaxsa._methods.frugal.adaptive.resampling import TablePairs
+from jaxsa._methods.frugal.adaptive.results import AdaptiveResult
+from jaxsa._methods.frugal.points import Pairs, SobolPairs
+from jaxsa._methods.frugal.tails import Pool, Tails, pool_size
 from jaxsa._methods.study_size import check_count
 from jaxsa._recorded import ONE_AT_A_TIME, Data, Families, sample_warnings
 from jaxsa._results import Info, announced
+from jaxsa._surrogates import FOLDS, Coordinates, Lessons
 from jaxsa._warnings import Doubt
 from jaxsa_kernels import dependence, sequences
 from jaxsa_kernels.intervals import BLOCKS
@@ -78,19 +80,19 @@ def total_order(
     check_count(parts.size * data.outputs.size)
     warnings = [*data.warnings, *_check_independence(data, inputs, grouping)]
 
-    frame, mixer = frame_of(data.y.T), Mixer(np.array(grouping.of_input), parts)
-    table = _Table.of(data, frame, seed)
+    scaling, split = scaling_of(data.y.T), Decomposition(np.array(grouping.of_input), parts)
+    table = _Table.of(data, scaling, seed)
     if inputs is None:
-        source = _Source.of_table(table, Form.of_table(data, x), mixer, seed)
+        source = _Source.of_table(table, Form.of_table(data, x), split, seed)
     else:
         source = _Source.of_inputs(inputs, seed)
         # Dependence has had its own, sharper test.
         warnings += sample_warnings(inputs, data, np.inf, "")
-    correction = _corrected(table, source, mixer, frame)
+    correction = _corrected(table, source, split, scaling)
     most = _surrogate_runs(correction, len(data.x), parts, known=inputs is not None)
-    values = correction.estimate(frame, confidence, Effort(most)).values
+    values = correction.estimate(scaling, confidence, Effort(most)).values
     if inputs is None:
-        values = _zero_for_constants(values, data.x, mixer)
+        values = _zero_for_constants(values, data.x, split)
 
     # Known distributions and an exact fit need neither independent rows nor the tails.
     # An output that is mostly one value is met exactly wherever its rare rows are not.
@@ -106,7 +108,7 @@ def total_order(
         notes=data.notes(),
         doubts=(*warnings, *_fit_warnings(data, values["unexplained"])),
     )
-    predictor = Predictor.of(correction, frame, source.form, data.outputs)
+    predictor = Predictor.of(correction, scaling, source.form, data.outputs)
     return announced(AdaptiveResult(info, values, n_failed=data.n_failed, expansion=predictor))
 
 
@@ -119,10 +121,10 @@ class _Table(NamedTuple):
     """Family f belongs to block f % `BLOCKS`."""
 
     @classmethod
-    def of(cls, data: Data, frame: Frame, seed: Any) -> Self:
+    def of(cls, data: Data, scaling: OutputScaling, seed: Any) -> Self:
         family = data.families.splittable(_LEAST_ROWS).shuffled(seed)
         order = np.random.default_rng([*key_words(seed).tolist(), 2]).permutation(len(family))
-        y = (data.y[order] - frame.centre) / frame.scale
+        y = (data.y[order] - scaling.centre) / scaling.scale
         return cls(data.x[order].T, y.T, family[order])
 
     def distinct(self) -> Self:
@@ -135,8 +137,9 @@ class _Table(NamedTuple):
 class _Source(NamedTuple):
     """What is known of the inputs' distribution."""
 
-    bases: list[Basis]
+    coordinates: Coordinates
     sample: Pairs
+    pool: Pool
     partners: Callable[[int, int], np.ndarray]
     """A second point for each of a range of the table's rows."""
     is_orthonormal: bool
@@ -150,31 +153,47 @@ class _Source(NamedTuple):
             for key in keys
         )
         apart = inputs.copula is None
-        return cls(bases_of(inputs), sample, lambda *rows: others(*rows)[0], apart, Form.of(inputs))
+        random = np.random.default_rng([*key_words(seed).tolist(), 3])
+        pool = Tails(inputs.transform(), len(inputs)).pool(pool_size(len(inputs)), random)
+        return cls(
+            Coordinates.of(inputs),
+            sample,
+            pool,
+            lambda *rows: others(*rows)[0],
+            apart,
+            Form.of(inputs),
+        )
 
     @classmethod
-    def of_table(cls, table: _Table, form: Form, mixer: Mixer, seed: Any) -> Self:
-        pairs = TablePairs(table.x, table.family, BLOCKS, mixer.group_of_input, key_words(seed))
-        return cls(bases_of_sample(table.x.T), pairs, pairs.partners, False, form)
+    def of_table(cls, table: _Table, form: Form, split: Decomposition, seed: Any) -> Self:
+        pairs = TablePairs(table.x, table.family, BLOCKS, split.group_of_input, key_words(seed))
+        pool = Pool(pairs(0, size := pool_size(len(table.x)))[0], np.ones(size))
+        return cls(Coordinates.of_sample(table.x), pairs, pool, pairs.partners, False, form)
 
 
-def _corrected(table: _Table, source: _Source, mixer: Mixer, frame: Frame) -> Correction:
+def _corrected(
+    table: _Table, source: _Source, split: Decomposition, scaling: OutputScaling
+) -> Correction:
     problem = Problem(
-        source.bases,
-        mixer,
-        -frame.centre / frame.scale,
+        source.coordinates,
+        split,
         BLOCKS,
         source.sample,
+        source.pool,
         source.is_orthonormal,
         is_resampled=isinstance(source.sample, TablePairs),
     )
     points = table.distinct()
-    correction = Correction(problem, Runs(points.x, points.y), points.family % BLOCKS)
+    lessons = Lessons(
+        points.x, points.y, -scaling.centre / scaling.scale, np.ones(len(points.family))
+    )
+    correction = Correction(problem, lessons, points.family % FOLDS)
     n, step = len(table.family), _NUMBERS_AT_ONCE // len(table.x)
     for start in range(0, n, step):
         rows = slice(start, min(start + step, n))
         x = np.stack([table.x[:, rows], source.partners(rows.start, rows.stop)])
-        correction.add_runs(x, table.y[:, rows], table.family[rows] % BLOCKS)
+        block = table.family[rows] % BLOCKS
+        correction.add_runs(Judges(x, table.y[:, rows], np.ones(len(block)), block))
     return correction
 
 
@@ -186,9 +205,9 @@ def _surrogate_runs(correction: Correction, rows: int, parts: Parts, *, known: b
     return max(runs, 2**20 * known) * outputs
 
 
-def _zero_for_constants(values: Terms, x: np.ndarray, mixer: Mixer) -> Terms:
+def _zero_for_constants(values: Terms, x: np.ndarray, split: Decomposition) -> Terms:
     """What a surrogate misses may belong to any input but one that never varies."""
-    varies = (np.bincount(mixer.group_of_input, np.ptp(x, axis=0) > 0) > 0)[:, None]
+    varies = (np.bincount(split.group_of_input, np.ptp(x, axis=0) > 0) > 0)[:, None]
     masks = {"first": varies, "total": varies, "second": varies[:, None] & varies}
     return {name: value * masks.get(name.split("_")[0], 1) for name, value in values.items()}
 

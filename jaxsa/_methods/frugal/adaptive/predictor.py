@@ -8,13 +8,18 @@ import jax
 import numpy as np
 
 from jaxsa._checks import listing
-from jaxsa._engines import Frame, static
+from jaxsa._engines import OutputScaling, static
 from jaxsa._files import storable
-from jaxsa._methods.adaptive.estimate import Correction
-from jaxsa._methods.adaptive.surrogates import Surrogate
 from jaxsa._methods.fitted import Form
+from jaxsa._methods.frugal.adaptive.estimate import Correction
 from jaxsa._outputs import Outputs
-from jaxsa_kernels.arrays import Array, namespace, with_usual_promotion
+from jaxsa._surrogates import Blend, Polynomial
+from jaxsa._warnings import Doubt, warn
+from jaxsa_kernels.arrays import Array, is_traced, namespace, with_usual_promotion
+
+_AT_ONCE = 2**13
+_MARGIN = 0.1
+"""Of a range, by which a few runs fall short of its ends."""
 
 
 def _stored(predictor: "Predictor") -> dict[str, Any]:
@@ -27,9 +32,9 @@ def _stored(predictor: "Predictor") -> dict[str, Any]:
 class Predictor:
     """The mean of the surrogates of all folds. Leading axes of the inputs are runs."""
 
-    folds: tuple[tuple[Surrogate, ...], ...]
-    """For each bunch of outputs."""
-    frame: Frame
+    folds: tuple[tuple[Blend | Polynomial, ...], ...]
+    """For each bunch of outputs. Release 0.2 stored bare polynomials."""
+    frame: OutputScaling
     bunches: tuple[tuple[int, ...], ...] = static()
     form: Form = static()
     outputs: Outputs = static()
@@ -37,24 +42,47 @@ class Predictor:
     """Which of all flat outputs `outputs` describes."""
     given: Callable[[Array], Array] | None = static(default=None)
     """The user's surrogate `(outputs, runs)` at points `(d, runs)`. No file can hold it."""
+    covered: Array = None
+    """`(2, d)`: the least and the largest value of each input in the runs."""
 
     @classmethod
     def of(
-        cls, correction: Correction, frame: Frame, form: Form, outputs: Outputs, given: Any = None
+        cls,
+        correction: Correction,
+        scaling: OutputScaling,
+        form: Form,
+        outputs: Outputs,
+        given: Any = None,
     ) -> Self:
-        folds = tuple(tuple(x.surrogate for x in own.fits) for own in correction.fits.values())
-        return cls(
-            folds, frame, tuple(correction.fits), form, outputs, tuple(range(outputs.size)), given
-        )
+        folds = tuple(tuple(x.surrogate for x in own) for own in correction.folds.values())
+        bunches, chosen = tuple(correction.folds), tuple(range(outputs.size))
+        return cls(folds, scaling, bunches, form, outputs, chosen, given, correction.covered)
 
     @with_usual_promotion
     def __call__(self, tree: Any = None, /, **named: Any) -> Any:
         x = self.form.argument(tree, named)
-        flat = x.reshape(-1, x.shape[-1]).T
-        given = self._given(flat)
-        found = _flat if namespace(self, x) is np else _compiled_flat
-        y = found(dataclasses.replace(self, given=None), flat, given)
+        flat, bare = x.reshape(-1, x.shape[-1]).T, dataclasses.replace(self, given=None)
+        xp = namespace(self, x)
+        found, pieces = _flat if xp is np else _compiled_flat, [flat]
+        if not is_traced((self, x)):
+            self._warn_if_outside(flat)
+            pieces = [flat[:, k : k + _AT_ONCE] for k in range(0, max(flat.shape[1], 1), _AT_ONCE)]
+        y = xp.concatenate([found(bare, own, self._given(own)) for own in pieces], axis=1)
         return self.outputs.unflatten(y.T.reshape(*x.shape[:-1], len(y)))
+
+    def _warn_if_outside(self, x: Array) -> None:
+        if self.covered is None or not x.size:
+            return
+        low, high = np.asarray(self.covered)
+        margin = _MARGIN * (high - low)
+        is_outside = (x.min(axis=1) < low - margin) | (x.max(axis=1) > high + margin)
+        names = {self.form.names[i]: i for i in np.flatnonzero(is_outside)}
+        if ranges := [f"{name} ({low[i]:.4g} to {high[i]:.4g})" for name, i in names.items()]:
+            message = (
+                f"predict was called outside the range that the runs cover, in {listing(ranges)}. "
+                "It is only a guess there. Widen the inputs, and repeat the study."
+            )
+            warn(Doubt("outside_the_runs", message, tuple(names)))
 
     def __repr__(self) -> str:
         return f"Surrogate in {listing(self.form.names)}"

@@ -5,10 +5,11 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from jaxsa._engines import Frame, Terms
-from jaxsa._methods.adaptive.cross_fit import CrossFit, Problem
-from jaxsa._methods.adaptive.surrogates import Runs
+from jaxsa._engines import OutputScaling, Terms
+from jaxsa._methods.frugal.adaptive.cross_fit import CrossFit, Problem
+from jaxsa._methods.frugal.adaptive.mixtures import Judges
 from jaxsa._methods.sampling import Saltelli
+from jaxsa._surrogates import Fold, Lessons, learn_by_fold
 from jaxsa_kernels.arrays import ratio
 from jaxsa_kernels.intervals import jackknife_half_width
 from jaxsa_kernels.surrogates import correction
@@ -49,36 +50,48 @@ class Correction:
     """A cross-fit for each bunch of outputs. A constant output has none."""
 
     def __init__(
-        self, problem: Problem, runs: Runs, block: np.ndarray, earlier: Self | None = None
+        self, problem: Problem, lessons: Lessons, fold: np.ndarray, earlier: Self | None = None
     ) -> None:
-        self._problem, self._size = problem, len(runs.y)
-        centred = runs.y - runs.y.mean(axis=1, keepdims=True)
-        self._share = one_row_share((centred**2).sum(axis=1), (centred**4).sum(axis=1))
-        varies = np.flatnonzero(np.ptp(runs.y, axis=1) > 0).tolist()
+        """Runs of the `fold` −1 only teach, and may lack outputs."""
+        self._problem, self._size, fresh = problem, len(lessons.y), lessons.where(fold >= 0)
+        squares = fresh.weight * (fresh.y - fresh.moments()[0][:, None]) ** 2
+        self._share = one_row_share(squares.sum(axis=1), (squares**2).sum(axis=1))
+        self.covered = np.stack([fresh.x.min(axis=1), fresh.x.max(axis=1)])
+        """The least and the largest value of each input."""
+        varies = np.flatnonzero(np.ptp(fresh.y, axis=1) > 0).tolist()
         bunches = [tuple(varies)] if len(varies) > _MOST_APART else [(k,) for k in varies]
         self.fits: dict[tuple[int, ...], CrossFit] = {}
         for bunch in bunches:
-            own = runs.of_outputs(bunch)
-            before = earlier.fits.get(bunch) if earlier else None
-            self.fits[bunch] = CrossFit.of(_of_bunch(problem, bunch), own, block, before)
-
-    def add_runs(self, x: np.ndarray, y: np.ndarray, block: np.ndarray) -> None:
-        for bunch, fit in self.fits.items():
-            fit.add_runs(x, y[bunch, :], block)
-
-    def add_rows(self, plan: Saltelli, x: np.ndarray, y: np.ndarray) -> None:
-        # A run fails as a whole.
-        y = np.where(np.isfinite(y).all(axis=1, keepdims=True), y, np.nan)
-        for bunch, fit in self.fits.items():
-            fit.add_rows(plan, x, y[:, bunch])
+            own = lessons.of_outputs(bunch)
+            own = own.where(usable := np.isfinite(own.y).all(axis=0))
+            before = earlier.fits[bunch].folds if earlier and bunch in earlier.fits else ()
+            folds = learn_by_fold(own, fold[usable], problem.coordinates, before)
+            self.fits[bunch] = CrossFit(_of_bunch(problem, bunch), folds)
 
     @property
-    def most_runs(self) -> float:
-        """The plain runs beyond which new fits would be no better."""
-        return max((fit.most_runs for fit in self.fits.values()), default=np.inf)
+    def folds(self) -> dict[tuple[int, ...], list[Fold]]:
+        return {bunch: fit.folds for bunch, fit in self.fits.items()}
 
-    def estimate(self, frame: Frame, confidence: float, effort: Effort) -> Estimate:
-        parts = self._problem.mixer.parts
+    def add_runs(self, runs: Judges) -> None:
+        for bunch, fit in self.fits.items():
+            fit.add_runs(runs._replace(y=runs.y[bunch, :]))
+
+    def add_rows(self, plan: Saltelli, x: np.ndarray, y: np.ndarray, order: np.ndarray) -> None:
+        for bunch, fit in self.fits.items():
+            fit.add_rows(plan, x, y[:, bunch], order)
+
+    def size_and_scatter(self, x: np.ndarray) -> np.ndarray:
+        """`(2, runs)`: the surrogates' squared distance from the mean, and from each other."""
+        found = np.zeros((2, x.shape[1]))
+        for fit in self.fits.values():
+            mean = fit.mean()[0][:, None]
+            found += np.hstack(
+                [[((g.mean(0) - mean) ** 2).sum(0), g.var(0).sum(0)] for g in fit.at(x)]
+            )
+        return found
+
+    def estimate(self, scaling: OutputScaling, confidence: float, effort: Effort) -> Estimate:
+        parts = self._problem.decomposition.parts
         shares = np.full((3, parts.size, self._size), np.nan)
         moments = np.zeros((2, 3, self._size))
         left, reach, noise = np.full(self._size, np.nan), 0.0, 0.0
@@ -95,23 +108,23 @@ class Correction:
             noise = max(noise, np.nan_to_num(found.noise[1:], nan=1).max())
         values = {"unexplained": left}
         for k, end in enumerate(["", "_low", "_high"]):
-            named = parts.named(shares[k]) | frame.restore(moments[0, k], moments[1, k].clip(0))
+            named = parts.named(shares[k]) | scaling.restore(moments[0, k], moments[1, k].clip(0))
             values |= {name + end: x for name, x in named.items()}
         kurtosis = max((fit.kurtosis for fit in self.fits.values()), default=0)
         return Estimate(values, reach, noise, np.nan_to_num(left).max(), kurtosis)
 
 
-def frame_of(y: np.ndarray) -> Frame:
+def scaling_of(y: np.ndarray) -> OutputScaling:
     """In which each output `(outputs, runs)` has the mean zero and the variance one."""
-    frame, scaled = Frame.scaled(y)
+    scaling, scaled = OutputScaling.scaled(y)
     spread = scaled.std(axis=1)
-    return frame._replace(scale=frame.scale * np.where(spread > 0, spread, 1))
+    return scaling._replace(scale=scaling.scale * np.where(spread > 0, spread, 1))
 
 
 def _sampled_enough(
     fit: CrossFit, share: np.ndarray, confidence: float, effort: Effort
 ) -> tuple[correction.Evidence, correction.Indices]:
-    runs_per_row = fit.problem.blocks * (fit.problem.mixer.parts.groups + 2) * len(share)
+    runs_per_row = fit.problem.blocks * (fit.problem.decomposition.parts.groups + 2) * len(share)
     most, enough, is_last = effort
     if fit.is_sampled and not fit.n_sampled:
         fit.sample_more()
@@ -132,7 +145,7 @@ def _sampled_enough(
 
 
 def _of_bunch(problem: Problem, bunch: tuple[int, ...]) -> Problem:
-    mixer = problem.mixer
-    if given := mixer.given:
-        mixer = dataclasses.replace(mixer, given=lambda x: given(x)[bunch, :])
-    return dataclasses.replace(problem, mixer=mixer, zero=problem.zero[bunch,])
+    split = problem.decomposition
+    if given := split.given:
+        split = dataclasses.replace(split, given=lambda x: given(x)[bunch, :])
+    return dataclasses.replace(problem, decomposition=split)

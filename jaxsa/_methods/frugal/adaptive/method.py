@@ -4,19 +4,20 @@ import dataclasses
 from collections.abc import Callable
 from typing import Any
 
-from jaxsa._checks import fraction, whole_number
-from jaxsa._engines import Settings
+from jaxsa._checks import fraction, key_words, whole_number
+from jaxsa._engines import Settings, check_not_traced
 from jaxsa._files import PathLike
 from jaxsa._inputs import MAX_ROWS, GroupSpec, space_of
-from jaxsa._methods.adaptive import schedule
-from jaxsa._methods.adaptive.given import Given
-from jaxsa._methods.adaptive.results import AdaptiveResult
-from jaxsa._methods.adaptive.runs import Runner
-from jaxsa._methods.adaptive.search import Search
 from jaxsa._methods.catalogue import Cost, catalogued, independent
+from jaxsa._methods.frugal.adaptive import schedule
+from jaxsa._methods.frugal.adaptive.given import Given
+from jaxsa._methods.frugal.adaptive.gradients import with_gradients
+from jaxsa._methods.frugal.adaptive.migration import migrate
+from jaxsa._methods.frugal.adaptive.policy import IndexPolicy
+from jaxsa._methods.frugal.adaptive.results import AdaptiveResult
+from jaxsa._methods.frugal.running import completed
+from jaxsa._methods.frugal.study import Study
 from jaxsa._methods.sampling import SobolScheme
-from jaxsa._results import announced
-from jaxsa_kernels.arrays import is_traced
 
 SCRAMBLES = 8
 
@@ -53,9 +54,9 @@ def adaptive(
 ) -> AdaptiveResult:
     """Sobol' indices to a tolerance, in as few runs as the model allows.
 
-    It fits a surrogate, and corrects it on runs that the fit has not seen. So a poor fit costs
-    runs, and never correctness. Choose it when a run takes more than a few microseconds. A smooth
-    model needs a few hundred runs; one that nothing fits needs about as many as in `sobol`.
+    It fits a surrogate, and corrects it on runs that the fit has not seen. Some of those go to the
+    inputs' tails, and carry weights. Choose it when a run takes more than about 50 microseconds.
+    A smooth model needs a few hundred runs; one that nothing fits, about as many as in `sobol`.
 
     Args:
         tolerance: It stops once no interval reaches further than this from its estimate. With
@@ -91,12 +92,12 @@ def adaptive(
     count = whole_number("scrambles", settings.scrambles(scrambles, SCRAMBLES), 2, 256)
     budget = None if budget is None else whole_number("budget", budget, 2 * count, MAX_ROWS)
     scheme = dataclasses.replace(scheme, scrambles=count)
-    runner = Runner(model, inputs, scheme, seed, settings, gradients=bool(gradients))
-    if runner.plain_study.is_traced or is_traced(runner.plan):
-        raise TypeError(
-            "adaptive chooses its runs from their outputs, which jit, vmap and grad hide. Call it "
-            "outside them, or use jaxsa.sobol."
-        )
+    check_not_traced("adaptive", inputs, seed)
     given = None if surrogate is None else Given(surrogate, inputs)
-    with runner.progress:
-        return announced(Search(runner, inputs, scheme, given, tolerance, budget).result())
+    policy, outputs = IndexPolicy(inputs, scheme, key_words(seed), tolerance, given), None
+    if gradients:
+        model, outputs = with_gradients(model, inputs)
+    if settings.checkpoint:
+        migrate(settings.checkpoint, policy.drawing)
+    study = Study(inputs, policy, budget)
+    return completed(study, model, settings, policy.drawing.plain_plan, outputs)

@@ -1,0 +1,87 @@
+"""Draws a stage's points: plain ones, ones that are aimed at weak spots, or Saltelli's rows."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from jaxsa._engines import Scattered
+from jaxsa._inputs import InputSpace
+from jaxsa._methods.frugal.adaptive.sample import BLOCKS
+from jaxsa._methods.frugal.batches import Batch
+from jaxsa._methods.frugal.points import SobolPairs
+from jaxsa._methods.frugal.tails import Tails, pool_size
+from jaxsa._methods.sampling import SobolScheme
+from jaxsa_kernels import sequences
+
+_PLAIN_AT_FIRST, _MOST_AIMED = 64, 8192
+_SHARES = np.array([0.3, 0.3, 0.4])
+"""Of the aimed runs: for any tail, for large outputs, and for where the surrogates disagree."""
+
+
+class Drawing:
+    """Each kind of point follows a sequence of its own."""
+
+    def __init__(self, inputs: InputSpace, scheme: SobolScheme, key: np.ndarray) -> None:
+        d, count, self._transform = len(inputs), scheme.scrambles, inputs.transform()
+        keys = sequences.random_bits(key, np.arange(8, dtype=np.uint32)).reshape(4, 2)
+        self._key, self._tails = key.tolist(), Tails(self._transform, d)
+        self.plan = scheme.sampled(inputs, keys[0])
+        self._rows = SobolPairs(self.plan.sequence, self._transform)
+        # The model is run at the first point of each pair, which has the best dimensions.
+        self.plain = SobolPairs(sequences.scrambled(2 * d, keys[1], count), self._transform)
+        self.plain_plan = Scattered(self.plain.sequence.columns(np.arange(d)), self._transform, d)
+        self.for_surrogates = SobolPairs(
+            sequences.interleaved(2, d, keys[2], BLOCKS), self._transform
+        )
+        self.partners = SobolPairs(sequences.scrambled(2 * d, keys[3], count), self._transform)
+        self.pool = self._tails.pool(pool_size(d), np.random.default_rng([*self._key, 1]))
+
+    def rows(self, start: int, stop: int) -> Batch:
+        swapped = self.plan.choice(np.arange(self.plan.runs_per_row)) == 1
+        return Batch(self._rows(start, stop), (stop - start) * len(swapped), swapped=swapped)
+
+    def plain_runs(self, start: int, count: int) -> Batch:
+        return Batch(self.plain(start, start + count)[0], count)
+
+    def singles(
+        self, start: int, count: int, weakness: Callable[[np.ndarray], np.ndarray] | None
+    ) -> Batch:
+        """`start` plain runs have been made. `weakness` is as `Correction.size_and_scatter`."""
+        random = np.random.default_rng([*self._key, 2, start])
+        # The two kinds take turns, so that a budget may end anywhere. A small one is all plain.
+        is_aimed = np.arange(count) % max(2, count // _MOST_AIMED) == 1
+        is_aimed[: max(_PLAIN_AT_FIRST - start, 0)] = False
+        aimed, d = int(is_aimed.sum()), len(self.pool.x)
+        plain = self.plain(start, start + count - aimed)[0]
+        at_plain = self._tails.density.at(self.plain.unit(start, start + count - aimed)[0])
+        if weakness is None or not aimed:
+            far, at_far, *_ = self._tails.pool(max(aimed, 1), random)
+        else:
+            pool = self._tails.pool(size := pool_size(d, aimed), random)
+            wide = np.r_[pool.ratio, at_plain]
+            worth = _worth(wide, pool.shares, *weakness(np.hstack([pool.x, plain])))
+            # No point of the pool is to be drawn twice.
+            for _ in range(8):
+                worth = np.minimum(worth, 0.9 * wide * size / aimed)
+                worth /= np.mean(worth[:size] / pool.ratio)
+            places = pool.drawn(worth[:size], aimed, random)
+            far, at_far, at_plain = pool.x[:, places], worth[places], worth[size:]
+        x, ratio = np.empty((d, count)), np.empty(count)
+        x[:, ~is_aimed], ratio[~is_aimed] = plain, at_plain
+        x[:, is_aimed], ratio[is_aimed] = far[:, :aimed], at_far[:aimed]
+        return Batch(x, count, is_aimed, ratio)
+
+
+def _worth(
+    wide: np.ndarray, shares: np.ndarray, size: np.ndarray, scatter: np.ndarray
+) -> np.ndarray:
+    """The density to aim with, over that of the inputs. The first points are a pool's."""
+
+    def in_proportion(values: np.ndarray) -> np.ndarray:
+        values = np.nan_to_num(values, posinf=0)
+        return values / mean if (mean := values[: len(shares)] @ shares) > 0 else wide
+
+    size, scatter = in_proportion(size), in_proportion(scatter)
+    # An error moves a variance by its square, and by its product with the output.
+    harm = np.sqrt(scatter * (1 + scatter + size))
+    return _SHARES @ [wide, in_proportion(size**1.5), in_proportion(harm)]

@@ -1,0 +1,18 @@
+"""Cheap functions that stand in for a model, and the learners that make them from runs."""
+
+from jaxsa._surrogates.blend import FOLDS, Blend, Fold, learn_by_fold
+from jaxsa._surrogates.learner import Coordinates, Learner, Learnt, Lessons, Surrogate
+from jaxsa._surrogates.polynomial import Polynomial
+
+__all__ = [
+    "FOLDS",
+    "Blend",
+    "Coordinates",
+    "Fold",
+    "Learner",
+    "Learnt",
+    "Lessons",
+    "Polynomial",
+    "Surrogate",
+    "learn_by_fold",
+]
