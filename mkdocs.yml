@@ -28,6 +28,7 @@ nav:
       - Simulators: simulators.md
       - Runs made elsewhere: designs.md
       - Runs that already exist: data.md
+      - Keeping and reusing runs: runs.md
       - Tables, plots and reports: plots.md
       - Scaling out: scale.md
       - GPUs: gpu.md

@@ -31,6 +31,7 @@ from jaxsa._methods.index_function import index_function
 from jaxsa._methods.levels import factorial, propagate, urq
 from jaxsa._methods.sampling import correlation_ratio, covariance, fast, kucherenko, shapley, sobol
 from jaxsa._methods.screening import dgsm, morris
+from jaxsa._runs import Runs
 from jaxsa._simulators import BlackBox, Command, System
 from jaxsa._warnings import SensitivityWarning
 
@@ -53,6 +54,7 @@ __all__ = [
     "Moments",
     "Noise",
     "Normal",
+    "Runs",
     "SensitivityWarning",
     "System",
     "Triangular",

@@ -20,6 +20,7 @@ LAYERS = [
     ["jaxsa._inputs"],
     ["jaxsa._surrogates"],
     ["jaxsa._recorded"],
+    ["jaxsa._runs"],
     ["jaxsa._compiler"],
     ["jaxsa._simulators"],
     ["jaxsa._checkpoints"],

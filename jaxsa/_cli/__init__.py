@@ -23,6 +23,7 @@ from jaxsa._cli.data import data, show
 from jaxsa._cli.demo import demo
 from jaxsa._cli.designs import analyze, sample, share
 from jaxsa._cli.run import run
+from jaxsa._cli.runs import runs
 
 # The library's advice, in the words of the command line.
 _ADVICE = {
@@ -78,7 +79,7 @@ def _describe(error: Exception) -> str:
 
 
 app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False)
-for _command in (run, sample, share, analyze, data, show, cost, demo):
+for _command in (run, sample, share, analyze, data, runs, show, cost, demo):
     app.command(no_args_is_help=_command is not demo)(_briefly(_command))
 
 

@@ -8,6 +8,7 @@ from jaxsa._engines import report_runs
 from jaxsa._engines.devices import default_mesh
 from jaxsa._engines.forecast import Forecaster
 from jaxsa._engines.hosted import totals_of
+from jaxsa._engines.kept_runs import recording
 from jaxsa._engines.on_demand import OnDemand, check_not_traced
 from jaxsa._engines.on_device import is_folded
 from jaxsa._engines.plan import (
@@ -63,6 +64,7 @@ __all__ = [
     "lost",
     "points_at",
     "recorded_study",
+    "recording",
     "report_runs",
     "scramble_count",
     "start_study",

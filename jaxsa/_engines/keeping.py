@@ -10,12 +10,15 @@ from jaxsa._checkpoints import PROBED_ROWS, Fingerprint, Identity, Section
 from jaxsa._compiler import index_warnings
 from jaxsa._engines.devices import is_first_process, is_one_of_many_processes, process_rank
 from jaxsa._engines.forecast import Forecaster
+from jaxsa._engines.kept_runs import PlanPoints
 from jaxsa._engines.plan import table_at
 from jaxsa._engines.progress import Progress
 from jaxsa._engines.rescue import RescuedSimulator
 from jaxsa._engines.settings import Settings
 from jaxsa._inputs import InputSpace, input_warnings
+from jaxsa._outputs import Outputs
 from jaxsa._recorded import failures
+from jaxsa._runs import Legend, record_in
 from jaxsa._simulators import Calls, Journal, Simulator
 from jaxsa._warnings import Doubt, warn
 
@@ -54,10 +57,14 @@ def start_simulator(
     progress: Progress,
     remedy: str | None,
     *,
-    journal: Journal | None = None,
+    journal: Journal,
     mesh: Any = None,
+    own_outputs: Outputs | None = None,
 ) -> Started:
-    """Of the processes of a `mesh`, only the first writes the checkpoint."""
+    """Of the processes of a `mesh`, only the first writes the checkpoint.
+
+    `own_outputs` are the model's, if its runs give further numbers after them.
+    """
 
     def fingerprint() -> Fingerprint:
         if calls.program is None:
@@ -71,8 +78,13 @@ def start_simulator(
             RescuedSimulator, settings, lambda: _identity(inputs, plan, settings, fingerprint())
         )
     given = calls, inputs.names, points, progress.update, remedy, section, settings.first_id
-    announcer = Forecaster(progress, settings.method, journal is not None, bool(section))
-    simulator = make(*given, announcer=announcer, journal=journal)
+    announcer = Forecaster(
+        progress, settings.method, not isinstance(journal, PlanPoints), bool(section)
+    )
+    legend = Legend.of(inputs)
+    facts = {"legend": legend, "part": settings.key, "own_outputs": own_outputs}
+    simulator = make(*given, announcer=announcer, journal=journal, facts=facts)
+    settings.recorders[settings.key] = lambda: record_in(simulator.asked_state())
     if section:
         section.check_by(simulator.contradicts_its_store, calls.program)
     doubts = input_warnings(inputs, calls.dtype)

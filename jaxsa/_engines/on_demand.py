@@ -14,6 +14,7 @@ from jaxsa._engines.progress import Progress
 from jaxsa._engines.settings import Settings
 from jaxsa._engines.study import is_under_jit, start_study
 from jaxsa._inputs import InputSpace
+from jaxsa._outputs import Outputs
 from jaxsa._recorded import failures
 from jaxsa._simulators import Batches, Calls, Journal, Run, prepare
 from jaxsa._warnings import Doubt
@@ -33,7 +34,13 @@ class OnDemand:
     """A JAX model is called as a vectorised black box is, so that all runs are kept in one way."""
 
     def __init__(
-        self, model: Any, inputs: InputSpace, plan: Any, settings: Settings, demand: Demand
+        self,
+        model: Any,
+        inputs: InputSpace,
+        plan: Any,
+        settings: Settings,
+        demand: Demand,
+        own_outputs: Outputs | None = None,
     ) -> None:
         """A checkpoint knows the study by the first points of the `plan`."""
         self._model, self._inputs, self._settings = model, inputs, settings
@@ -54,6 +61,7 @@ class OnDemand:
             remedy_of(settings, None),
             journal=demand,
             mesh=self._mesh,
+            own_outputs=own_outputs,
         )
 
     def outputs_of(self, first: int, end: int) -> np.ndarray:

@@ -138,9 +138,11 @@ def table_at(plan: Plan, rows: np.ndarray) -> np.ndarray:
 
 def points_at(plan: Plan, rows: np.ndarray) -> np.ndarray:
     """The inputs `(runs, d)` of every run of these rows, one row after another."""
-    table = table_at(plan, rows)
+    return points_from(table_at(plan, rows), plan.choice(np.arange(plan.runs_per_row)))
+
+
+def points_from(table: np.ndarray, choice: np.ndarray) -> np.ndarray:
     d = table.shape[1]
-    choice = plan.choice(np.arange(plan.runs_per_row))
     return np.moveaxis(table, -1, 0)[:, choice, np.arange(d)].reshape(-1, d)
 
 

@@ -10,6 +10,7 @@ from typing import Any, Self, TypeVar, cast
 from jaxsa._checkpoints import Checkpoint, locked
 from jaxsa._checks import one_of, whole_number
 from jaxsa._engines.devices import default_mesh, is_first_process, mesh_of, process_rank
+from jaxsa._engines.kept_runs import recorders_of_the_call
 from jaxsa._files import PathLike
 from jaxsa._simulators import is_black_box
 
@@ -41,6 +42,7 @@ class Settings:
         self.method = method
         self.unsaved: dict[str, tuple[Callable[[], Any], Callable[[], dict[str, Any]]]] = {}
         """What gives the identity and the state of each command's study without a checkpoint."""
+        self.recorders = recorders_of_the_call()
         self.first_id = 0
         """What a command's `{run}` counts from."""
         self._parts: dict[str, int] = {}

@@ -16,8 +16,8 @@ from jaxsa._engines.devices import (
 )
 from jaxsa._engines.hosted import Hosted
 from jaxsa._engines.keeping import check_devices, remedy_of, section_of, start_simulator
+from jaxsa._engines.kept_runs import PlanPoints
 from jaxsa._engines.on_device import Compiled, Sharded, TracedStudy, is_better_batched
-from jaxsa._engines.plan import points_at
 from jaxsa._engines.progress import Progress
 from jaxsa._engines.report_runs import watched
 from jaxsa._engines.settings import Settings
@@ -26,7 +26,7 @@ from jaxsa._engines.totals import Totals, Values
 from jaxsa._inputs import InputSpace, input_warnings
 from jaxsa._outputs import Outputs
 from jaxsa._recorded import Recorded
-from jaxsa._simulators import Batches, Calls, prepare
+from jaxsa._simulators import Batches, Calls, most_kept, prepare
 from jaxsa._warnings import Doubt, warn
 from jaxsa_kernels.arrays import Array, is_traced, with_usual_promotion
 
@@ -180,11 +180,10 @@ def _hosted(
     remedy: str | None,
 ) -> Study:
     check_devices(settings)
-
-    def points(first: int, end: int) -> np.ndarray:
-        return points_at(plan, np.arange(first // plan.runs_per_row, -(-end // plan.runs_per_row)))
-
-    runs, section, doubts = start_simulator(calls, inputs, plan, points, settings, progress, remedy)
+    points = PlanPoints(plan, most_kept(calls, settings.checkpoint is not None))
+    runs, section, doubts = start_simulator(
+        calls, inputs, plan, points, settings, progress, remedy, journal=points
+    )
     engine = watched(model, Hosted(runs, plan, doubts=runs.warnings))
     return StepwiseStudy(
         plan, inputs.names, engine, progress, remedy, section, doubts, inputs=inputs

@@ -122,6 +122,17 @@ def read(path: PathLike) -> tuple[str, Any]:
         return header["kind"], _decode(header["content"], arrays)
 
 
+def is_archive(path: PathLike) -> bool:
+    """Whether it is meant as one, even if it is damaged. A workbook is a zip file too."""
+    if Path(path).suffix.lower() == ".npz":
+        return True
+    with contextlib.suppress(OSError, zipfile.BadZipFile):
+        if Path(path).is_file():  # A pipe can be read only once.
+            with zipfile.ZipFile(path) as archive:
+                return "header.npy" in archive.namelist()
+    return False
+
+
 def _arrays(file: IO[bytes]) -> dict[str, np.ndarray]:
     if not b"PK".startswith(file.read(2)):
         return {}

@@ -5,14 +5,16 @@ method's file, and a method's errors can name the others.
 """
 
 import dataclasses
+import functools
 import inspect
 from collections.abc import Callable, Collection, Mapping, Sequence
-from typing import Any, Literal, NamedTuple, TypeVar
+from typing import Any, Literal, NamedTuple, TypeVar, cast
 
 from jaxsa._checks import listing
-from jaxsa._engines import holding_its_checkpoint
+from jaxsa._engines import holding_its_checkpoint, recording
 from jaxsa._inputs import Choice, Groups, InputSpace, Levels, LevelSpec, space_of
 from jaxsa._methods.shared_options import with_shared_options
+from jaxsa._results import with_records
 from jaxsa_kernels.arrays import with_usual_promotion
 
 F = TypeVar("F", bound=Callable[..., Any])
@@ -93,11 +95,21 @@ def catalogued(field: str, **facts: Any) -> Callable[[F], F]:
     def enter(entry: F) -> F:
         entry.__doc__ = with_shared_options(entry)
         name = entry.__name__.removesuffix("_from_data")
-        entry = with_usual_promotion(holding_its_checkpoint(entry))
+        entry = with_usual_promotion(holding_its_checkpoint(_keeping_its_runs(entry)))
         _RECORDS.append(Method(name, entry, field, **facts))
         return entry
 
     return enter
+
+
+def _keeping_its_runs(entry: F) -> F:
+    @functools.wraps(entry)
+    def kept(*arguments: Any, **options: Any) -> Any:
+        with recording() as recorders:
+            result = entry(*arguments, **options)
+        return with_records(result, (record() for record in recorders.values()))
+
+    return cast(F, kept)
 
 
 def methods(source: Source) -> dict[str, Method]:

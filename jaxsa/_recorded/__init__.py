@@ -7,17 +7,17 @@ missing. From `signs`, `Families` tells which rows of a table depend on each oth
 `Trajectories` and `search_curves` recognise one-at-a-time, Morris and FAST designs.
 """
 
-from jaxsa._recorded import failure_codes, failures, series
+from jaxsa._recorded import failure_codes, failures, series, statuses
 from jaxsa._recorded.design_outputs import Recorded
 from jaxsa._recorded.events import events_of
 from jaxsa._recorded.existing_data import Data
 from jaxsa._recorded.failures import NO_DROP
-from jaxsa._recorded.input_columns import left_out_notes
+from jaxsa._recorded.input_columns import InputColumns, left_out_notes
 from jaxsa._recorded.labels import positions
 from jaxsa._recorded.points import Points
 from jaxsa._recorded.returns import Returns
-from jaxsa._recorded.run_ids import ID, id_columns, is_id_name, refuse_other_ids
-from jaxsa._recorded.run_tables import read_runs
+from jaxsa._recorded.run_ids import ID, as_ids, id_columns, is_id_name, refuse_other_ids
+from jaxsa._recorded.run_tables import read_runs, table_of
 from jaxsa._recorded.sample_checks import sample_warnings
 from jaxsa._recorded.signs import (
     MORE_ROWS,
@@ -31,19 +31,23 @@ from jaxsa._recorded.signs import (
     thin_warnings,
     thin_warnings_of,
 )
+from jaxsa._recorded.statuses import STATUS
 
 __all__ = [
     "ID",
     "MORE_ROWS",
     "NO_DROP",
     "ONE_AT_A_TIME",
+    "STATUS",
     "Data",
     "Families",
+    "InputColumns",
     "Points",
     "Recorded",
     "Returns",
     "Sweeps",
     "Trajectories",
+    "as_ids",
     "events_of",
     "failure_codes",
     "failures",
@@ -58,6 +62,8 @@ __all__ = [
     "sample_warnings",
     "search_curves",
     "series",
+    "statuses",
+    "table_of",
     "thin_warnings",
     "thin_warnings_of",
 ]

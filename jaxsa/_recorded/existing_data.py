@@ -18,6 +18,7 @@ from jaxsa._recorded.labels import check_labels
 from jaxsa._recorded.row_order import Columns, Join, common_index, index_of, was_moved
 from jaxsa._recorded.run_ids import is_counter, is_id_name
 from jaxsa._recorded.signs import ONE_AT_A_TIME, Families, Sweeps, thin_warnings
+from jaxsa._recorded.statuses import STATUS, aimed_rows
 from jaxsa._warnings import Doubt
 from jaxsa_kernels.arrays import Array, is_traced
 
@@ -89,6 +90,7 @@ class Data:
                 "allow. Drop the rows beforehand."
             )
         x_columns, y_columns = columns_of(x), named_columns("y", y)
+        x_columns.pop(STATUS, None)
         join, index, order_warnings = _pairing(x_columns, y_columns, y)
         found = InputColumns.of(x, x_columns, inputs)
         outputs, parts = _outputs(y if y_columns is None else y_columns)
@@ -102,7 +104,7 @@ class Data:
             n_failed = (~(jnp.isfinite(x).all(1) & jnp.isfinite(y).all(1))).sum()
             y = y * jnp.where(n_failed == 0, 1.0, jnp.nan)
             return cls(names, x, y, outputs, y.dtype, n, n_failed, left_out=found.notes)
-        x = np.stack(list(found.values.values()), dtype=np.float64).T
+        aimed, x = aimed_rows(x), np.stack(list(found.values.values()), dtype=np.float64).T
         y, dtype = stacked(parts)
         data = dataclasses.replace(
             cls(names, x, y, outputs, dtype, n, 0, order_warnings, join=join),
@@ -111,7 +113,7 @@ class Data:
             left_out=found.notes,
         )
         _check_count(n, least, ONE_AT_A_TIME.message if 2 < n < least and data.sweeps else "")
-        data = cls._complete(data, drops, least, index, infinite)
+        data = cls._complete(data, drops, least, index, infinite, aimed)
         for name in data.categories if rows == "sample" else ():
             check_labels(name, data.x[:, names.index(name)])
         if rows != "design" and data.sweeps:
@@ -159,7 +161,11 @@ class Data:
         whole[self.kept] = values
         return whole
 
-    def _complete(self, drops: bool, least: int, index: Any, infinite: bool) -> Self:
+    def _complete(
+        self, drops: bool, least: int, index: Any, infinite: bool, aimed: np.ndarray | None
+    ) -> Self:
+        if aimed is not None and aimed.any():
+            return self._without(aimed, drops, least, index, infinite)
         x, y, found = self.x, self.y, list(self.warnings)
         kept = (~np.isnan(x) if infinite else np.isfinite(x)).all(axis=1) & np.isfinite(y).all(
             axis=1
@@ -180,6 +186,21 @@ class Data:
         n_failed = self.n_runs - len(x)
         return dataclasses.replace(
             self, x=x, y=y, n_failed=n_failed, warnings=tuple(found), kept=kept, given_x=self.x
+        )
+
+    def _without(
+        self, aimed: np.ndarray, drops: bool, least: int, index: Any, infinite: bool
+    ) -> Self:
+        """The complete ones among the plain rows."""
+        kept, count = ~aimed, int(np.count_nonzero(~aimed))
+        note = f"Left out, as no plain sample of the inputs: {aimed.sum():,} aimed runs."
+        _check_count(count, least, note)
+        plain = dataclasses.replace(self, x=self.x[kept], y=self.y[kept], n_runs=count)
+        index = (np.arange(self.n_runs) if index is None else index)[kept]
+        plain = type(self)._complete(plain, drops, least, index, infinite, None)  # noqa: SLF001
+        kept[~aimed], notes = plain.kept, (*self.left_out, note)
+        return dataclasses.replace(
+            plain, n_runs=self.n_runs, kept=kept, given_x=self.x, left_out=notes
         )
 
     def _lost_output_warnings(self, dropped: np.ndarray) -> list[Doubt]:

@@ -14,6 +14,7 @@ from jaxsa._recorded.input_columns import columns_of, left_out_notes, non_inputs
 from jaxsa._recorded.intake import numbers
 from jaxsa._recorded.labels import holds_text, positions
 from jaxsa._recorded.run_ids import ID
+from jaxsa._recorded.statuses import STATUS, are_aimed, marked
 
 _PLAINLY_AN_OUTPUT = re.compile(r"y|output_?\d*", re.IGNORECASE)
 
@@ -44,12 +45,11 @@ def read_runs(
         inputs: If given, these and no others are the inputs.
     """
     asked = [outputs] if isinstance(outputs, str) else list(map(str, outputs or ()))
-    table: Table | _Frame = (
-        _Frame(source)
-        if is_pandas(source, "DataFrame")
-        else Table.read(source, [ID, *asked], sheet=sheet)
-    )
+    table = table_of(source, asked, sheet)
     y = list(dict.fromkeys(map(table.require, asked)))
+    if is_ours := STATUS in (columns := table.names()):
+        own_outputs = columns[columns.index(STATUS) + 1 :]
+        y, ignored = y or own_outputs, [*ignored, STATUS, *own_outputs]
     names = {} if inputs is None else {table.require(name): name for name in inputs.names}
     if both := [name for name in y if name in names]:
         table.fail(None, f"{both[0]!r} is an input, and so cannot be an output. Name another.")
@@ -68,7 +68,22 @@ def read_runs(
         table.notes.append(f"Passed over, as having no values: {is_blank.sum():,} of the rows.")
     reasons.pop(ID, None)  # jaxsa wrote that one itself.
     found = _with_options(frame[x].rename(columns=names), labels)
-    return RunTable(found, frame[y], (*left_out_notes(reasons), *table.notes))
+    found_y = frame[y]
+    if is_ours:
+        rows = ~is_blank.to_numpy()
+        ids = table.glance(ID) if ID in columns else np.arange(len(rows))
+        found, found_y = (z.set_axis(ids[rows]).rename_axis(ID) for z in (found, found_y))
+        marked(found, are_aimed(table.glance(STATUS))[rows])
+    return RunTable(found, found_y, (*left_out_notes(reasons), *table.notes))
+
+
+def table_of(source: Any, known: Collection[str], sheet: str | None = None) -> "Table | _Frame":
+    """Of a file or a data frame. `known` names mark the header."""
+    if isinstance(source, Table | _Frame):
+        return source
+    if is_pandas(source, "DataFrame"):
+        return _Frame(source)
+    return Table.read(source, [ID, *known], sheet=sheet)
 
 
 class _Frame:

@@ -15,6 +15,7 @@ from jaxsa._results.estimates import (
     summary_of,
     with_background,
     with_info,
+    with_records,
 )
 from jaxsa._results.summary import Info, Summary
 
@@ -34,4 +35,5 @@ __all__ = [
     "widest_interval",
     "with_background",
     "with_info",
+    "with_records",
 ]

@@ -3,7 +3,7 @@
 import copy
 import dataclasses
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any, ClassVar, NamedTuple, Self, TypeVar, overload
 
 import jax
@@ -15,6 +15,7 @@ from jaxsa._files import PathLike, storable, write
 from jaxsa._results import frames
 from jaxsa._results.background import Background
 from jaxsa._results.summary import Estimate, Info, Summary
+from jaxsa._runs import Record, Runs, runs_of
 from jaxsa._warnings import Doubt, warn
 from jaxsa_kernels.arrays import Array, is_traced, namespace
 from jaxsa_kernels.intervals import jackknife_half_width
@@ -68,6 +69,8 @@ class Estimates:
     """Results within this one."""
     _n_failed: Array
     _background: Background | None = None
+    _records: tuple[Record, ...] | None = None
+    """Empty if the runs were too many to hold. Like the background, no part of the pytree."""
 
     def __init_subclass__(cls) -> None:
         cls._fields = cls._fields | {k: x for k, x in vars(cls).items() if isinstance(x, Field)}
@@ -82,6 +85,7 @@ class Estimates:
         parts: Mapping[str, "Estimates"] | None = None,
         n_failed: Array = 0,
         background: Background | None = None,
+        records: tuple[Record, ...] | None = None,
     ) -> None:
         vars(self).update(
             _info=info,
@@ -92,6 +96,8 @@ class Estimates:
         )
         if background is not None:
             vars(self).update(_background=background)
+        if records is not None:
+            vars(self).update(_records=records)
 
     @property
     def names(self) -> tuple[str, ...]:
@@ -142,7 +148,10 @@ class Estimates:
             for name, part in self._parts.items()
         }
         info = dataclasses.replace(self._info, outputs=outputs)
-        return type(self)(info, values, replicates, parts, self._n_failed)
+        records = self._records and tuple(
+            x.select(key) if x.outputs == self._info.outputs else x for x in self._records
+        )
+        return type(self)(info, values, replicates, parts, self._n_failed, records=records)
 
     __iter__ = None  # Python would otherwise iterate through `__getitem__`.
 
@@ -153,6 +162,23 @@ class Estimates:
     def to_xarray(self) -> Any:
         """A dataset of every field and interval. It needs the package xarray."""
         return frames.to_xarray(self._summary())
+
+    def to_runs(self) -> Runs:
+        """The runs behind the result of a frugal method, a black box or a command."""
+        if self._records:
+            return runs_of(self._records)
+        if self._records is not None:
+            raise ValueError(
+                f"This study streamed its {self.n_runs:,} runs, which were too many to hold. To "
+                "keep them, make them yourself at the points of jaxsa.design, or lower n. With a "
+                "checkpoint, a vectorised black box keeps more."
+            )
+        raise ValueError(
+            "This result holds no runs. Those of a JAX model are streamed, unless the method is a "
+            "frugal one such as jaxsa.adaptive: to keep them, wrap it as jaxsa.BlackBox(model). "
+            "Nor are runs kept that you gave it, in a file of jaxsa 0.1 or 0.2, or in a result "
+            "that was derived from another."
+        )
 
     def save(self, path: PathLike) -> None:
         """Writes a file that `jaxsa.load` reads."""
@@ -271,6 +297,15 @@ def with_info(result: E, **changes: Any) -> E:
 def with_background(result: E, background: Background) -> E:
     changed = copy.copy(result)
     vars(changed).update(_background=background)
+    return changed
+
+
+def with_records(result: E, records: Iterable[Record | None]) -> E:
+    """Gives it the runs of its studies, unless it has some. None stands for runs not held."""
+    if vars(result).get("_records") is not None or not (found := list(records)):
+        return result
+    changed, held = copy.copy(result), tuple(x for x in found if x is not None)
+    vars(changed).update(_records=held if len(held) == len(found) else ())
     return changed
 
 

@@ -9,7 +9,7 @@ from jaxsa._simulators.black_box import BlackBox
 from jaxsa._simulators.calls import Calls, Run
 from jaxsa._simulators.commands import Command, Launcher, command_calls, launcher_of
 from jaxsa._simulators.preparation import is_black_box, prepare, traced_model
-from jaxsa._simulators.simulator import Journal, Outage, Simulator
+from jaxsa._simulators.simulator import Journal, Outage, Simulator, most_kept
 from jaxsa._simulators.system import System, wiring_of
 
 __all__ = [
@@ -26,6 +26,7 @@ __all__ = [
     "command_calls",
     "is_black_box",
     "launcher_of",
+    "most_kept",
     "prepare",
     "traced_model",
     "wiring_of",

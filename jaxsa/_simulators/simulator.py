@@ -1,12 +1,13 @@
 """Makes the runs of a model that is called from Python, and keeps what they gave."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from typing import Any, Protocol
 
 import numpy as np
 
 from jaxsa._outputs import Outputs
 from jaxsa._recorded import Returns, failure_codes, failures, series
+from jaxsa._runs import record_in
 from jaxsa._simulators.calls import Calls, Run
 from jaxsa._simulators.executors import pieces_for, run_all, workers_of
 from jaxsa._simulators.guard import Outcome
@@ -21,8 +22,12 @@ _MOST_TRIALS = 10
 _PROBED_AMONG = 64
 _LONG_STREAK = 32
 """Failures in a row, after which one more run shows whether the model still works at all."""
-_MOST_KEPT = 2**24
-"""The numbers that a study without a checkpoint holds, in case it must be stopped."""
+_MOST_KEPT, _MOST_CHEAP = 2**24, 2**21
+
+
+def most_kept(calls: Calls, is_saved: bool) -> int:
+    """Of inputs, and of outputs, the numbers that are held. A checkpoint has all outputs."""
+    return _MOST_CHEAP if calls.vectorized and not is_saved else _MOST_KEPT
 
 
 class Outage(ValueError):
@@ -38,7 +43,7 @@ class Store(Protocol):
 
 
 class Journal(Protocol):
-    """Of a study that chooses its points as it goes."""
+    """Knows where a study's runs are made."""
 
     batches: list[Any]
     """All its points so far, which are saved and taken up again with the runs."""
@@ -63,7 +68,8 @@ class Simulator:
         report: Is told how many runs are finished.
         remedy: With one, the first failed run is an error.
         first_id: What a command's `{run}` counts from.
-        rescue: Whether to hold every run without a section, for `state` to give after an `Outage`.
+        rescue: Whether the caller saves `state` after an `Outage`, though there is no section.
+        facts: What a reader of the `state` needs beside the runs.
     """
 
     def __init__(
@@ -79,6 +85,7 @@ class Simulator:
         announcer: Announcer | None = None,
         rescue: bool = False,
         journal: Journal | None = None,
+        facts: Mapping[str, Any] | None = None,
     ) -> None:
         self._calls, self._names, self._points, self._first_id = calls, names, points, first_id
         self._report, self._remedy, self._section = report, remedy, section
@@ -97,7 +104,11 @@ class Simulator:
         is_coded = failure_codes.is_code(self._y, calls.missing).any(axis=1, keepdims=True)
         self._y = np.where(is_coded, np.nan, self._y)
         self._first, self._count = 0, 0
-        self._announcer, self._keeps_all = announcer, section is not None or rescue
+        self._announcer, self._is_resumable = announcer, section is not None or rescue
+        self._keeps_all, self._asked = self._is_resumable or journal is not None, 0
+        self._facts = {**facts, "first_id": first_id} if facts else {}
+        # Release 0.2 saved no inputs, so its file is renewed even if no run is made.
+        self._lacks_inputs = bool(facts and saved) and record_in(saved) is None
         self._readings = Readings(saved.get("readings", {}))
         self._may_give_more = bool(saved.get("may_give_more", bool(saved)))
         self._held: list[tuple[np.ndarray, Outcome]] | None = None
@@ -165,7 +176,10 @@ class Simulator:
             self._repeats = Repeats()
         place, x, self._end = self._make_room(first, end), self._points(first, end), end
         self._count = first + int(self._done[place].sum())
+        self._asked = max(self._asked, end)
         self._report(self._count)
+        if self._lacks_inputs:
+            self._offer(news=True)
         self._check_formats(x)
         spares = self._calls.spares_repeats
         skipped = self._repeats.skipped(x) if spares else np.zeros(len(x), bool)
@@ -234,7 +248,12 @@ class Simulator:
         return True
 
     def _is_streak_long(self) -> bool:
-        can_stop = self._keeps_all and self.outputs is not None and not self._calls.vectorized
+        can_stop = (
+            self._is_resumable
+            and self._keeps_all
+            and self.outputs is not None
+            and not self._calls.vectorized
+        )
         return can_stop and len(self._streak) >= self._patience
 
     def _check_for_outage(self, executor: Any) -> None:
@@ -257,7 +276,7 @@ class Simulator:
         return first + batch, self._calls.bind(points, run)
 
     def _make_room(self, first: int, end: int) -> slice:
-        if self._section is None and end * self._y.shape[1] > _MOST_KEPT:
+        if self._section is None and end * self._y.shape[1] > most_kept(self._calls, False):
             self._keeps_all = False
         if not self._keeps_all:
             self._first, self._y, self._done = first, self._y[:0], self._done[:0]
@@ -336,7 +355,12 @@ class Simulator:
         known = {"outputs": self.outputs, "dtype": self.dtype.name, "messages": dict(self.messages)}
         known |= {"readings": self._readings.state(), "may_give_more": self._may_give_more}
         known |= {"batches": tuple(self._journal.batches)} if self._journal else {}
-        return known | {"y": self._y[:count].copy(), "done": done}
+        return known | self._facts | {"y": self._y[:count].copy(), "done": done}
+
+    def asked_state(self) -> dict[str, Any]:
+        """Without the saved runs that this call had no need of."""
+        state = self.state()
+        return state | {key: state[key][: self._asked] for key in ("y", "done") if state}
 
     def _flat(self, value: Any, count: int) -> np.ndarray:
         if isinstance(value, Reading):

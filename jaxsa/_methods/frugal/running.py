@@ -19,7 +19,7 @@ def completed(
         plan: A checkpoint knows the study by this plan's first points.
         outputs: The model's own, if its runs give further numbers after them.
     """
-    runner = OnDemand(model, study.inputs, plan, settings, study)
+    runner = OnDemand(model, study.inputs, plan, settings, study, outputs)
     runs = runner.simulator
     report_runs.watched(model, study)
     with runner.progress:

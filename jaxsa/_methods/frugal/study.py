@@ -3,7 +3,7 @@
 Who makes the runs is no concern of it. See docs/architecture.md.
 """
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from typing import Any, Generic, NamedTuple, Protocol, TypeVar
 
 import numpy as np
@@ -12,6 +12,8 @@ from jaxsa._inputs import InputSpace
 from jaxsa._methods.frugal.batches import Batch
 from jaxsa._outputs import Outputs
 from jaxsa._recorded import failure_codes, failures, noise_warnings
+from jaxsa._results import with_records
+from jaxsa._runs import Legend, Record, points_in
 from jaxsa._warnings import Doubt
 
 R = TypeVar("R", covariant=True)
@@ -111,11 +113,19 @@ class Study(Generic[R]):
         self._policy.learn(batch, y, self._account)
 
     def result(self) -> R:
-        return self._policy.result(self._account, self._doubts())
+        result = self._policy.result(self._account, self._doubts())
+        return with_records(result, [self.record()])  # type: ignore[type-var]
+
+    def record(self) -> Record:
+        """The runs that it has been told."""
+        assert self._source is not None
+        (outputs, _, messages, *_), batches = self._source, tuple(x for x, _ in self._told)
+        y, done = self.y[:, : outputs.size], np.ones(self.n_told, bool)
+        return Record(Legend.of(self.inputs), batches, outputs, y, done, dict(messages))
 
     def points(self, ids: np.ndarray) -> np.ndarray:
         """The inputs `(runs, d)` of any runs that have been asked for."""
-        return points_of(self.batches, ids)
+        return points_in(self.batches, ids, len(self.inputs))
 
     def are_aimed(self, ids: np.ndarray) -> np.ndarray:
         found, start = np.zeros(len(ids), bool), 0
@@ -201,18 +211,6 @@ def verdict(
         "tolerance, or use jaxsa.sobol, which holds none."
     )
     return [], [Doubt("not_converged", message)]
-
-
-def points_of(batches: Sequence[Batch], ids: np.ndarray) -> np.ndarray:
-    """The inputs `(runs, d)` of the runs with these ids."""
-    starts = np.cumsum([0, *(batch.size for batch in batches)])
-    stage, x = (
-        np.searchsorted(starts, ids, "right") - 1,
-        np.empty((len(ids), batches[0].x.shape[-2])),
-    )
-    for k in np.unique(stage):
-        x[stage == k] = batches[k].points(ids[stage == k] - starts[k])
-    return x
 
 
 def _first_rows(batch: Batch, y: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

@@ -1,0 +1,10 @@
+"""Finished runs.
+
+`Runs` is the table that users get. A `Record` is the compact form in which a checkpoint or a result
+keeps one study's runs.
+"""
+
+from jaxsa._runs.records import Legend, Points, Record, RowPoints, points_in, record_in
+from jaxsa._runs.runs import Runs, runs_of
+
+__all__ = ["Legend", "Points", "Record", "RowPoints", "Runs", "points_in", "record_in", "runs_of"]
