@@ -1,6 +1,7 @@
 """Designs, for runs that are made elsewhere.
 
 Each function takes the options of its method, and gives a `Design` that remembers them.
+`adaptive` gives a `StagedDesign`, which asks for its runs in batches.
 `sample` gives plain points, for the methods of `jaxsa.from_data`.
 
 Example:
@@ -14,10 +15,22 @@ Example:
 """
 
 from jaxsa._methods import Design, sample
+from jaxsa._methods.frugal import StagedDesign
+from jaxsa._methods.frugal import adaptive_design as adaptive
 from jaxsa._methods.levels import factorial_design as factorial
 from jaxsa._methods.levels import urq_design as urq
 from jaxsa._methods.sampling import fast_design as fast
 from jaxsa._methods.sampling import sobol_design as sobol
 from jaxsa._methods.screening import morris_design as morris
 
-__all__ = ["Design", "factorial", "fast", "morris", "sample", "sobol", "urq"]
+__all__ = [
+    "Design",
+    "StagedDesign",
+    "adaptive",
+    "factorial",
+    "fast",
+    "morris",
+    "sample",
+    "sobol",
+    "urq",
+]

@@ -16,6 +16,7 @@ from jaxsa._cli import app
 from jaxsa._display import Comparison, Result
 
 PINNED = Path(__file__).parent / "data" / "interface.txt"
+NOT_MADE = ("SensitivityWarning", "Design", "StagedDesign", "Benchmark")
 MODULES = [jaxsa, jaxsa.design, jaxsa.from_data, jaxsa.models]
 
 
@@ -44,7 +45,7 @@ def interface():
     for module in MODULES:
         for name in module.__all__:
             value, path = getattr(module, name), f"{module.__name__}.{name}"
-            is_made = callable(value) and name not in ("SensitivityWarning", "Design", "Benchmark")
+            is_made = callable(value) and name not in NOT_MADE
             yield path + (signature(value) if is_made else "")
             if inspect.isclass(value):
                 yield from (f"{path}.{member}" for member in members(value))

@@ -18,6 +18,7 @@ from jaxsa._inputs.paths import in_given_order, name_of
 from jaxsa._inputs.polynomials import degree_limits, polynomials, polynomials_of
 from jaxsa._inputs.resolution import input_warnings, output_warnings, spread_of, unresolved
 from jaxsa._inputs.space import MAX_ROWS, MAX_TABLE, InputSpace
+from jaxsa._inputs.stored import StoredInputs
 from jaxsa._inputs.transform import Transform
 from jaxsa._inputs.unordered import Choice, Draws, Noise
 
@@ -36,6 +37,7 @@ __all__ = [
     "Levels",
     "Noise",
     "OnVector",
+    "StoredInputs",
     "Transform",
     "binder",
     "choose_levels",

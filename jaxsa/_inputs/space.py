@@ -135,9 +135,12 @@ class InputSpace:
 
     def tree(self) -> Any:
         """The distributions and constants, in the form in which they were given."""
+        return self.structure.unflatten(self.given_leaves())
+
+    def given_leaves(self) -> list[Any]:
         given: dict[int, Any] = dict(self.unordered)
         given |= {i: part.restored(self.leaves[i]) for i, part in self.partly_fixed}
-        return self.structure.unflatten(given.get(i, x) for i, x in enumerate(self.leaves))
+        return [given.get(i, x) for i, x in enumerate(self.leaves)]
 
     def sizes(self) -> list[int]:
         """How many places each leaf takes, if the model receives one vector."""

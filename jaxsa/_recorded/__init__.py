@@ -15,8 +15,16 @@ from jaxsa._recorded.failures import NO_DROP
 from jaxsa._recorded.input_columns import InputColumns, left_out_notes
 from jaxsa._recorded.labels import positions
 from jaxsa._recorded.points import Points
+from jaxsa._recorded.portions import Portion
 from jaxsa._recorded.returns import Returns
-from jaxsa._recorded.run_ids import ID, as_ids, id_columns, is_id_name, refuse_other_ids
+from jaxsa._recorded.run_ids import (
+    ID,
+    as_ids,
+    describe_runs,
+    id_columns,
+    is_id_name,
+    refuse_other_ids,
+)
 from jaxsa._recorded.run_tables import read_runs, table_of
 from jaxsa._recorded.sample_checks import sample_warnings
 from jaxsa._recorded.signs import (
@@ -43,11 +51,13 @@ __all__ = [
     "Families",
     "InputColumns",
     "Points",
+    "Portion",
     "Recorded",
     "Returns",
     "Sweeps",
     "Trajectories",
     "as_ids",
+    "describe_runs",
     "events_of",
     "failure_codes",
     "failures",

@@ -116,15 +116,19 @@ def refuse_other_ids(columns: Mapping[str, Any], chosen: str | None) -> None:
             )
 
 
-def rows_of(name: str, column: Any, count: int, may_lack: bool) -> np.ndarray:
-    """For each of the runs from 0 to `count` − 1, its row, or −1 if it has none."""
+def checked_ids(name: str, column: Any) -> np.ndarray:
     if np.ndim(column) != 1 or np.isnan(ids := as_ids(column)).any():
         odd = np.asarray(column)[np.isnan(ids).argmax() if np.ndim(column) == 1 else 0]
         raise ValueError(
             f"Column {name!r} must hold each row's id, a whole number, and no gaps, but has "
             f"{str(odd)!r}. Write all ids in one form."
         )
-    ids = ids.astype(int)
+    return ids.astype(int)
+
+
+def rows_of(name: str, column: Any, count: int, may_lack: bool) -> np.ndarray:
+    """For each of the runs from 0 to `count` − 1, its row, or −1 if it has none."""
+    ids = checked_ids(name, column)
     if name != ID and ids.min() > 0:  # Another program may count from 1.
         if ids.max() < count:
             raise ValueError(

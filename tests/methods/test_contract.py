@@ -92,7 +92,7 @@ def test_the_catalogue_has_every_public_method():
     assert entries == {record.entry for record in RECORDS}
     assert all(eval(record.path) is record.entry for record in RECORDS)
     designs = {x.name: x.design for x in RECORDS if x.design}
-    own = set(jaxsa.design.__all__) - {"Design", "sample"}
+    own = set(jaxsa.design.__all__) - {"Design", "StagedDesign", "sample"}
     assert designs == {x: getattr(jaxsa.design, x) for x in own}
 
 
@@ -242,7 +242,7 @@ def test_a_saved_result_is_the_same(record, tmp_path):
     jax.tree.map(np.testing.assert_array_equal, loaded, result)
 
 
-@every(lambda record: record.design)
+@every(lambda record: record.design and "budget" not in record.parameters)
 def test_a_design_gives_the_result_of_the_direct_call(record):
     size = {"n": 512} if "n" in record.parameters else {}
     design = record.design(UNIT, **size)

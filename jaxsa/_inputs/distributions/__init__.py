@@ -21,6 +21,7 @@ from jaxsa._inputs.distributions.families import (
 from jaxsa._inputs.distributions.mixture import Mixture
 from jaxsa._inputs.distributions.poincare import poincare_constants
 from jaxsa._inputs.distributions.shrunk import keep_shape
+from jaxsa._inputs.distributions.stored import is_approximate, restored_law, stored_law
 from jaxsa._inputs.distributions.traits import (
     density_at,
     flat_measure,
@@ -61,6 +62,7 @@ __all__ = [
     "flat_measure",
     "has_atoms",
     "has_equal_bounds",
+    "is_approximate",
     "is_composite",
     "is_discrete",
     "is_integer",
@@ -73,4 +75,6 @@ __all__ = [
     "prepared_quantile",
     "quantiles_at",
     "remembered",
+    "restored_law",
+    "stored_law",
 ]

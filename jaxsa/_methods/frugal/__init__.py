@@ -1,5 +1,14 @@
 """Methods that choose their runs stage by stage: each a policy and an estimator, on one loop."""
 
-from jaxsa._methods.frugal.adaptive import AdaptiveResult, adaptive, total_order
+from jaxsa._methods.frugal.adaptive import AdaptiveResult, adaptive, adaptive_design, total_order
+from jaxsa._methods.frugal.asking import StagedDesign, State, state_of
 
-__all__ = ["AdaptiveResult", "adaptive", "total_order"]
+__all__ = [
+    "AdaptiveResult",
+    "StagedDesign",
+    "State",
+    "adaptive",
+    "adaptive_design",
+    "state_of",
+    "total_order",
+]
