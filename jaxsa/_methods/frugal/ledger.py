@@ -8,9 +8,9 @@ import numpy as np
 
 from jaxsa._files import storable
 from jaxsa._methods.frugal.batches import Batch
-from jaxsa._methods.frugal.study import points_of
 from jaxsa._outputs import Outputs
 from jaxsa._recorded import Portion, describe_runs
+from jaxsa._runs import points_in
 
 _SAME = 1e-13
 """A table of text, as pandas reads it by default, can lose a number's last digits."""
@@ -55,7 +55,7 @@ class Ledger:
         return failed[~self.batches[-1].aimed[failed - self.n_learnt]]
 
     def points(self, ids: np.ndarray) -> np.ndarray:
-        return points_of(self.batches, ids)
+        return points_in(self.batches, ids, self.batches[0].x.shape[-2])
 
     def closed(self) -> Self:
         return dataclasses.replace(self, n_learnt=len(self.y))
