@@ -26,7 +26,7 @@ class Checkpoint:
     def __init__(self, path: archive.PathLike, method: str) -> None:
         check_path(path)
         # A simulator may change the working directory.
-        self.path, self._method = os.path.join(os.getcwd(), path), method
+        self.path, self.method = os.path.join(os.getcwd(), path), method
         self.sections: dict[str, Any] = {}
         self._lock, self._due = threading.Lock(), 0.0
         self._fault: OSError | None = None
@@ -43,10 +43,10 @@ class Checkpoint:
                 raise self.refusal(f"it is of {content['method']}, not {method}")
             self.sections = content["sections"]
 
-    def refusal(self, reason: str) -> ValueError:
+    def refusal(self, reason: str, advice: str = "") -> ValueError:
         return ValueError(
             f"The checkpoint {self.path} cannot be resumed: {reason}. It was left as it is. "
-            "Repeat its call, or name a new file."
+            f"Repeat its call, or name a new file.{advice}"
         )
 
     def offer(self, key: str, section: Callable[[], Any], now: bool, writes: bool) -> bool:
@@ -67,7 +67,7 @@ class Checkpoint:
         had_failed, self._fault = self._fault is not None, None
         try:
             archive.write(
-                self.path, "checkpoint", {"method": self._method, "sections": self.sections}
+                self.path, "checkpoint", {"method": self.method, "sections": self.sections}
             )
         except OSError as error:
             self._fault = error
@@ -111,8 +111,20 @@ class Section:
             return {}
         if reason := found["identity"].difference(self.identity):
             is_of_the_model = self.key and reason.startswith(("the model", "the command"))
-            raise self.checkpoint.refusal(reason + f", in {self.key}" * bool(is_of_the_model))
+            reason += f", in {self.key}" * bool(is_of_the_model)
+            raise self.checkpoint.refusal(reason, self._reuse())
         return found["state"]
+
+    def _reuse(self) -> str:
+        """How the runs of a refused checkpoint can still be of use."""
+        state = self.checkpoint.sections[self.key]["state"]
+        if "done" not in state or self.key or self.checkpoint.method == "a share":
+            return ""
+        old = " An older jaxsa wrote it, so first resume it once with its own call."
+        return (
+            f" Its runs can still teach a new study by the method adaptive, through "
+            f"earlier={self.checkpoint.path!r}.{old * ('legend' not in state)}"
+        )
 
     def check_by(self, contradicts: Callable[[], bool], program: Program | None = None) -> None:
         """Has a few saved runs made again, if there is cause."""
@@ -120,7 +132,7 @@ class Section:
         if (changed or self._needs_probe(program)) and contradicts():
             cause = f", and {listing(changed)} changed" * bool(changed)
             raise self.checkpoint.refusal(
-                f"the model now gives other outputs for saved runs{cause}"
+                f"the model now gives other outputs for saved runs{cause}", self._reuse()
             )
         self.checkpoint.changed.update(changed)
 

@@ -31,6 +31,7 @@ _ADVICE = {
     'method="double_loop"': "--set method=double_loop",
     "name it with rename_axis('run')": "name the first column run",
     "call reset_index(drop=True)": "remove that column",
+    "through earlier=": "through --earlier ",
     "with sheet=": "with --sheet",
     "groups={}": "--set groups={}",
     "wrap it as jaxsa.BlackBox(model)": "pass --black-box",

@@ -57,6 +57,10 @@ Tolerance = Annotated[
     float | None, _option(_METHOD, "With adaptive or sobol, stop at intervals this narrow.")
 ]
 Budget = Annotated[int | None, _option(_METHOD, "With adaptive, the most runs to make.")]
+Earlier = Annotated[
+    list[Path] | None,
+    _option(_METHOD, "Runs to learn from: a table, a checkpoint or a result. Repeatable."),
+]
 Seed = Annotated[int | None, _option(_METHOD, "Chooses the random points. By default 0.")]
 SecondOrder = Annotated[
     bool, _option(_METHOD, "Estimate the interaction of each pair too.", "--second-order")

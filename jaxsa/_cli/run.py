@@ -46,6 +46,7 @@ def run(
     n: options.N = None,
     tolerance: options.Tolerance = None,
     budget: options.Budget = None,
+    earlier: options.Earlier = None,
     seed: options.Seed = None,
     second_order: options.SecondOrder = False,
     on_failure: options.OnFailure = None,
@@ -68,11 +69,11 @@ def run(
     """
     analyse = options.chosen(method, METHODS).entry
     flags = {"seed": seed, "second_order": second_order, "on_failure": on_failure}
-    sizes = {"n": n, "tolerance": tolerance, "budget": budget}
+    sizes = {"n": n, "tolerance": tolerance, "budget": budget, "earlier": earlier or None}
     given = options.options_for(analyse, more, checkpoint=checkpoint, **sizes, **flags)
     display = DisplayOptions(sort, plot_kind, plot_output, along)
     destination = Destination(
-        form, plot, report, out, [inputs, checkpoint, *(templates or ())], display
+        form, plot, report, out, [inputs, checkpoint, *(templates or ()), *(earlier or ())], display
     )
     laws = options.read_inputs(inputs, sheet)
     files = {"templates": templates, "outputs": outputs, "folder": folder, "missing": missing}

@@ -13,6 +13,8 @@ _TEXTS = {
     "y": "The outputs, with the runs along the first axis: an array, a data frame or a dict.",
     "levels": "How many values stand in for an input: a number, one for each, or a dict by name.",
     "rule": '"moments" or "gauss". By default the first for three levels, else the second.',
+    "earlier": "Runs that teach the surrogate, and never judge it: a `Runs`, a result, a data "
+    "frame, a path, or a list of these. Columns are matched by name.",
     "groups": "Labels, each with the names of inputs to analyse as one.",
     "seed": "An int or a JAX key.",
     "scrambles": "How many independent randomisations share the n rows, and give the intervals.",

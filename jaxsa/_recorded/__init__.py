@@ -13,7 +13,7 @@ from jaxsa._recorded.events import events_of
 from jaxsa._recorded.existing_data import Data
 from jaxsa._recorded.failures import NO_DROP
 from jaxsa._recorded.input_columns import InputColumns, left_out_notes
-from jaxsa._recorded.labels import positions
+from jaxsa._recorded.labels import holds_text, known_positions, positions
 from jaxsa._recorded.points import Points
 from jaxsa._recorded.portions import Portion
 from jaxsa._recorded.returns import Returns
@@ -22,6 +22,7 @@ from jaxsa._recorded.run_ids import (
     as_ids,
     describe_runs,
     id_columns,
+    is_counter,
     is_id_name,
     refuse_other_ids,
 )
@@ -61,9 +62,12 @@ __all__ = [
     "events_of",
     "failure_codes",
     "failures",
+    "holds_text",
     "id_columns",
+    "is_counter",
     "is_id_name",
     "is_thin",
+    "known_positions",
     "left_out_notes",
     "noise_warnings",
     "positions",

@@ -60,6 +60,13 @@ def positions(name: str, column: Any, options: Sequence[Any]) -> np.ndarray:
     return np.array([places.get(x, np.nan) for x in values.flat], float).reshape(values.shape)
 
 
+def known_positions(column: Any, options: Sequence[Any]) -> np.ndarray:
+    """With NaN for a label that is none of the options."""
+    values = np.asarray(column, object)
+    places = {x: _place(x, options) for x in dict.fromkeys(values) if not _is_gap(x)}
+    return np.array([places.get(x) for x in values], float)
+
+
 def _is_gap(value: Any) -> bool:
     """None, NaN and pandas' NA. The last is neither equal nor unequal to itself."""
     return value is None or str(value == value) != "True"

@@ -5,6 +5,16 @@ keeps one study's runs.
 """
 
 from jaxsa._runs.records import Legend, Points, Record, RowPoints, points_in, record_in
-from jaxsa._runs.runs import Runs, runs_of
+from jaxsa._runs.runs import Runs, apart_from, runs_of
 
-__all__ = ["Legend", "Points", "Record", "RowPoints", "Runs", "points_in", "record_in", "runs_of"]
+__all__ = [
+    "Legend",
+    "Points",
+    "Record",
+    "RowPoints",
+    "Runs",
+    "apart_from",
+    "points_in",
+    "record_in",
+    "runs_of",
+]

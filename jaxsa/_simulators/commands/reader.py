@@ -95,7 +95,7 @@ def _sources(outputs: Any) -> list[Source]:
 
 
 def _as_pattern(item: Any) -> re.Pattern[str] | None:
-    if isinstance(item, str) and re.search(r"[(\\*]", item):
+    if isinstance(item, str) and re.search(r"[(\\*]", item) and not _names_a_column(item):
         try:
             item = re.compile(item, re.MULTILINE)
         except re.error as error:
@@ -105,6 +105,12 @@ def _as_pattern(item: Any) -> re.Pattern[str] | None:
     if isinstance(item, str | PurePath) and str(item):
         return None
     raise ValueError(f"outputs: {getattr(item, 'pattern', item)!r} names no output. {_FORMS}")
+
+
+def _names_a_column(text: str) -> bool:
+    """As `out.csv:depth (m)` does. A pattern would need a wildcard to match a number."""
+    key = re.fullmatch(r"[\w ./-]+\.\w+:(.+)", text)
+    return key is not None and not re.search(r"[\\|]|\.[*+?.{]|\(\.\)|\([^)]*\[", key[1])
 
 
 def _read(source: Source, path: Path, given: Sequence[float]) -> Reading:

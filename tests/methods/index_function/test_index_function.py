@@ -234,8 +234,9 @@ def test_from_data_with_sorted_rows_and_shuffled_columns():
     result = jaxsa.from_data.index_function(runs[["b", "a"]], runs.y, inputs, fractions=FRACTIONS)
     assert result.names == ("a", "b")
     check_example(result, EXAMPLES["additive"][2], 0.02)
-    with pytest.raises(ValueError, match=r"3 columns \(b, a, y\).*2 inputs"):
-        jaxsa.from_data.index_function(runs, runs.y, inputs)
+    assert "among the inputs: y" in repr(jaxsa.from_data.index_function(runs, runs.y, inputs))
+    with pytest.raises(ValueError, match=r"2 columns \(b, y\).*2 inputs"):
+        jaxsa.from_data.index_function(runs[["b", "y"]], runs.y, inputs)
 
 
 def test_from_data_warns_of_a_sample_that_is_not_of_the_inputs():

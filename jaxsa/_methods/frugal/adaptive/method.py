@@ -18,6 +18,7 @@ from jaxsa._methods.frugal.adaptive.migration import migrate
 from jaxsa._methods.frugal.adaptive.policy import IndexPolicy
 from jaxsa._methods.frugal.adaptive.results import AdaptiveResult
 from jaxsa._methods.frugal.asking import StagedDesign, staged_design
+from jaxsa._methods.frugal.earlier import Earlier
 from jaxsa._methods.frugal.running import completed
 from jaxsa._methods.frugal.study import Study
 from jaxsa._methods.sampling import SobolScheme
@@ -33,6 +34,7 @@ class AdaptiveRecipe(NamedTuple):
     key: np.ndarray
     tolerance: float | None
     budget: int | None
+    earlier: Earlier | None = None
 
     @property
     def method(self) -> str:
@@ -47,6 +49,7 @@ class AdaptiveRecipe(NamedTuple):
         seed: Any,
         tolerance: float | None,
         budget: int | None,
+        earlier: Earlier | None,
     ) -> Self:
         check_not_traced("adaptive", inputs, seed)
         independent(inputs, "adaptive", scheme.groups.of_input)
@@ -55,13 +58,14 @@ class AdaptiveRecipe(NamedTuple):
         count = whole_number("scrambles", scrambles, 2, 256)
         return cls(
             dataclasses.replace(scheme, scrambles=count),
-            key_words(seed),
+            earlier.key(key_words(seed)) if earlier else key_words(seed),
             None if tolerance is None else fraction("tolerance", tolerance, 0.01),
             None if budget is None else whole_number("budget", budget, 2 * count, MAX_ROWS),
+            earlier,
         )
 
     def policy(self, inputs: InputSpace, given: Given | None = None) -> IndexPolicy:
-        return IndexPolicy(inputs, self.scheme, self.key, self.tolerance, given)
+        return IndexPolicy(inputs, self.scheme, self.key, self.tolerance, given, self.earlier)
 
     def study(self, inputs: InputSpace, policy: IndexPolicy | None = None) -> Study[AdaptiveResult]:
         return Study(inputs, policy or self.policy(inputs), self.budget)
@@ -72,6 +76,7 @@ def adaptive_design(
     *,
     tolerance: float | None = 0.01,
     budget: int | None = None,
+    earlier: Any = None,
     second_order: bool = False,
     groups: GroupSpec = None,
     seed: Any = 0,
@@ -93,7 +98,9 @@ def adaptive_design(
     inputs = space_of(inputs)
     scheme = SobolScheme.of(inputs, 2, second_order, "saltelli", groups, confidence)
     count = SCRAMBLES if scrambles is None else scrambles
-    recipe = AdaptiveRecipe.of(inputs, scheme, count, seed, tolerance, budget)
+    recipe = AdaptiveRecipe.of(
+        inputs, scheme, count, seed, tolerance, budget, Earlier.of(earlier, inputs)
+    )
     return staged_design(inputs, recipe, on_failure)
 
 
@@ -115,6 +122,7 @@ def adaptive(
     *,
     tolerance: float | None = 0.01,
     budget: int | None = None,
+    earlier: Any = None,
     second_order: bool = False,
     surrogate: Callable[..., Any] | Any = None,
     gradients: bool = False,
@@ -137,7 +145,7 @@ def adaptive(
     Args:
         tolerance: It stops once no interval reaches further than this from its estimate. With
             None, it spends the whole budget.
-        budget: The most runs to make.
+        budget: The most new runs to make.
         second_order: Whether to estimate the interaction of each pair too.
         surrogate: A far cheaper model of the same inputs and outputs, such as a coarse mesh. It
             may be run a million times.
@@ -153,7 +161,9 @@ def adaptive(
     """
     inputs = space_of(inputs)
     scheme = SobolScheme.of(inputs, 2, second_order, "saltelli", groups, confidence)
+    earlier = Earlier.of(earlier, inputs)
     fixed = {
+        "earlier": earlier and earlier.digest,
         "second_order": scheme.second_order,
         "groups": scheme.groups,
         "gradients": bool(gradients),
@@ -162,7 +172,7 @@ def adaptive(
         "adaptive", on_failure, progress, devices, checkpoint, batch_size, seed=seed, **fixed
     )
     count = settings.scrambles(scrambles, SCRAMBLES)
-    recipe = AdaptiveRecipe.of(inputs, scheme, count, seed, tolerance, budget)
+    recipe = AdaptiveRecipe.of(inputs, scheme, count, seed, tolerance, budget, earlier)
     policy = recipe.policy(inputs, None if surrogate is None else Given(surrogate, inputs))
     model, outputs = with_gradients(model, inputs) if gradients else (model, None)
     if settings.checkpoint:

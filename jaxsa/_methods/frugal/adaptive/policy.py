@@ -19,6 +19,7 @@ from jaxsa._methods.frugal.adaptive.results import AdaptiveResult
 from jaxsa._methods.frugal.adaptive.sample import BLOCKS, Sample, scaled
 from jaxsa._methods.frugal.adaptive.schedule import Stage
 from jaxsa._methods.frugal.batches import Batch
+from jaxsa._methods.frugal.earlier import Earlier
 from jaxsa._methods.frugal.study import Account, verdict
 from jaxsa._methods.sampling import SobolScheme
 from jaxsa._methods.study_size import check_count
@@ -50,7 +51,7 @@ class IndexPolicy:
         key: np.ndarray,
         tolerance: float | None,
         given: Given | None = None,
-        earlier: Any = None,
+        earlier: Earlier | None = None,
     ) -> None:
         self._inputs, self._scheme, self._tolerance = inputs, scheme, tolerance
         self._given, self._earlier, self._coordinates = given, earlier, Coordinates.of(inputs)
@@ -116,7 +117,7 @@ class IndexPolicy:
         problem = Problem(
             self._coordinates, split, BLOCKS, drawing.for_surrogates, drawing.pool, apart
         )
-        earlier = self._earlier and self._earlier.lessons(self._outputs)
+        earlier = self._earlier.lessons(self._outputs) if self._earlier else None
         self._correction = Correction(problem, *sample.lessons(self._scaling, earlier, given), old)
         self._n_taught = runs
         return True
@@ -135,9 +136,16 @@ class IndexPolicy:
         return Effort(max(_SURROGATE_RUNS[1], 256 * runs) * (runs >= self._least), enough, False)
 
     @property
+    def _taught_by_earlier(self) -> np.ndarray:
+        """For each output."""
+        found = np.zeros(self._outputs.size, bool)
+        for bunch, folds in self._correction.folds.items() if self._correction else ():
+            found[bunch,] = folds[0].has_earlier
+        return found
+
+    @property
     def _has_earlier(self) -> bool:
-        folds = self._correction.folds.values() if self._correction else ()
-        return any(own[0].has_earlier for own in folds)
+        return bool(self._taught_by_earlier.any())
 
     @property
     def _least(self) -> int:
@@ -199,6 +207,10 @@ class IndexPolicy:
             settings = {"tolerance": self._tolerance, "converged": reason is None} | settings
             note, more = verdict(account, self._tolerance, self, reason)
             notes, doubts = [*note, *notes], doubts + more
+        if self._earlier:
+            report = self._earlier.report(outputs, self._taught_by_earlier)
+            settings["earlier"] = report.n_served
+            notes, doubts = notes + report.notes, doubts + report.doubts
         if self._given:
             notes.append(f"Your surrogate was run {self._given.n_runs:,} times.")
             given = self._given.traceable(outputs)

@@ -18,6 +18,11 @@ class AdaptiveResult(PredictingResult, SobolResult):
         return self.n_runs
 
     @property
+    def n_earlier(self) -> int:
+        """How many of the `earlier` runs served. They are not among `n_runs`."""
+        return self._setting("earlier") or 0
+
+    @property
     def n_gradients(self) -> int:
         """How many of the runs also gave their derivatives."""
         return self._setting("gradients") or 0
