@@ -1,7 +1,6 @@
 """Records what a report needs beside the indices: the inputs, the call, and a sample of runs."""
 
 import contextlib
-import dataclasses
 import inspect
 from collections.abc import Callable, Mapping
 from typing import Any
@@ -45,10 +44,6 @@ def run_model(
     return with_background(result, of_call(method, given, laws, model=name)._replace(sample=sample))
 
 
-def make_design(make: Callable[..., Design], laws: Any, given: Mapping[str, Any]) -> Design:
-    return dataclasses.replace(make(laws, **given), _background=of_call(make, given, laws))
-
-
 def analyze_design(design: Design, y: Any, **options: Any) -> Result:
     with report_runs.watching(None) as engines:
         result = design.analyze(y, **options)
@@ -57,7 +52,16 @@ def analyze_design(design: Design, y: Any, **options: Any) -> Result:
     return with_background(result, known._replace(sample=sample))
 
 
-def with_table(result: Result, known: Background, x: Any, y: Any, laws: Any) -> Result:
+def with_runs(result: Result, known: Background | None) -> Result:
+    """For the result of a frugal method. Its plain runs are the sample."""
+    runs = result.to_runs()
+    x, y = runs.x[~runs.aimed], runs.y[~runs.aimed]
+    return with_table(result, known or Background(), x, y, None, "analysis")
+
+
+def with_table(
+    result: Result, known: Background, x: Any, y: Any, laws: Any, origin: str = "table"
+) -> Result:
     """`x` and `y` are the data frames that were analysed."""
     import pandas as pd
 
@@ -74,7 +78,7 @@ def with_table(result: Result, known: Background, x: Any, y: Any, laws: Any) -> 
             spread = listing(labels[name])
         notes.append(InputNote(name, f"as in the table: {spread}"))
     runs = np.stack(columns, axis=1), y.to_numpy(float)
-    sample = _sample("table", tuple(x), *runs, labels, tuple(y))
+    sample = _sample(origin, tuple(x), *runs, labels, tuple(y))
     return with_background(
         result, known._replace(inputs=known.inputs or tuple(notes), sample=sample)
     )

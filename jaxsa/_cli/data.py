@@ -103,7 +103,7 @@ def show(
     """
     display = DisplayOptions(sort, plot_kind, plot_output, along)
     destination = Destination(form, plot, report, None, [result], display)
-    if isinstance(found := jaxsa.load(result), jaxsa.design.Design):
+    if isinstance(found := jaxsa.load(result), jaxsa.design.Design | jaxsa.design.StagedDesign):
         raise ValueError(
             f"{result} is a design: {found}. Pass it to jaxsa analyze with its outputs."
         )

@@ -7,7 +7,7 @@ from jaxsa._methods.catalogue import methods
 from jaxsa._methods.cost import cost
 from jaxsa._methods.designs import Design, Legend, background_of, legend_of, size_limit
 from jaxsa._methods.plain_sample import sample
-from jaxsa._methods.shares import MADE_BY, run_share
+from jaxsa._methods.shares import MADE_BY, run_share, share_of
 from jaxsa._methods.variance_result import VarianceResult
 
 __all__ = [
@@ -21,5 +21,6 @@ __all__ = [
     "methods",
     "run_share",
     "sample",
+    "share_of",
     "size_limit",
 ]

@@ -11,6 +11,7 @@ from jaxsa._recorded.intake import named_columns, numbers, output_columns
 from jaxsa._recorded.labels import positions
 from jaxsa._recorded.row_order import common_index
 from jaxsa._recorded.run_ids import ID, checked_ids, describe_runs
+from jaxsa._recorded.statuses import STATUS, reason_in
 
 _PRINTED, _ROUNDED = 1e-5, 0.02
 """Shares of a value and of its input's spread. Rounding so far adds 0.01% to a variance."""
@@ -24,6 +25,8 @@ class Portion(NamedTuple):
     y: np.ndarray
     """`(runs, outputs)`. A failed run has NaN throughout."""
     dtype: np.dtype
+    reasons: dict[str, str]
+    """Why runs failed, by id, if the table has a column of statuses."""
 
     @classmethod
     def of(
@@ -53,6 +56,8 @@ class Portion(NamedTuple):
                     f"Column {name!r} has the shape {np.shape(column)}, and there are "
                     f"{len(ids):,} ids. Give one row for each, with NaN for a run that failed."
                 )
+        texts = zip(ids, map(reason_in, columns.pop(STATUS, ())), strict=False)
+        reasons = {str(run): text for run, text in texts if text}
         x = {
             name: positions(name, column, labels[name]) if name in labels else numbers(name, column)
             for name, column in columns.items()
@@ -63,7 +68,7 @@ class Portion(NamedTuple):
         outputs, parts = output_columns(y)
         flat, dtype = stacked(parts)
         flat[~np.isfinite(flat).all(axis=1)] = np.nan
-        return cls(ids, x, outputs, flat, dtype)
+        return cls(ids, x, outputs, flat, dtype, reasons)
 
     def like(self, outputs: Outputs) -> np.ndarray:
         """Its `y`, in the order of the outputs that were told before."""

@@ -13,6 +13,8 @@ from jaxsa._methods.frugal.ledger import Ledger
 from jaxsa._methods.frugal.study import Source, Study
 from jaxsa._recorded import ID, Portion, describe_runs, failures
 from jaxsa._results import announced, contents_of, with_info
+from jaxsa._runs import Legend as InputLegend
+from jaxsa._runs import Record, Runs, runs_of
 from jaxsa._warnings import warn
 from jaxsa_kernels.arrays import with_usual_promotion
 
@@ -65,7 +67,8 @@ class State:
         if np.isin(faults, among).any() or not len(ledger.wanted):
             x, count = ledger.points(faults[:1])[0], len(ledger.y) - len(ledger.wanted)
             remedy = _MEND.format(runs=describe_runs(faults))
-            raise failures.failure_error(self.names, x, len(faults), count, remedy, None)
+            why = ledger.reasons.get(str(faults[0]))
+            raise failures.failure_error(self.names, x, len(faults), count, remedy, why)
 
     def columns(self, ids: np.ndarray) -> dict[str, Any]:
         """The runs as a simulator receives them, with the constants."""
@@ -128,6 +131,17 @@ class StagedDesign(Generic[R]):
             )
         return announced(self._state.result)
 
+    def to_runs(self) -> Runs:
+        """Every run that has been told, of the open batch too."""
+        state, ledger = self._state, self._state.ledger
+        if ledger.outputs is None:
+            raise ValueError("This design has no outputs yet. Make its runs, and give it those.")
+        legend = InputLegend(state.names, state.legend.labels, state.legend.integers)
+        told = ledger.has_failed | ~np.isnan(ledger.y[:, 0])
+        return runs_of(
+            [Record(legend, ledger.batches, ledger.outputs, ledger.y, told, ledger.messages)]
+        )
+
     def save(self, path: PathLike) -> None:
         """Writes the one file that `jaxsa.load` needs to go on, with every run told so far."""
         write(path, "design", self)
@@ -154,7 +168,7 @@ class StagedDesign(Generic[R]):
         study, self._study = self._study or state.recipe.study(state.inputs.restored()), None
         study.batches = list(ledger.batches)
         doubts = tuple(input_warnings(study.inputs, np.float64))
-        source = Source(ledger.outputs, np.dtype(ledger.dtype), doubts=doubts)
+        source = Source(ledger.outputs, np.dtype(ledger.dtype), ledger.messages, doubts=doubts)
         while study.n_told < len(ledger.y):
             study.tell(ledger.y[study.n_told : study.n_told + study.ask().size], source)
         result: Any = study.result()

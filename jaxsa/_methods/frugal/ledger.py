@@ -30,6 +30,8 @@ class Ledger:
     """The runs of all batches but the open one. They can no longer change."""
     outputs: Outputs | None = None
     dtype: str = "float64"
+    reasons: dict[str, str] = dataclasses.field(default_factory=dict)
+    """Why runs failed, by id, as far as that was told."""
 
     @classmethod
     def empty(cls) -> Self:
@@ -53,6 +55,11 @@ class Ledger:
         """The ids of the open batch's plain runs that have failed."""
         failed = self.lacking[self.has_failed[self.lacking]]
         return failed[~self.batches[-1].aimed[failed - self.n_learnt]]
+
+    @property
+    def messages(self) -> dict[str, str]:
+        """The `reasons` of the runs that have not succeeded since."""
+        return {run: text for run, text in self.reasons.items() if np.isnan(self.y[int(run), 0])}
 
     def points(self, ids: np.ndarray) -> np.ndarray:
         return points_in(self.batches, ids, self.batches[0].x.shape[-2])
@@ -81,8 +88,10 @@ class Ledger:
         has_failed[failed[np.isnan(self.y[failed, 0])]] = True
         if len(changed := failed[~has_failed[failed]]):
             raise _told_twice(changed)
+        reasons = self.reasons | portion.reasons
+        ledger = dataclasses.replace(self, has_failed=has_failed, reasons=reasons)
         if not len(good):
-            return dataclasses.replace(self, has_failed=has_failed)
+            return ledger
         outputs = self.outputs or portion.outputs
         y, new = np.broadcast_to(self.y, (len(self.y), outputs.size)).copy(), portion.like(outputs)
         is_new = is_good & np.isnan(y[ids, 0]) & (ids >= self.n_learnt)
@@ -91,7 +100,7 @@ class Ledger:
             raise _told_twice(changed)
         dtypes = [np.dtype(self.dtype), *[portion.dtype] * bool(is_new.any())]
         dtype = min(dtypes, key=lambda dtype: dtype.itemsize).name
-        return dataclasses.replace(self, y=y, has_failed=has_failed, outputs=outputs, dtype=dtype)
+        return dataclasses.replace(ledger, y=y, outputs=outputs, dtype=dtype)
 
 
 def _told_twice(ids: np.ndarray) -> ValueError:
