@@ -47,6 +47,7 @@ def sample(
     n: options.N = None,
     tolerance: options.Tolerance = None,
     budget: options.Budget = None,
+    earlier: options.Earlier = None,
     seed: options.Seed = None,
     second_order: options.SecondOrder = False,
     more: options.More = None,
@@ -60,9 +61,9 @@ def sample(
     make = options.chosen(method, METHODS | PLAIN)
     is_plain = make in PLAIN.values()
     n = 1024 if is_plain and n is None else n
-    sizes = {"n": n, "tolerance": tolerance, "budget": budget}
+    sizes = {"n": n, "tolerance": tolerance, "budget": budget, "earlier": earlier or None}
     given = options.options_for(make, more, seed=seed, second_order=second_order, **sizes)
-    check_targets(targets := [runs] if is_plain else [design, runs], [inputs])
+    check_targets(targets := [runs] if is_plain else [design, runs], [inputs, *(earlier or ())])
     if not force and (taken := [str(path) for path in targets if path.exists()]):
         raise ValueError(
             f"There is a study in {' and '.join(taken)} already. Name other files, or pass --force."

@@ -41,7 +41,7 @@ def model(a, b, metal, c):
 
 
 def made(path="runs.csv"):
-    runs = pd.read_csv(path, float_precision="round_trip")
+    runs = pd.read_csv(path, converters={"a": float, "b": float})
     return runs.assign(**model(runs.a, runs.b, runs.metal, runs.c))
 
 
@@ -98,6 +98,18 @@ def test_failed_runs_are_kept_until_they_are_dropped():
     assert "160 runs, 4 failed" in analysed(
         made().assign(y=lambda x: x.y.where(x.run != 130, -9999))
     )
+
+
+def test_a_design_keeps_its_earlier_runs():
+    analysed(made())
+    inputs = jaxsa.Inputs.read("inputs.toml")
+    black_box = jaxsa.BlackBox(model, vectorized=True)
+    expected = jaxsa.adaptive(black_box, inputs, budget=32, earlier="design.npz")
+    Path("design.npz").rename("old.npz")
+    jaxsa_("sample --inputs inputs.toml --method adaptive --budget 32 --earlier old.npz --force")
+    Path("old.npz").unlink()
+    assert "128 earlier runs served" in analysed(made(), "--out result.npz")
+    assert jaxsa.load("result.npz").to_pandas().equals(expected.to_pandas())
 
 
 def test_a_table_without_ids_is_refused():
