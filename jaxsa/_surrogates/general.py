@@ -12,7 +12,7 @@ from jaxsa._surrogates.links import Link
 from jaxsa_kernels.arrays import Array, contract, namespace
 
 _MOST_COMPONENTS, _MOST_FEATURES = 16, 256
-_AT_ONCE = 1024
+_FEW, _MANY = 512, 4096
 _ON_A_PLATEAU = 3
 """With so many runs at its least or its largest value, an output is taken to stop there."""
 
@@ -119,11 +119,11 @@ def _gap(lessons: Lessons) -> np.ndarray:
 
 
 def _on_host(core: Core, features: np.ndarray) -> np.ndarray:
-    """In pieces of one size, so that it is compiled once."""
-    padded = np.pad(features, [(0, -len(features) % _AT_ONCE), (0, 0)])
+    """In pieces of two sizes, so that it is compiled twice at most."""
+    size = _FEW if len(features) < _MANY else _MANY
+    padded = np.pad(features, [(0, -len(features) % size), (0, 0)])
     with jax.enable_x64(True):
-        core = jax.device_put(core) if len(padded) > 2 * _AT_ONCE else core
-        parts = [_scores(core, padded[k : k + _AT_ONCE]) for k in range(0, len(padded), _AT_ONCE)]
+        parts = [_scores(core, padded[k : k + size]) for k in range(0, len(padded), size)]
         return np.concatenate(parts, dtype=float)[: len(features)]
 
 

@@ -11,8 +11,8 @@ from jaxsa._surrogates.learner import Coordinates, Learnt, Lessons
 from jaxsa_kernels.arrays import Array
 from jaxsa_kernels.surrogates import network
 
-_MEMBERS, _RUNS_IN_A_STEP, _STEPS_AT_ONCE = 2, 64, 500
-_HIGHEST_RATE = 0.02
+_MEMBERS, _RUNS_IN_A_STEP, _STEPS_AT_ONCE = 2, 32, 500
+_HIGHEST_RATE = 0.01
 
 
 @storable("networks")
@@ -33,7 +33,8 @@ def learn(lessons: Lessons, coordinates: Coordinates, earlier: Learnt | None) ->
 def _trained(task: Task, random: np.random.Generator) -> network.Layers:
     """Runs are drawn by their weights into batches of one shape, which is compiled once."""
     x, y, limits = (part.astype(np.float32) for part in (task.x, task.y, task.limits))
-    rounds = round(min(np.sqrt(len(x)) / 3, 2 * len(x) ** 0.27))
+    rounds = round(min(np.sqrt(len(x)) / 2, 2 * len(x) ** 0.33))
+    decay = np.float32(2 / len(x) ** 0.6)
     time = np.linspace(0, 1, max(rounds, 2) * _STEPS_AT_ONCE, dtype=np.float32)
     rates = _HIGHEST_RATE * np.minimum(0.1 + 9 * time, np.cos(np.pi / 2 * time) ** 2)
     size = max(len(x), _STEPS_AT_ONCE * _RUNS_IN_A_STEP)
@@ -44,5 +45,5 @@ def _trained(task: Task, random: np.random.Generator) -> network.Layers:
         state = network.at_rest(layers)
         for own in rates.reshape(-1, _STEPS_AT_ONCE):
             runs = deck[random.integers(size, size=(_STEPS_AT_ONCE, _RUNS_IN_A_STEP))]
-            layers, state = network.trained(layers, state, x[runs], y[runs], own, limits)
+            layers, state = network.trained(layers, state, x[runs], y[runs], own, decay, limits)
     return jax.tree.map(np.asarray, layers)

@@ -11,7 +11,6 @@ from jaxsa_kernels.arrays import Array, contract
 
 Layers = tuple[tuple[Array, Array], ...]
 _HIDDEN = 32, 32, 32
-_DECAY = 0.02
 
 
 def first_guess(features: int, outputs: int, random: np.random.Generator) -> Layers:
@@ -38,7 +37,9 @@ def at_rest(layers: Layers) -> Any:
 
 
 @jax.jit
-def trained(layers: Layers, state: Any, x: Array, y: Array, rates: Array, limits: Array) -> Any:
+def trained(
+    layers: Layers, state: Any, x: Array, y: Array, rates: Array, decay: Array, limits: Array
+) -> Any:
     """The layers and the state after one step on each batch: `x` is `(steps, runs, features)`.
 
     The model's output cannot pass its two `limits`. For a run that lies on one, any value beyond
@@ -53,7 +54,7 @@ def trained(layers: Layers, state: Any, x: Array, y: Array, rates: Array, limits
     def step(carry: Any, batch: Any) -> tuple[Any, None]:
         (layers, state), (x, y, rate) = carry, batch
         moves, state = _adam().update(jax.grad(loss)(layers, x, y), state)
-        return (jax.tree.map(lambda w, m: w - rate * (m + _DECAY * w), layers, moves), state), None
+        return (jax.tree.map(lambda w, m: w - rate * (m + decay * w), layers, moves), state), None
 
     return jax.lax.scan(step, (layers, state), (x, y, rates))[0]
 
