@@ -27,6 +27,15 @@ class Blend(NamedTuple):
     shares: Array
     multiple: Array = None
 
+    @classmethod
+    def mean(cls, blends: Sequence[Self]) -> Self:
+        multiples = [x.multiple for x in blends if x.multiple is not None]
+        return cls(
+            tuple(member for x in blends for member in x.members),
+            np.concatenate([x.shares for x in blends]) / len(blends),
+            sum(multiples) / len(blends) if multiples else None,
+        )
+
     @property
     def is_polynomial(self) -> bool:
         return self.multiple is None and [type(x) for x in self.members] == [Polynomial]

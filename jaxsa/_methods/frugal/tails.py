@@ -11,7 +11,7 @@ from jaxsa._methods.frugal.points import values_at
 REACH = 4.75
 """In standard deviations of a normal input: one case in a million lies beyond, on each side."""
 _SCORES = np.linspace(-REACH, REACH, 761)
-_BINS, _MOST_LEVELS = 76, 64
+_BINS, _MOST_LEVELS, _RARE = 76, 64, 0.03
 _WIDENED_AT_ONCE, _MOST_OFTEN = 2.5, 0.75
 """With all of many inputs widened in one point, nearly every weight would be zero."""
 
@@ -42,20 +42,26 @@ class Tails:
     def __init__(self, transform: Transform, d: int) -> None:
         from scipy.special import ndtr
 
-        self.transform, often = transform, min(_WIDENED_AT_ONCE / d, _MOST_OFTEN)
-        levels = ndtr(_SCORES)
+        self.transform, levels = transform, ndtr(_SCORES)
         values = np.asarray(transform.marginals(np.tile(levels, (1, d, 1))))[0]
-        tables = [_bins(own, levels) for own in values]
+        edges, wide = zip(*(_bins(own, levels) for own in values), strict=True)
+        # A rare level was declared because it matters, so it is sought among many inputs too.
+        is_rare = np.array([len(x) <= _MOST_LEVELS + 1 and np.diff(x).min() < _RARE for x in edges])
+        often = np.minimum(_WIDENED_AT_ONCE / np.where(is_rare, is_rare.sum(), d), _MOST_OFTEN)
+        parts = zip(often, edges, wide, strict=True)
         self.density = Density(
-            [edges for edges, _ in tables],
-            [(1 - often) * np.diff(edges) + often * wide / wide.sum() for edges, wide in tables],
+            list(edges), [(1 - k) * np.diff(x) + k * y / y.sum() for k, x, y in parts]
         )
+
+    def at(self, even: np.ndarray) -> "Pool":
+        """From even points `(d, count)` of the unit cube."""
+        unit = self.density.from_even(even)
+        return Pool(values_at(self.transform, unit), self.density.at(unit), unit, self)
 
     def pool(self, count: int, random: np.random.Generator) -> "Pool":
         """A Latin hypercube under its density."""
         even = random.permuted(np.tile(np.arange(count), (len(self.density.edges), 1)), axis=1)
-        unit = self.density.from_even((even + random.random(even.shape)) / count)
-        return Pool(values_at(self.transform, unit), self.density.at(unit), unit, self)
+        return self.at((even + random.random(even.shape)) / count)
 
 
 class Pool(NamedTuple):

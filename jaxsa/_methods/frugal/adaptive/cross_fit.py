@@ -1,5 +1,6 @@
 """Cross-fitting: the runs of each block correct a surrogate that was fitted without them."""
 
+import collections
 import dataclasses
 import functools
 from collections.abc import Iterator
@@ -11,16 +12,17 @@ from jaxsa._methods.frugal.adaptive.mixtures import Decomposition, Judges
 from jaxsa._methods.frugal.points import Pairs, SobolPairs, values_at
 from jaxsa._methods.frugal.tails import Density, Pool
 from jaxsa._methods.sampling import Saltelli
-from jaxsa._surrogates import FOLDS, Coordinates, Fold, Polynomial
+from jaxsa._surrogates import FOLDS, Blend, Coordinates, Fold, Polynomial
 from jaxsa_kernels.arrays import ratio
 from jaxsa_kernels.intervals import jackknife_half_width
 from jaxsa_kernels.sampling import saltelli
-from jaxsa_kernels.surrogates.correction import Evidence, Measured
+from jaxsa_kernels.surrogates.correction import Evidence, Measured, Parts
 from jaxsa_kernels.tails import capped_square, one_row_share
 
 _OF_THE_BEYOND = 0.5
 """A cap or a turn beyond the runs moves a share by less than it moves the variance."""
 _NUMBERS_AT_ONCE, _FOR_PARTNERS = 2**20, 2**17
+_FEW_RUNS, _ROWS_OF_THE_MEAN = 300, 2**13
 _FIRST_SAMPLE = 128
 """Rows in each block, for a surrogate whose own variances are sampled."""
 
@@ -201,8 +203,29 @@ class CrossFit:
             output_share,
             unchecked,
             counts.sum(),
-            own.mean(axis=1),
+            self._of_the_mean if self._gains_from_the_mean(left[0]) else own.mean(axis=1),
         )
+
+    def _gains_from_the_mean(self, left: np.ndarray) -> bool:
+        return (
+            self._counts.sum() < _FEW_RUNS and left.max() > 0.005 and not self.problem.is_resampled
+        )
+
+    @functools.cached_property
+    def _of_the_mean(self) -> np.ndarray:
+        """The partial variances of the surrogates' mean, which has seen all of a few runs."""
+        split, mean = self.problem.decomposition, Blend.mean([x.surrogate for x in self.folds])
+        step, sums = (
+            min(*map(self._at_once, self.folds), _ROWS_OF_THE_MEAN),
+            collections.Counter[str](),
+        )
+        total = 0.0
+        for start in range(0, _ROWS_OF_THE_MEAN, step):
+            x, weight = self._pairs(start, start + step)
+            y = split.saltelli(mean, x, both_ways=split.parts.with_pairs)
+            sums.update(saltelli.weighted_sums(y, split.parts.groups, weight))
+            total += weight.sum()
+        return _partial_variances(split.parts, _indices({k: x / total for k, x in sums.items()}))
 
     def _variance_beyond(self) -> np.ndarray:
         """What the surrogates owe to values that no run has reached."""
@@ -257,9 +280,7 @@ class CrossFit:
     def _own(self, block: int, fold: Fold) -> np.ndarray:
         if exact := self._exact(fold):
             return self.problem.decomposition.own(exact)
-        found = self._sampled_indices(block)
-        shares = self.problem.decomposition.parts.joined(np.ones_like(found["variance"]), found)
-        own = np.nan_to_num(shares) * found["variance"]
+        own = _partial_variances(self.problem.decomposition.parts, self._sampled_indices(block))
         if self.problem.is_resampled:
             # A few rows spread too little about their own mean. Half of (f(B) − f(A))² does not.
             own[0] = self._sampled[block]["dd"][1] / (2 * self.n_sampled)
@@ -296,6 +317,10 @@ class CrossFit:
 
 def _indices(means: Terms, scaling: OutputScaling | None = None) -> Terms:
     return saltelli.indices(means, "saltelli")
+
+
+def _partial_variances(parts: Parts, found: Terms) -> np.ndarray:
+    return np.nan_to_num(parts.joined(np.ones_like(found["variance"]), found)) * found["variance"]
 
 
 def _filled(y: np.ndarray, blocks: int) -> np.ndarray:

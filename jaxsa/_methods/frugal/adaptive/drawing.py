@@ -13,7 +13,7 @@ from jaxsa._methods.frugal.tails import Tails, pool_size
 from jaxsa._methods.sampling import SobolScheme
 from jaxsa_kernels import sequences
 
-_PLAIN_AT_FIRST, _MOST_AIMED = 64, 8192
+_MOST_AIMED = 8192
 _SHARES = np.array([0.3, 0.3, 0.4])
 """Of the aimed runs: for any tail, for large outputs, and for where the surrogates disagree."""
 
@@ -48,14 +48,15 @@ class Drawing:
     ) -> Batch:
         """`start` plain runs have been made. `weakness` is as `Correction.size_and_scatter`."""
         random = np.random.default_rng([*self._key, 2, start])
-        # The two kinds take turns, so that a budget may end anywhere. A small one is all plain.
+        # The two kinds take turns, so that a budget may end anywhere.
         is_aimed = np.arange(count) % max(2, count // _MOST_AIMED) == 1
-        is_aimed[: max(_PLAIN_AT_FIRST - start, 0)] = False
         aimed, d = int(is_aimed.sum()), len(self.pool.x)
         plain = self.plain(start, start + count - aimed)[0]
         at_plain = self._tails.density.at(self.plain.unit(start, start + count - aimed)[0])
         if weakness is None or not aimed:
-            far, at_far, *_ = self._tails.pool(max(aimed, 1), random)
+            sequence = sequences.scrambled(d, random.integers(2**32, size=2, dtype=np.uint32))
+            even = sequences.to_unit(sequences.first_chunk(sequence, max(aimed, 1)), np.float64)
+            far, at_far, *_ = self._tails.at(even)
         else:
             pool = self._tails.pool(size := pool_size(d, aimed), random)
             wide = np.r_[pool.ratio, at_plain]

@@ -63,8 +63,9 @@ class Sample:
             if count := int(own.sum()):
                 partners[:, own] = pairs(start, start + count)[1]
                 fold[own] = np.arange(start, start + count) % FOLDS
-        if self._plain.sequence.scrambles % FOLDS:  # Every fourth point would be an uneven set.
-            fold = random.permutation(fold)
+        # Every fourth point is an even set only if it is a set of whole scrambles.
+        uneven = ~is_plain | bool(self._plain.sequence.scrambles % FOLDS)
+        fold[uneven] = random.permutation(fold[uneven])
         if batch.swapped is not None:  # They share most of their inputs.
             fold[:] = 0
         block = fold.copy()
