@@ -1,6 +1,6 @@
 """Cheap functions that stand in for a model, and the learners that make them from runs."""
 
-from jaxsa._surrogates.blend import FOLDS, Blend, Fold, learn_by_fold
+from jaxsa._surrogates.blend import FOLDS, Blend, Fold, learn_by_fold, learn_from_all
 from jaxsa._surrogates.learner import Coordinates, Learner, Learnt, Lessons, Surrogate
 from jaxsa._surrogates.polynomial import Polynomial
 
@@ -15,4 +15,5 @@ __all__ = [
     "Polynomial",
     "Surrogate",
     "learn_by_fold",
+    "learn_from_all",
 ]

@@ -16,7 +16,7 @@ GENERAL_LEARNERS: tuple[Learner, ...] = process.learn, network.learn
 _LEAST_SHARE = 0.1
 _WORTH_SAMPLING = 0.8
 """A blend must cut the error to this part of the polynomial's, whose variances are exact."""
-_MOST_COMPARED, _SURE = 2**22, 128
+_MOST_COMPARED, _FEW, _SURE = 2**22, 32, 128
 
 
 @storable("blend")
@@ -26,15 +26,6 @@ class Blend(NamedTuple):
     members: tuple[Surrogate, ...]
     shares: Array
     multiple: Array = None
-
-    @classmethod
-    def mean(cls, blends: Sequence[Self]) -> Self:
-        multiples = [x.multiple for x in blends if x.multiple is not None]
-        return cls(
-            tuple(member for x in blends for member in x.members),
-            np.concatenate([x.shares for x in blends]) / len(blends),
-            sum(multiples) / len(blends) if multiples else None,
-        )
 
     @property
     def is_polynomial(self) -> bool:
@@ -69,6 +60,8 @@ class Fold(NamedTuple):
     jump: np.ndarray
     learnt: tuple[Learnt | None, ...]
     """By the polynomial, and by each general learner."""
+    shares: np.ndarray
+    """Of each of those in the blend."""
     missed: float
     """The weighted sum of its squared errors on the fold."""
     has_earlier: bool
@@ -121,6 +114,18 @@ def _learnt_by_fold(
     ]
 
 
+def learn_from_all(lessons: Lessons, coordinates: Coordinates, folds: Sequence[Fold]) -> Blend:
+    """From every run, with the mean of the folds' shares. No run is left to judge it."""
+    from threadpoolctl import threadpool_limits
+
+    shares = np.mean([fold.shares for fold in folds], axis=0)
+    with threadpool_limits(1, "blas"):
+        trial = _Trial(lessons, np.zeros(len(lessons.weight), bool), coordinates, folds[0].learnt)
+        for learner, share in zip(GENERAL_LEARNERS, shares[1:], strict=False):
+            trial.add(learner if share else None)
+    return trial.fold(shares, has_earlier=False).surrogate
+
+
 class _Trial:
     """The learners of one fold, and their misses on it. The polynomial comes first."""
 
@@ -153,7 +158,8 @@ class _Trial:
 
     def _miss(self, found: Learnt | None) -> np.ndarray:
         x, y, _, weight, *_ = self.judges
-        return np.ravel((y - (found.surrogate.at(x) if found else np.nan)) * np.sqrt(weight))
+        guess = found.surrogate.at(x) if found and y.size else np.nan
+        return np.ravel((y - guess) * np.sqrt(weight))
 
     @property
     def errors(self) -> np.ndarray:
@@ -169,13 +175,17 @@ class _Trial:
     def blended(self, others: Sequence[Self], has_earlier: bool) -> Fold:
         errors = np.sum([other.errors for other in others], axis=0)
         errors[[found is None for found in self._learnt]] = np.nan
-        shares = _shares(errors, sum(len(other.judges.weight) for other in others))
+        return self.fold(_shares(errors, sum(len(x.judges.weight) for x in others)), has_earlier)
+
+    def fold(self, shares: np.ndarray, has_earlier: bool) -> Fold:
+        shares = shares * [found is not None for found in self._learnt]
+        shares = shares / shares.sum() if shares.any() else np.eye(len(shares))[0]
         used = [(share, x) for share, x in zip(shares, self._learnt, strict=True) if share and x]
         blend = Blend(tuple(x.surrogate for _, x in used), shares[shares > 0], self._multiple)
         unchecked = sum((share**2 * x.unchecked for share, x in used), 0 * self.judges.zero)
         jump = sum((share * x.jump for share, x in used), 0 * self.judges.zero)
         missed = shares @ np.nan_to_num(self.errors) @ shares
-        return Fold(blend, unchecked, jump, tuple(self._learnt), missed, has_earlier)
+        return Fold(blend, unchecked, jump, tuple(self._learnt), shares, missed, has_earlier)
 
 
 def _shares(errors: np.ndarray, runs: int) -> np.ndarray:
@@ -186,8 +196,9 @@ def _shares(errors: np.ndarray, runs: int) -> np.ndarray:
     (usable,) = np.nonzero(np.diag(errors) > 0)
     if errors[0, 0] == 0 or not len(usable):
         return alone
+    # With few runs, the learners' order is partly luck, and a polynomial may soar between them.
+    errors = errors + np.diag(alone) * errors[0, 0] * _FEW / runs
     own = errors[np.ix_(usable, usable)]
-    # With few runs, the order of the learners is partly luck.
     root = np.linalg.cholesky(own + np.diag(np.diag(own)) * (0.02 + 8 / runs))
     shares[usable] = nnls(root.T, np.linalg.solve(root, np.ones(len(own))))[0]
     shares[shares < _LEAST_SHARE * shares.sum()] = 0

@@ -22,7 +22,7 @@ from jaxsa_kernels.tails import capped_square, one_row_share
 _OF_THE_BEYOND = 0.5
 """A cap or a turn beyond the runs moves a share by less than it moves the variance."""
 _NUMBERS_AT_ONCE, _FOR_PARTNERS = 2**20, 2**17
-_FEW_RUNS, _ROWS_OF_THE_MEAN = 300, 2**13
+_ROWS_OF_THE_WHOLE = 2**13
 _FIRST_SAMPLE = 128
 """Rows in each block, for a surrogate whose own variances are sampled."""
 
@@ -47,7 +47,9 @@ class Problem:
 class CrossFit:
     """For outputs that share their terms. Every sum is kept for each block."""
 
-    def __init__(self, problem: Problem, folds: list[Fold]) -> None:
+    def __init__(self, problem: Problem, folds: list[Fold], whole: Blend | None) -> None:
+        """`whole` has learnt from every run. It steadies the estimates, and sets no interval."""
+        self._whole = whole
         self.problem, self.folds, outputs = problem, folds, len(folds[0].jump)
         blocks, parts = problem.blocks, problem.decomposition.parts.size
         self._range = np.full((2, outputs, 1), np.inf) * [[[1]], [[-1]]]
@@ -203,26 +205,22 @@ class CrossFit:
             output_share,
             unchecked,
             counts.sum(),
-            self._of_the_mean if self._gains_from_the_mean(left[0]) else own.mean(axis=1),
-        )
-
-    def _gains_from_the_mean(self, left: np.ndarray) -> bool:
-        return (
-            self._counts.sum() < _FEW_RUNS and left.max() > 0.005 and not self.problem.is_resampled
+            own.mean(axis=1) if self._whole is None else self._of_the_whole,
         )
 
     @functools.cached_property
-    def _of_the_mean(self) -> np.ndarray:
-        """The partial variances of the surrogates' mean, which has seen all of a few runs."""
-        split, mean = self.problem.decomposition, Blend.mean([x.surrogate for x in self.folds])
+    def _of_the_whole(self) -> np.ndarray:
+        """The partial variances of the surrogate that has learnt from every run."""
+        split, whole = self.problem.decomposition, self._whole
+        assert whole is not None
         step, sums = (
-            min(*map(self._at_once, self.folds), _ROWS_OF_THE_MEAN),
+            min(*map(self._at_once, self.folds), _ROWS_OF_THE_WHOLE),
             collections.Counter[str](),
         )
         total = 0.0
-        for start in range(0, _ROWS_OF_THE_MEAN, step):
+        for start in range(0, _ROWS_OF_THE_WHOLE, step):
             x, weight = self._pairs(start, start + step)
-            y = split.saltelli(mean, x, both_ways=split.parts.with_pairs)
+            y = split.saltelli(whole, x, both_ways=split.parts.with_pairs)
             sums.update(saltelli.weighted_sums(y, split.parts.groups, weight))
             total += weight.sum()
         return _partial_variances(split.parts, _indices({k: x / total for k, x in sums.items()}))

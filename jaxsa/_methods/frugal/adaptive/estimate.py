@@ -9,7 +9,7 @@ from jaxsa._engines import OutputScaling, Terms
 from jaxsa._methods.frugal.adaptive.cross_fit import CrossFit, Problem
 from jaxsa._methods.frugal.adaptive.mixtures import Judges
 from jaxsa._methods.sampling import Saltelli
-from jaxsa._surrogates import Fold, Lessons, learn_by_fold
+from jaxsa._surrogates import Fold, Lessons, learn_by_fold, learn_from_all
 from jaxsa_kernels.arrays import ratio
 from jaxsa_kernels.intervals import jackknife_half_width
 from jaxsa_kernels.surrogates import correction
@@ -19,6 +19,8 @@ EXACT = 1e-6
 """With less unexplained, a surrogate knows the tails, however few runs reach them."""
 _CHEAP = 2**17
 """Runs of a surrogate that cost about as much as its fit."""
+_FEW, _WORTH_ALL = 300, 0.003
+"""With fewer runs and more unexplained, it counts that a fold's surrogate lacks a quarter of them."""
 _MOST_APART = 4
 """Up to so many outputs each get a surrogate of their own. More share their terms."""
 
@@ -66,7 +68,12 @@ class Correction:
             own = own.where(usable := np.isfinite(own.y).all(axis=0))
             before = earlier.fits[bunch].folds if earlier and bunch in earlier.fits else ()
             folds = learn_by_fold(own, fold[usable], problem.coordinates, before)
-            self.fits[bunch] = CrossFit(_of_bunch(problem, bunch), folds)
+            whole = None
+            is_rough = sum(x.missed for x in folds) > _WORTH_ALL * own.weight.sum() * len(bunch)
+            if len(own.weight) < _FEW and is_rough and not problem.is_resampled:
+                own = own if folds[0].has_earlier else own.where(fold[usable] >= 0)
+                whole = learn_from_all(own, problem.coordinates, folds)
+            self.fits[bunch] = CrossFit(_of_bunch(problem, bunch), folds, whole)
 
     @property
     def folds(self) -> dict[tuple[int, ...], list[Fold]]:
