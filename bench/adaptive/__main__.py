@@ -13,7 +13,7 @@ import jax
 
 HERE = Path(__file__).resolve().parent
 sys.path[1:1] = [str(HERE.parent / folder) for folder in ("", "coverage", "papers")]
-PARTS = ("runs", "error", "time", "memory")
+PARTS = ("runs", "error", "time", "memory", "earlier")
 
 
 def main():

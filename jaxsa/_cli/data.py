@@ -107,4 +107,6 @@ def show(
         raise ValueError(
             f"{result} is a design: {found}. Pass it to jaxsa analyze with its outputs."
         )
+    if isinstance(found, jaxsa.Runs):
+        raise ValueError(f"{result} holds runs, and no result. Pass it to jaxsa runs.")
     destination.deliver(found)

@@ -7,6 +7,7 @@ from typing import Annotated
 import typer
 
 import jaxsa
+from jaxsa._cli.output import check_targets
 from jaxsa._files import write_csv
 
 
@@ -27,8 +28,7 @@ def runs(
     if out is None:
         write_csv(found.to_pandas(), sys.stdout, index=False)
         return
-    if out.exists() and out.samefile(file):
-        raise ValueError(f"--out would overwrite {file}. Name another file.")
+    check_targets([out], [file])
     found.save(out)
     failed = f", of which {len(found.failures):,} failed," * bool(found.failures)
     print(f"Wrote {len(found):,} runs{failed} to {out}.", file=sys.stderr)

@@ -13,6 +13,7 @@ from jaxsa._files import PathLike, archive, storable, write_table
 from jaxsa._recorded import ID, STATUS, InputColumns, as_ids, read_runs, statuses, table_of
 from jaxsa._runs.records import Legend, Record, points_in, record_in
 
+_KIND = "table of runs"
 _UNKNOWN_REASON = "no finite output"
 
 
@@ -94,8 +95,11 @@ class Runs:
 
     def save(self, path: PathLike) -> None:
         """Writes `to_pandas()` as CSV or .xlsx, or jaxsa's own format if `path` ends in .npz."""
+        if os.path.isfile(path) and archive.is_archive(path):
+            if (kind := archive.read(path)[0]) != _KIND:
+                raise ValueError(f"{path} is a {kind}, and was left as it is. Name another file.")
         if Path(path).suffix.lower() == ".npz":
-            archive.write(path, "table of runs", self)
+            archive.write(path, _KIND, self)
             return
         with archive.replacing(path) as file:
             write_table(dict(self.to_pandas().items()), file, path)

@@ -118,6 +118,18 @@ def test_a_checkpoint_is_resumed(folder, name, tmp_path):
     close(resumed.total_order, fresh.total_order, 1e-12)
 
 
+@stored("checkpoint", ["moves", "runs", "adaptive", "command"])
+def test_an_old_checkpoint_gives_its_runs_once_it_is_resumed(folder, name, tmp_path):
+    path = shutil.copy(folder / f"checkpoint-{name}.npz", tmp_path)
+    if folder in FOLDERS[:2]:
+        with pytest.raises(ValueError, match="Resume it once"):
+            jaxsa.Runs.read(path)
+    result = CHECKPOINTS[name](16, checkpoint=path)
+    runs = jaxsa.Runs.read(path)
+    assert len(runs) >= result.n_runs
+    close(runs.y.y, linear(*runs.x.to_numpy().T), 1e-12)
+
+
 @pytest.mark.parametrize("folder", FOLDERS[1:], ids=lambda folder: folder.name)
 def test_what_the_command_saved_opens_too(folder, tmp_path):
     jaxsa_(f"show '{folder}/comparison.npz' --report '{tmp_path}/page.html'")

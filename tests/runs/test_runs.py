@@ -179,3 +179,15 @@ def test_from_data_leaves_out_the_aimed_runs(tmp_path):
         assert result.n_failed == 0
     with pytest.raises(ValueError, match="ids are gone"):
         from_data.regression(x.reset_index(drop=True), y.reset_index(drop=True))
+
+
+def test_each_study_of_a_system_has_its_own_outputs(tmp_path):
+    system = jaxsa.System(u=BlackBox(lambda a, b: a * b), z=BlackBox(lambda u, c: u + 2 * c))
+    result = quietly(jaxsa.hierarchical, system, INPUTS, n=256, checkpoint=tmp_path / "c")
+    runs = result.to_runs()
+    assert len(runs) == result.n_runs == len(Runs.read(tmp_path / "c"))
+    assert runs.x.index.is_unique
+    assert not runs.failures
+    assert (runs.y.notna().sum(axis=1) == 1).all()
+    expected = (runs.x.a * runs.x.b).fillna(runs.x.u + 2 * runs.x.c)
+    assert np.allclose(runs.y.sum(axis=1), expected)

@@ -125,6 +125,8 @@ def writing(text, file=None, **options):
         ("T = 1\np: 3", None, {"hot": r"T = (.*)", "p": r"p: (.*)"}, {"hot": 1, "p": 3}),
         ('{"a": {"b": 2}}', "o.json", "o.json", {"a": {"b": 2}}),
         ("u,v\n1,2", "o.csv", "o.csv", {"u": 1, "v": 2}),
+        ("u (m/s),h (m)\n1,2\n", "o.csv", "o.csv:u (m/s)", {"u (m/s)": 1}),
+        ("max.u: 3\n", "o.log", ["o.log", "max.u: (?P<u>.+)"], {"u": 3}),
         ("t;T\n0;1,5\n1;2,5\n", "o.csv", "o.csv:T", {"T": [1.5, 2.5]}),
         ("name,value\nu,1\nv,2\n", "o.csv", "o.csv", {"u": 1, "v": 2}),
         ("7.5\n", "OUT", {"y": "OUT"}, {"y": 7.5}),
