@@ -95,9 +95,9 @@ class Runs:
 
     def save(self, path: PathLike) -> None:
         """Writes `to_pandas()` as CSV or .xlsx, or jaxsa's own format if `path` ends in .npz."""
-        if os.path.isfile(path) and archive.is_archive(path):
-            if (kind := archive.read(path)[0]) != _KIND:
-                raise ValueError(f"{path} is a {kind}, and was left as it is. Name another file.")
+        is_taken = os.path.isfile(path) and archive.is_archive(path)
+        if is_taken and (kind := archive.read(path)[0]) != _KIND:
+            raise ValueError(f"{path} is a {kind}, and was left as it is. Name another file.")
         if Path(path).suffix.lower() == ".npz":
             archive.write(path, _KIND, self)
             return
