@@ -45,7 +45,8 @@ def aimed_rows(x: Any) -> np.ndarray | None:
     columns = named_columns("x", x) or {}
     if STATUS in columns:
         return are_aimed(columns[STATUS])
-    for part in (x, *columns.values()) if isinstance(x, dict) else (x,):
+    parts: list[Any] = list(columns.values()) if isinstance(x, dict) else [x]
+    for part in parts:
         if (is_pandas(part, "DataFrame") or is_pandas(part, "Series")) and _MARK in part.attrs:
             ids = part.index if part.index.name == ID else columns.get(ID)
             if ids is None:

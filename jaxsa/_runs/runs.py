@@ -88,7 +88,7 @@ class Runs:
         x, y = self.x, self.y
         pairs = zip(self._aimed.tolist(), self._ids, strict=True)
         status = [statuses.status(aimed, self._reasons.get(str(run))) for aimed, run in pairs]
-        columns = {"run_id" if ID in x or ID in y else ID: self._ids}
+        columns: dict[str, Any] = {"run_id" if ID in x or ID in y else ID: self._ids}
         columns |= {name: x[name].array for name in x} | {STATUS: status}
         columns |= {apart_from(x, name): y[name].array for name in y}
         return pd.DataFrame(columns)
