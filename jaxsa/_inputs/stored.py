@@ -9,6 +9,7 @@ from jaxsa._checks import listing
 from jaxsa._files import storable
 from jaxsa._inputs.distributions import (
     Distribution,
+    StoredLaw,
     is_approximate,
     restored_law,
     stored_law,
@@ -23,7 +24,7 @@ class Codes(NamedTuple):
     """A `Noise`, `Draws` or `Choice`. Only plain labels are kept of what its codes stand for."""
 
     kind: str
-    count: int
+    size: int
     labels: tuple[Any, ...] | None = None
     weights: np.ndarray | None = None
 
@@ -37,7 +38,7 @@ class Codes(NamedTuple):
     def restored(self) -> Unordered:
         if self.kind == "noise":
             return Noise()
-        codes = np.arange(self.count)
+        codes = np.arange(self.size)
         return Draws(codes) if self.kind == "draws" else Choice(self.labels or codes, self.weights)
 
 
@@ -55,7 +56,8 @@ class StoredInputs(NamedTuple):
         places = jax.tree.flatten_with_path(
             in_given_order(inputs.structure.unflatten(range(len(inputs.leaves))))
         )[0]
-        given, leaves = inputs.given_leaves(), {}
+        given = inputs.given_leaves()
+        leaves: dict[str, Any] = {}
         for path, place in places:
             name, leaf = name_of(path), given[place]
             if isinstance(leaf, Unordered):
@@ -88,4 +90,4 @@ class StoredInputs(NamedTuple):
 def _restored(leaf: Any) -> Any:
     if isinstance(leaf, Codes):
         return leaf.restored()
-    return restored_law(leaf) if isinstance(leaf, tuple) else leaf
+    return restored_law(leaf) if isinstance(leaf, StoredLaw) else leaf

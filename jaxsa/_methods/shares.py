@@ -78,7 +78,8 @@ def run_share(
 
 
 def _outputs_of(runs: Simulator, share: Share) -> dict[str, np.ndarray]:
-    y, wanted = {}, share.wanted
+    y: dict[int, np.ndarray] = {}
+    wanted = share.wanted
     for span in np.split(wanted, np.flatnonzero(np.diff(wanted) > 1) + 1):
         try:
             y |= dict(zip(span, runs.runs(span[0], span[-1] + 1).copy(), strict=True))

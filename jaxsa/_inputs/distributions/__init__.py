@@ -21,7 +21,7 @@ from jaxsa._inputs.distributions.families import (
 from jaxsa._inputs.distributions.mixture import Mixture
 from jaxsa._inputs.distributions.poincare import poincare_constants
 from jaxsa._inputs.distributions.shrunk import keep_shape
-from jaxsa._inputs.distributions.stored import is_approximate, restored_law, stored_law
+from jaxsa._inputs.distributions.stored import StoredLaw, is_approximate, restored_law, stored_law
 from jaxsa._inputs.distributions.traits import (
     density_at,
     flat_measure,
@@ -53,6 +53,7 @@ __all__ = [
     "Mixture",
     "Moments",
     "Normal",
+    "StoredLaw",
     "Triangular",
     "Truncated",
     "Uniform",

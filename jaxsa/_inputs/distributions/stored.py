@@ -88,8 +88,9 @@ def _stored_part(value: Any) -> Any:
 def _by_name(frozen: Any) -> ScipyLaw | None:
     from scipy import stats
 
-    family = getattr(frozen, "dist", None)
-    if family is None or type(getattr(stats, family.name, None)) is not type(family):
+    if (family := getattr(frozen, "dist", None)) is None:
+        return None
+    if type(getattr(stats, family.name, None)) is not type(family):
         return None
     keywords = {name: np.asarray(x) for name, x in frozen.kwds.items()}
     return ScipyLaw(family.name, tuple(map(np.asarray, frozen.args)), keywords)
