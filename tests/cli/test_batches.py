@@ -90,12 +90,12 @@ def test_a_fit_that_is_cut_short_loses_no_run(monkeypatch):
 
 def test_failed_runs_are_kept_until_they_are_dropped():
     runs = made()
-    assert "Make runs 0, 1 again" in analysed(runs[:2].assign(y=None), code=1)
-    coded = runs[2:].assign(y=runs.y.where(runs.run != 5, -9999))
+    assert "Make run 0 again" in analysed(runs[:1].assign(y=None), code=1)
+    coded = runs[1:].assign(y=runs.y.where(runs.run != 6, -9999))
     assert "passing --on-failure drop" in analysed(coded, "--missing -9999", 1)
-    assert list(made().run) == [0, 1, 5]
-    assert "128 runs, 3 failed" in jaxsa_("analyze design.npz --on-failure drop")
-    assert "160 runs, 4 failed" in analysed(
+    assert list(made().run) == [0, 6]
+    assert "128 runs, 2 failed" in jaxsa_("analyze design.npz --on-failure drop")
+    assert "160 runs, 3 failed" in analysed(
         made().assign(y=lambda x: x.y.where(x.run != 130, -9999))
     )
 

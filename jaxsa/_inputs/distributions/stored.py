@@ -88,12 +88,12 @@ def _stored_part(value: Any) -> Any:
 def _by_name(frozen: Any) -> ScipyLaw | None:
     from scipy import stats
 
-    if (family := getattr(frozen, "dist", None)) is None:
+    if not hasattr(frozen, "dist"):
         return None
-    if type(getattr(stats, family.name, None)) is not type(family):
+    if type(getattr(stats, name := frozen.dist.name, None)) is not type(frozen.dist):
         return None
-    keywords = {name: np.asarray(x) for name, x in frozen.kwds.items()}
-    return ScipyLaw(family.name, tuple(map(np.asarray, frozen.args)), keywords)
+    keywords = {key: np.asarray(x) for key, x in frozen.kwds.items()}
+    return ScipyLaw(name, tuple(map(np.asarray, frozen.args)), keywords)
 
 
 def restored_law(stored: StoredLaw) -> Distribution:

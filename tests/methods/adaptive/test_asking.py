@@ -112,8 +112,8 @@ def failing(runs, run):
 
 def test_a_failed_plain_run_stops_the_study_until_it_is_dropped_or_mended(design, tmp_path):
     runs = design.ask()
-    with pytest.raises(ValueError, match=r"1 of 100 runs failed.*Make run 3 again"):
-        design.tell(failing(runs[:100], 3))
+    with pytest.raises(ValueError, match=r"1 of 100 runs failed.*Make run 4 again"):
+        design.tell(failing(runs[:100], 4))
     assert list(design.ask().run) == list(range(100, 128))
     for step in lambda: design.tell(made(runs[100:])), design.ask, design.result:
         with pytest.raises(ValueError, match="1 of 128 runs failed"):
@@ -123,10 +123,10 @@ def test_a_failed_plain_run_stops_the_study_until_it_is_dropped_or_mended(design
     dropping.tell(failing(dropping.ask(), 128))
     with pytest.warns(jaxsa.SensitivityWarning, match="Dropped 2 of 200"):
         assert dropping.result().n_failed == 2
-    with pytest.raises(ValueError, match="given before for run 3"):
+    with pytest.raises(ValueError, match="given before for run 4"):
         dropping.tell(made(runs))
-    design.tell(made(runs[3:4]))
-    design.tell(failing(runs, 3))  # The table of the first try does no harm.
+    design.tell(made(runs[4:5]))
+    design.tell(failing(runs, 4))  # The table of the first try does no harm.
     assert design.result().n_failed == 0
 
 
