@@ -66,6 +66,7 @@ def test_a_new_output_is_learnt_from_the_new_runs():
     model = BlackBox(lambda a, b: {"y": a + 2 * b + a * b, "cost": 3 * a}, vectorized=True)
     result = jaxsa.adaptive(model, NEW, earlier=table())
     assert result.n_earlier == 200
+    assert result.n_runs == jaxsa.adaptive(model, NEW).n_runs
     assert "No earlier run has output cost" in repr(result)
     assert np.allclose(result["cost"].total_order, [1, 0], atol=1e-4)
 

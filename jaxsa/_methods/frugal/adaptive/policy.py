@@ -145,7 +145,9 @@ class IndexPolicy:
 
     @property
     def _has_earlier(self) -> bool:
-        return bool(self._taught_by_earlier.any())
+        """For every output that varies, since one without them needs all its own runs."""
+        folds = self._correction.folds if self._correction else {}
+        return bool(folds) and all(own[0].has_earlier for own in folds.values())
 
     @property
     def _least(self) -> int:
