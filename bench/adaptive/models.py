@@ -45,9 +45,9 @@ def models(seed=0, quick=False):
 def chosen(options):
     every = models(options.models, options.quick)
     words = [word.lower() for word in options.names or [""]]
-    if unknown := [word for word in words if not any(word in name.lower() for name in every)]:
-        raise SystemExit(f"No model has {unknown[0]!r} in its name. They are: {', '.join(every)}.")
-    return [model for name, model in every.items() if any(word in name.lower() for word in words)]
+    if found := [x for name, x in every.items() if any(word in name.lower() for word in words)]:
+        return found
+    raise SystemExit(f"No model has such a name. They are: {', '.join(every)}.")
 
 
 def _known(name, case, model=None, inputs=None):
@@ -197,7 +197,7 @@ def _spike(rng, is_gaussian, width=0.02):
 
     def bell(centre):
         breaks = tuple(centre + width * np.array([-7, 0, 7]))
-        if not is_gaussian:  # A tent, which no bump of the surrogate matches.
+        if not is_gaussian:  # A tent.
             breaks = tuple(centre + width * np.array([-2.5, 0, 2.5]))
             return Factor(lambda xp, x: xp.maximum(1 - abs(x - centre) / (2.5 * width), 0), breaks)
         return Factor(lambda xp, x: xp.exp(-(((x - centre) / width) ** 2) / 2), breaks)

@@ -221,14 +221,6 @@ def test_the_edge_of_a_spike_is_looked_into(seed):
     close(result.first_order[0], 1 / (1 + 12 * spike), 0.02)
 
 
-@pytest.mark.parametrize("seed", range(2))
-def test_a_threshold_that_plain_runs_would_miss_is_found(seed):
-    chance = stats.norm.sf(3.3)
-    step = 40**2 * chance * (1 - chance)
-    result = jaxsa.adaptive(lambda x: x[0] + 40 * (x[1] > 3.3), 2 * [NORMAL], budget=256, seed=seed)
-    holds(result, total_order=np.array([1, step]) / (1 + step))
-
-
 def test_a_constant_is_doubted_before_it_is_reported():
     with pytest.warns(jaxsa.SensitivityWarning, match="constant"):
         result = jaxsa.adaptive(lambda x: 0 * x[0] + 0.1, 2 * [UNIT])

@@ -47,9 +47,14 @@ class Problem:
 class CrossFit:
     """For outputs that share their terms. Every sum is kept for each block."""
 
-    def __init__(self, problem: Problem, folds: list[Fold], whole: Blend | None) -> None:
-        """`whole` has learnt from every run. It steadies the estimates, and sets no interval."""
-        self._whole = whole
+    def __init__(
+        self, problem: Problem, folds: list[Fold], whole: Blend | None, closeness: np.ndarray
+    ) -> None:
+        """`whole` has learnt from every run. It steadies the estimates, and sets no interval.
+
+        `closeness` is the spacing of the runs about a step, over that of plain ones.
+        """
+        self._whole, self._closeness = whole, closeness
         self.problem, self.folds, outputs = problem, folds, len(folds[0].jump)
         blocks, parts = problem.blocks, problem.decomposition.parts.size
         self._range = np.full((2, outputs, 1), np.inf) * [[[1]], [[-1]]]
@@ -193,7 +198,11 @@ class CrossFit:
         explained, left = _without_each(own) + 2 * means[:-2], np.maximum(square - mean**2, 0)
         unchecked, jump = np.mean([(fold.unchecked, fold.jump) for fold in self.folds], axis=0)
         powers = self._powers[:, 1:].sum(axis=0)
-        unchecked = unchecked + 3 * jump / counts.sum() + _OF_THE_BEYOND * self._variance_beyond()
+        unchecked = (
+            unchecked
+            + 3 * jump * self._closeness / counts.sum()
+            + _OF_THE_BEYOND * self._variance_beyond()
+        )
         of_residual, of_output = map(self._measured, (self._of_residuals, self._of_outputs))
         return Evidence(
             explained,

@@ -60,6 +60,8 @@ class Correction:
         self._share = one_row_share(squares.sum(axis=1), (squares**2).sum(axis=1))
         self.covered = np.stack([fresh.x.min(axis=1), fresh.x.max(axis=1)])
         """The least and the largest value of each input."""
+        # Where the variance lies, runs that were aimed there place a step more closely.
+        closeness = np.minimum(2 * ratio(squares @ fresh.weight, squares.sum(axis=1)), 1)
         varies = np.flatnonzero(np.ptp(fresh.y, axis=1) > 0).tolist()
         bunches = [tuple(varies)] if len(varies) > _MOST_APART else [(k,) for k in varies]
         self.fits: dict[tuple[int, ...], CrossFit] = {}
@@ -73,7 +75,7 @@ class Correction:
             if len(own.weight) < _FEW and is_rough and not problem.is_resampled:
                 own = own if folds[0].has_earlier else own.where(fold[usable] >= 0)
                 whole = learn_from_all(own, problem.coordinates, folds)
-            self.fits[bunch] = CrossFit(_of_bunch(problem, bunch), folds, whole)
+            self.fits[bunch] = CrossFit(_of_bunch(problem, bunch), folds, whole, closeness[bunch,])
 
     @property
     def folds(self) -> dict[tuple[int, ...], list[Fold]]:

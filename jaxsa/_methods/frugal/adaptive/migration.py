@@ -39,4 +39,5 @@ def _run_by_run(section: dict[str, Any]) -> dict[str, Any]:
     if "done" in state:
         return dict(state)
     y = np.moveaxis(state["y"], -1, 0).reshape(-1, state["y"].shape[1])
-    return {"y": y, "done": np.ones(len(y), bool), "outputs": model.outputs, "messages": {}}
+    known = {"outputs": model.outputs, "dtype": model.kind.split()[-1], "messages": {}}
+    return known | {"y": y, "done": np.ones(len(y), bool)}
