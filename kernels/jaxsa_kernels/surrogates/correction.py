@@ -105,7 +105,7 @@ class Indices(NamedTuple):
     steadier: np.ndarray
     """Another value within the interval, which is likely to be closer to the truth."""
     noise: np.ndarray
-    """The part of an interval's reach that comes from the covariances."""
+    """The part of an interval's reach that only more single runs would narrow."""
     least: np.ndarray
     """The reach that would be left if all blocks agreed."""
 
@@ -151,6 +151,7 @@ def indices(evidence: Evidence, confidence: float) -> Indices:
     )
     # Blocks also differ by what their surrogates explain, which more runs would not change.
     noise = np.minimum(noise, 2 * (np.sqrt(gap / unseen) + gap * np.sqrt(share)) + by_one_run)
+    noise = np.hypot(noise, doubt - by_one_run)
     least = doubt + (1 - size) * hidden + (of_residual is None) * np.maximum(guess, 1 - guess) * gap
     if of_residual is not None:
         measured, *margins = of_residual

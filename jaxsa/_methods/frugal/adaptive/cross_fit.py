@@ -4,6 +4,7 @@ import collections
 import dataclasses
 import functools
 from collections.abc import Iterator
+from typing import NamedTuple, Self
 
 import numpy as np
 
@@ -12,12 +13,12 @@ from jaxsa._methods.frugal.adaptive.mixtures import Decomposition, Judges
 from jaxsa._methods.frugal.points import Pairs, SobolPairs, values_at
 from jaxsa._methods.frugal.tails import Density, Pool
 from jaxsa._methods.sampling import Saltelli
-from jaxsa._surrogates import FOLDS, Blend, Coordinates, Fold, Polynomial
+from jaxsa._surrogates import FOLDS, Blend, Coordinates, Fold, Lessons, Polynomial
 from jaxsa_kernels.arrays import ratio
 from jaxsa_kernels.intervals import jackknife_half_width
 from jaxsa_kernels.sampling import saltelli
 from jaxsa_kernels.surrogates.correction import Evidence, Measured, Parts
-from jaxsa_kernels.tails import capped_square, one_row_share
+from jaxsa_kernels.tails import capped_square, one_row_share, shortfall
 
 _OF_THE_BEYOND = 0.5
 """A cap or a turn beyond the runs moves a share by less than it moves the variance."""
@@ -44,17 +45,36 @@ class Problem:
     """Whether each block of `sample` draws on a few rows of a table."""
 
 
+class Shape(NamedTuple):
+    """Of each output's distribution."""
+
+    one_run: np.ndarray
+    """The share of its variance in one large run."""
+    kurtosis: np.ndarray
+    closeness: np.ndarray
+    """The spacing of the runs about its large values, over that of plain runs."""
+
+    @classmethod
+    def of(cls, runs: Lessons) -> Self:
+        squares, weight = (runs.y - runs.moments()[0][:, None]) ** 2, runs.weight
+        second, fourth, of_runs = squares @ weight, squares**2 @ weight, squares**2 @ weight**2
+        kurtosis = ratio(fourth * weight.sum(), second**2)
+        return cls(
+            one_row_share(second, of_runs), kurtosis, np.minimum(2 * ratio(of_runs, fourth), 1)
+        )
+
+    def of_outputs(self, chosen: tuple[int, ...]) -> Self:
+        return type(self)(*(part[chosen,] for part in self))
+
+
 class CrossFit:
     """For outputs that share their terms. Every sum is kept for each block."""
 
     def __init__(
-        self, problem: Problem, folds: list[Fold], whole: Blend | None, closeness: np.ndarray
+        self, problem: Problem, folds: list[Fold], whole: Blend | None, shape: Shape
     ) -> None:
-        """`whole` has learnt from every run. It steadies the estimates, and sets no interval.
-
-        `closeness` is the spacing of the runs about a step, over that of plain ones.
-        """
-        self._whole, self._closeness = whole, closeness
+        """`whole` has learnt from every run. It steadies the estimates, and sets no interval."""
+        self._whole, self._shape = whole, shape
         self.problem, self.folds, outputs = problem, folds, len(folds[0].jump)
         blocks, parts = problem.blocks, problem.decomposition.parts.size
         self._range = np.full((2, outputs, 1), np.inf) * [[[1]], [[-1]]]
@@ -62,6 +82,7 @@ class CrossFit:
         self._beyond: np.ndarray | None = None
         self._counts, self._powers = np.zeros(blocks), np.zeros((blocks, 3, outputs))
         """The sums of the weighted residuals, of their weighted squares, and of those squared."""
+        self._fourths = np.zeros(outputs)
         self._covariances = np.zeros((blocks, parts, outputs))
         self._sampled: list[Terms] = [{} for _ in range(blocks)]
         self._sampled_weight = np.zeros(blocks)
@@ -70,9 +91,11 @@ class CrossFit:
         self.n_sampled = 0
 
     @property
-    def kurtosis(self) -> float:
-        """Of the residual with the heaviest tail."""
-        return float(one_row_share(*self._powers[:, 1:].sum(axis=0)).max() * self._counts.sum())
+    def kurtosis(self) -> np.ndarray:
+        """Of each residual."""
+        return np.nan_to_num(
+            ratio(self._fourths * self._counts.sum(), self._powers[:, 1].sum(axis=0) ** 2)
+        )
 
     @property
     def has_stray_run(self) -> bool:
@@ -109,6 +132,7 @@ class CrossFit:
                 rest = rest[:, : len(some)]
                 squares = own.weight * capped_square(rest)
                 self._powers[k] += np.sum([own.weight * rest, squares, squares * squares], axis=-1)
+                self._fourths += (squares * capped_square(rest)).sum(axis=1)
                 self._covariances[k] += sums
                 self._counts[k] += own.weight.sum()
 
@@ -188,7 +212,7 @@ class CrossFit:
         counts = _without_each(self._counts[:, None]) + 1e-300
         return _without_each(own) + _without_each(self._powers[:, 0]) / counts
 
-    def evidence(self, output_share: np.ndarray) -> Evidence:
+    def evidence(self) -> Evidence:
         counts = self._counts + 1e-300
         own = np.stack([self._own(k, fold) for k, fold in self._by_block()], axis=1)
         sums = _without_each(
@@ -200,10 +224,11 @@ class CrossFit:
         powers = self._powers[:, 1:].sum(axis=0)
         unchecked = (
             unchecked
-            + 3 * jump * self._closeness / counts.sum()
+            + 3 * jump * self._shape.closeness / counts.sum()
             + _OF_THE_BEYOND * self._variance_beyond()
         )
-        of_residual, of_output = map(self._measured, (self._of_residuals, self._of_outputs))
+        of_residual = self._measured(self._of_residuals, self.kurtosis)
+        of_output = self._measured(self._of_outputs, self._shape.kurtosis)
         return Evidence(
             explained,
             left,
@@ -211,7 +236,7 @@ class CrossFit:
             of_residual,
             of_output,
             powers,
-            output_share,
+            self._shape.one_run,
             unchecked,
             counts.sum(),
             own.mean(axis=1) if self._whole is None else self._of_the_whole,
@@ -245,7 +270,7 @@ class CrossFit:
             self._beyond = abs(sums[0] - sums[1])
         return self._beyond
 
-    def _measured(self, totals: Totals | None) -> Measured | None:
+    def _measured(self, totals: Totals | None, kurtosis: np.ndarray) -> Measured | None:
         if totals is None:
             return None
         parts = self.problem.decomposition.parts
@@ -264,7 +289,13 @@ class CrossFit:
             )
             for side in ("_under", "_over")
         )
-        return Measured(parts.joined(np.ones_like(found["variance"]), found), under, over + unseen)
+        shares = parts.joined(np.ones_like(found["variance"]), found)
+        # Rows are plain, and may all have missed a tail that the aimed runs have shown.
+        lacking = np.minimum(shortfall(kurtosis / max(2 * totals.kept.sum(), 1)), 1)
+        own = np.nan_to_num(shares[:, 0]).clip(0, 1)
+        return Measured(
+            shares, np.maximum(under, own * lacking), np.maximum(over + unseen, (1 - own) * lacking)
+        )
 
     def _guess(self, gap: np.ndarray, measured: Measured | None) -> np.ndarray:
         """What is left is likely to be shared as the weakest terms are."""

@@ -6,21 +6,20 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from jaxsa._engines import OutputScaling, Terms
-from jaxsa._methods.frugal.adaptive.cross_fit import CrossFit, Problem
+from jaxsa._methods.frugal.adaptive.cross_fit import CrossFit, Problem, Shape
 from jaxsa._methods.frugal.adaptive.mixtures import Judges
 from jaxsa._methods.sampling import Saltelli
 from jaxsa._surrogates import Fold, Lessons, learn_by_fold, learn_from_all
 from jaxsa_kernels.arrays import ratio
 from jaxsa_kernels.intervals import jackknife_half_width
 from jaxsa_kernels.surrogates import correction
-from jaxsa_kernels.tails import one_row_share
 
 EXACT = 1e-6
 """With less unexplained, a surrogate knows the tails, however few runs reach them."""
 _CHEAP = 2**17
 """Runs of a surrogate that cost about as much as its fit."""
 _FEW, _WORTH_ALL = 300, 0.003
-"""With fewer runs and more unexplained, it counts that a fold's surrogate lacks a quarter of them."""
+"""With fewer runs and more unexplained, it counts that each fold's surrogate lacks some."""
 _MOST_APART = 4
 """Up to so many outputs each get a surrogate of their own. More share their terms."""
 
@@ -56,12 +55,9 @@ class Correction:
     ) -> None:
         """Runs of the `fold` −1 only teach, and may lack outputs."""
         self._problem, self._size, fresh = problem, len(lessons.y), lessons.where(fold >= 0)
-        squares = fresh.weight * (fresh.y - fresh.moments()[0][:, None]) ** 2
-        self._share = one_row_share(squares.sum(axis=1), (squares**2).sum(axis=1))
+        shape = Shape.of(fresh)
         self.covered = np.stack([fresh.x.min(axis=1), fresh.x.max(axis=1)])
         """The least and the largest value of each input."""
-        # Where the variance lies, runs that were aimed there place a step more closely.
-        closeness = np.minimum(2 * ratio(squares @ fresh.weight, squares.sum(axis=1)), 1)
         varies = np.flatnonzero(np.ptp(fresh.y, axis=1) > 0).tolist()
         bunches = [tuple(varies)] if len(varies) > _MOST_APART else [(k,) for k in varies]
         self.fits: dict[tuple[int, ...], CrossFit] = {}
@@ -75,7 +71,9 @@ class Correction:
             if len(own.weight) < _FEW and is_rough and not problem.is_resampled:
                 own = own if folds[0].has_earlier else own.where(fold[usable] >= 0)
                 whole = learn_from_all(own, problem.coordinates, folds)
-            self.fits[bunch] = CrossFit(_of_bunch(problem, bunch), folds, whole, closeness[bunch,])
+            self.fits[bunch] = CrossFit(
+                _of_bunch(problem, bunch), folds, whole, shape.of_outputs(bunch)
+            )
 
     @property
     def folds(self) -> dict[tuple[int, ...], list[Fold]]:
@@ -105,7 +103,7 @@ class Correction:
         moments = np.zeros((2, 3, self._size))
         left, reach, noise = np.full(self._size, np.nan), 0.0, 0.0
         for bunch, fit in self.fits.items():
-            evidence, found = _sampled_enough(fit, self._share[bunch,], confidence, effort)
+            evidence, found = _sampled_enough(fit, confidence, effort)
             shares[..., bunch] = (found := found.steadied(effort.enough))[:3]
             variance = evidence.explained[0] + evidence.left
             allowances = correction.moment_allowances(evidence)
@@ -119,7 +117,7 @@ class Correction:
         for k, end in enumerate(["", "_low", "_high"]):
             named = parts.named(shares[k]) | scaling.restore(moments[0, k], moments[1, k].clip(0))
             values |= {name + end: x for name, x in named.items()}
-        kurtosis = max((fit.kurtosis for fit in self.fits.values()), default=0)
+        kurtosis = max((fit.kurtosis.max() for fit in self.fits.values()), default=0)
         return Estimate(values, reach, noise, np.nan_to_num(left).max(), kurtosis)
 
 
@@ -131,14 +129,16 @@ def scaling_of(y: np.ndarray) -> OutputScaling:
 
 
 def _sampled_enough(
-    fit: CrossFit, share: np.ndarray, confidence: float, effort: Effort
+    fit: CrossFit, confidence: float, effort: Effort
 ) -> tuple[correction.Evidence, correction.Indices]:
-    runs_per_row = fit.problem.blocks * (fit.problem.decomposition.parts.groups + 2) * len(share)
+    runs_per_row = (
+        fit.problem.blocks * (fit.problem.decomposition.parts.groups + 2) * len(fit.folds[0].jump)
+    )
     most, enough, is_last = effort
     if fit.is_sampled and not fit.n_sampled:
         fit.sample_more()
     while True:
-        evidence = fit.evidence(share)
+        evidence = fit.evidence()
         found = correction.indices(evidence, confidence)
         reach = np.nan_to_num(found.reach[1:], nan=1).max()
         if not fit.is_sampled or reach < enough or 2 * fit.n_sampled * runs_per_row > most:
