@@ -25,7 +25,7 @@ from jaxsa._inputs.distributions import (
 from jaxsa._methods import cost
 from jaxsa._methods.distribution import delta
 from jaxsa._methods.fitted import pce
-from jaxsa._methods.frugal import adaptive
+from jaxsa._methods.frugal import adaptive, exceedance, quantile
 from jaxsa._methods.hierarchical import hierarchical
 from jaxsa._methods.index_function import index_function
 from jaxsa._methods.levels import factorial, propagate, urq
@@ -69,6 +69,7 @@ __all__ = [
     "delta",
     "design",
     "dgsm",
+    "exceedance",
     "factorial",
     "fast",
     "from_data",
@@ -79,6 +80,7 @@ __all__ = [
     "morris",
     "pce",
     "propagate",
+    "quantile",
     "results",
     "shapley",
     "sobol",

@@ -17,7 +17,7 @@ from jaxsa._methods.distribution import (
     TransportResult,
 )
 from jaxsa._methods.fitted import HdmrResult, PceResult, RegressionResult
-from jaxsa._methods.frugal import AdaptiveResult
+from jaxsa._methods.frugal import AdaptiveResult, ExceedanceResult, QuantileResult
 from jaxsa._methods.hierarchical import HierarchicalResult, PosteriorResult
 from jaxsa._methods.index_function import IndexFunctionResult
 from jaxsa._methods.levels import AnovaResult, FactorialResult, MomentResult, UrqResult
@@ -39,6 +39,7 @@ __all__ = [
     "DeltaResult",
     "DgsmResult",
     "Doubt",
+    "ExceedanceResult",
     "FactorialResult",
     "FastResult",
     "HdmrResult",
@@ -51,6 +52,7 @@ __all__ = [
     "PawnResult",
     "PceResult",
     "PosteriorResult",
+    "QuantileResult",
     "RegionalResult",
     "RegressionResult",
     "Result",

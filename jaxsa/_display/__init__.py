@@ -4,7 +4,7 @@
 what a field means, `findings` puts a result into sentences, and `report` fills `report.html`.
 """
 
-from jaxsa._display import exports, measures, plots, point_labels, report, tables
+from jaxsa._display import event_plots, exports, measures, plots, point_labels, report, tables
 from jaxsa._display.comparison import Comparison, compare
 from jaxsa._display.result import Result, Section
 
@@ -13,6 +13,7 @@ __all__ = [
     "Result",
     "Section",
     "compare",
+    "event_plots",
     "exports",
     "measures",
     "plots",

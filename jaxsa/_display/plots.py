@@ -28,6 +28,8 @@ KINDS = {
     "zeta": "The gain from narrowing each input",
     "plane": "The size of each effect, and how much it varies",
     "tree": "The submodels and their shares",
+    "event": "The tail of the output, and how the leading inputs differ there",
+    "tail": "The tail of the output",
     "moments": "The mean and the standard deviation",
 }
 _ABOVE = "above the axes"
@@ -39,6 +41,8 @@ class Picture(NamedTuple):
     draw: Callable[[Summary, int, Any], float]
     """Draws one output on the axes. It gives the height, in inches, that suits a new figure."""
     shows_all_outputs: bool = False
+    is_detail: bool = False
+    """Whether another kind holds it, so that a report leaves it out."""
 
 
 class Along(NamedTuple):

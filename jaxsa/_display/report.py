@@ -93,7 +93,7 @@ def _of_result(result: Result, along: Any) -> Iterator[Any]:
     yield from _overview(result, summary, along)
     for count, section in enumerate(sections):
         yield section.title and Heading(section.title, 3)
-        kinds = [kind for kind, x in pictures.items() if not x.shows_all_outputs]
+        kinds = [kind for kind, x in pictures.items() if not (x.shows_all_outputs or x.is_detail)]
         kinds = kinds if count < _MOST_DRAWN else []
         label = section.summary.info.outputs.labels()[section.output]
         drawn = [_image(section.result, kind, output=label) for kind in kinds]
@@ -145,6 +145,9 @@ def _answer(result: Result, summary: Summary, sections: list[Section]) -> Iterat
         yield Caution("This answer cannot be trusted as it stands. The warnings below say why.")
     elif result.doubts:
         yield Caution("This analysis gave warnings. Read them below before you rely on it.")
+    if headline := result._headline():
+        yield Points(headline + findings.which_matter(summary, 0) * ("shifts" in result._pictures(summary)))
+        return
     independent, size = result._inputs_are_independent, summary.info.outputs.size
     for section in sections:
         if independent:

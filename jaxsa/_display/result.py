@@ -42,8 +42,8 @@ class Result(Estimates):
 
         Args:
             ax: By default, those of a new figure.
-            kind: "bars", "pairs", "outputs", "series", "convergence", "zeta", "plane", "tree" or
-                "moments", as far as the result has it.
+            kind: "bars", "pairs", "outputs", "series", "convergence", "zeta", "plane", "tree",
+                "moments", "event", "tail" or "shifts", as far as the result has it.
             output: One of several, by its name or its label in `to_pandas`, such as "stress[2]".
             along: The axis of a series: a number for each output, or `{"time (s)": numbers}`.
         """
@@ -95,6 +95,10 @@ class Result(Estimates):
         yield from self._body(summary)
         yield from self._info.notes
         yield from (f"Warning: {text}" for text in self.warnings)
+
+    def _headline(self) -> list[str]:
+        """The answer in sentences, for a result whose question is not which inputs matter."""
+        return []
 
     def _body(self, summary: Summary) -> Iterator[tables.Block]:
         """The lines of text and the tables that show the estimates."""

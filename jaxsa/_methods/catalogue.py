@@ -71,6 +71,8 @@ class Method:
     """Whether it needs whole distributions, and not only their moments."""
     draws: bool = True
     """Whether it takes `Noise` and `Draws`, whose neighbouring values have nothing in common."""
+    of_event: bool = False
+    """Whether it asks about a limit of one output, and so can stand in for no other method."""
 
     @property
     def parameters(self) -> Mapping[str, inspect.Parameter]:
@@ -122,7 +124,7 @@ def paths(source: Source, **facts: Any) -> str:
     found = [
         method.path
         for method in methods(source).values()
-        if all(getattr(method, name) == fact for name, fact in facts.items())
+        if not method.of_event and all(getattr(method, k) == fact for k, fact in facts.items())
     ]
     return " and ".join(filter(None, [", ".join(found[:-1]), *found[-1:]]))
 

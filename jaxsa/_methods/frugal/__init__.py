@@ -2,8 +2,9 @@
 
 from jaxsa._methods.frugal.adaptive import AdaptiveResult, adaptive, adaptive_design, total_order
 from jaxsa._methods.frugal.asking import StagedDesign, State, state_of
+from jaxsa._methods.frugal.events import ExceedanceResult, QuantileResult, exceedance, quantile
 
-__all__ = [
+__all__ = ["ExceedanceResult", "QuantileResult", "exceedance", "quantile", 
     "AdaptiveResult",
     "StagedDesign",
     "State",

@@ -20,6 +20,10 @@ class Batch(NamedTuple):
     """At every run, the density of the aimed ones over that of the inputs."""
     swapped: np.ndarray | None = None
     """`(runs of a row, d)`: which inputs each run takes from the second point of its pair."""
+    scores: np.ndarray | None = None
+    """`(d, runs)`: the independent standard normals that the points were made from."""
+    ratio_error: float = 0.0
+    """The relative standard error that all ratios share, if they come from a finite pool."""
 
     def first(self, count: int) -> Self:
         return self._replace(size=min(self.size, count))

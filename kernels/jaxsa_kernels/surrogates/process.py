@@ -7,7 +7,7 @@ zero is padding. The factorisations need float64.
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jax.scipy.linalg import cho_solve
+from jax.scipy.linalg import cho_solve, solve_triangular
 
 from jaxsa_kernels.arrays import Array, contract
 
@@ -54,3 +54,19 @@ def misfit(logs: Array, prior: Array, x: Array, y: Array, weight: Array) -> tupl
 def mean(x: Array, lengths: Array, centres: Array, coefficients: Array) -> Array:
     """`(runs, outputs)`."""
     return contract("ij,jo->io", correlations(x / lengths, centres / lengths), coefficients)
+
+
+@jax.jit
+def whitening(logs: Array, x: Array, weight: Array) -> Array:
+    """The inverse of the covariance's Cholesky factor, with zeros for the padding."""
+    root = jnp.linalg.cholesky(_covariance(logs, x, weight))
+    return solve_triangular(root, jnp.eye(len(x)), lower=True) * (weight > 0)
+
+
+@jax.jit
+def mean_and_doubt(x: Array, logs: Array, centres: Array, whiten: Array, y: Array) -> Array:
+    """Of one output, `(2, runs)`. The doubt is the variance of a new run, over the process's."""
+    scale = jnp.exp(-logs[:-1])
+    white = contract("ij,kj->ik", correlations(x * scale, centres * scale), whiten)
+    doubt = jnp.maximum(1 - (white * white).sum(axis=1), 0) + jnp.exp(logs[-1])
+    return jnp.stack([white @ (whiten @ y), doubt])

@@ -1,0 +1,134 @@
+"""What `exceedance` and `quantile` do at each stage: judge, and stop or aim further runs."""
+
+from typing import Any
+
+import numpy as np
+
+from jaxsa._inputs import InputSpace
+from jaxsa._methods.frugal.batches import Batch
+from jaxsa._methods.frugal.events.drawing import Drawing
+from jaxsa._methods.frugal.events.estimate import Evidence, Stage
+from jaxsa._methods.frugal.events.question import Question
+from jaxsa._methods.frugal.events.reporting import result_of
+from jaxsa._methods.frugal.events.results import EventResult
+from jaxsa._methods.frugal.study import Account, verdict
+from jaxsa._surrogates import Belief
+from jaxsa._warnings import Doubt
+from jaxsa_kernels.events.mixtures import LEAST_PROBABILITY, climb
+
+_FIRST, _SMALLEST, _LARGEST = 48, 32, 4096
+DIRECT = 2048
+"""The runs in a stage without a surrogate."""
+_LEAST_STAGES, _LEAST_PASSED = 4, 25
+_PATIENCE = 12
+"""In stages: how long a limit that no run passes, or a stray run that does, is looked into."""
+_MOST_RUNS = 800
+"""Over the square of the tolerance. Plain runs need as many for a probability of 1 in 200."""
+_HEAVY = 0.1
+"""The share of the estimate from which one run makes its variance unreliable."""
+_EXPLORERS, _MOST_LESSONS = 128, 384
+
+
+class EventPolicy:
+    """A stage depends only on the runs before it, so stored stages are replayed without a fit."""
+
+    _evidence: Evidence
+
+    def __init__(
+        self,
+        inputs: InputSpace,
+        question: Question,
+        key: np.ndarray,
+        tolerance: float,
+        confidence: float,
+        is_cheap: bool = False,
+        earlier: Any = None,
+    ) -> None:
+        self._inputs, self._key, self._earlier = inputs, key.tolist(), earlier
+        self._tolerance, self._confidence, self._is_cheap = tolerance, confidence, is_cheap
+        self._asked = self._question = question
+        self._drawing = Drawing(inputs)
+        self._stages: list[Stage] = []
+        self._n_runs, self.is_done = 0, False
+
+    def propose(self, room: int) -> Batch:
+        random = np.random.default_rng([*self._key, len(self._stages)])
+        if not self._stages:
+            count = DIRECT if self._is_cheap else max(_FIRST, min(2 * len(self._inputs), 256))
+            return self._drawing.first(min(count, room), random)
+        if self._is_cheap:
+            batch, score = self._stages[-1]
+            assert batch.scores is not None
+            score, weight = np.nan_to_num(score, nan=-np.inf), batch.weights / batch.size
+            limit = self._question.level(score, weight)
+            mixture = climb(batch.scores[:, : batch.size], score, weight, limit, random).mixture
+            count = min(max(self._n_runs // (4 * DIRECT), 1), 32) * DIRECT
+            return self._drawing.direct(mixture, min(count, room), random)
+        count = min(max(self._n_runs // (4 * _SMALLEST), 1) * _SMALLEST, _LARGEST)
+        count = room if room < 1.5 * count else count
+        return self._drawing.guided(self._belief(), self._question, count, random)
+
+    def learn(self, batch: Batch, y: np.ndarray, account: Account) -> None:
+        self._outputs = account.source.outputs
+        y = y[:, self._asked.place(self._outputs)]
+        if not self._stages and (limit := self._asked.limit) is not None:
+            # The rarer of an event and its opposite is the one to look for.
+            plain = self._asked.sign * y[~batch.aimed]
+            if np.count_nonzero(plain > limit) > 3 * np.count_nonzero(plain <= limit):
+                self._question = self._asked.opposite()
+        self._stages.append(Stage(batch, self._question.sign * y))
+        self._n_runs += batch.size
+        self._evidence = Evidence(self._stages, self._question, self._confidence)
+        self.is_done = self._obstacle() is None or self._is_hopeless
+
+    @property
+    def state(self) -> str:
+        if not self._evidence.share.value:
+            return "the latest runs all lie on one side of the limit"
+        return f"the probability is known to ± {self._evidence.share.reach:.0%}"
+
+    def _belief(self) -> Belief | None:
+        x = np.hstack([batch.x[:, : batch.size] for batch, _ in self._stages])
+        score = np.concatenate([score for _, score in self._stages])
+        x, score = x[:, np.isfinite(score)], score[np.isfinite(score)]
+        limit = self._evidence.level
+        if len(score) > _MOST_LESSONS:
+            # The first runs show the whole, and those that passed show every region that is known.
+            passed = np.flatnonzero(score > limit)
+            parts = np.arange(_EXPLORERS), passed[:: len(passed) // 96 + 1], np.arange(len(score))[::-1]
+            wanted = np.concatenate(parts)
+            kept = wanted[np.sort(np.unique(wanted, return_index=True)[1])]
+            x, score = x[:, kept], score[kept]
+        return Belief.of(x, score, limit, self._drawing.features)
+
+    def _obstacle(self) -> str | None:
+        """Why the tolerance does not count as met."""
+        found, stages = self._evidence, len(self._stages)
+        if found.share.reach >= self._tolerance or found.share.value < LEAST_PROBABILITY / 2:
+            return self.state
+        if stages < _LEAST_STAGES or np.count_nonzero(found.passed) < _LEAST_PASSED:
+            return "the interval is narrow enough, but rests on few runs"
+        if found.heaviest > _HEAVY:
+            return "one run holds much of the probability"
+        if stages < _PATIENCE and not self._is_cheap and found.has_stray_run:
+            return "a run passed the limit where the surrogate did not expect it"
+        return None
+
+    @property
+    def _is_hopeless(self) -> bool:
+        if len(self._stages) >= _PATIENCE and self._evidence.is_out_of_reach:
+            return True
+        return self._n_runs * self._tolerance**2 >= _MOST_RUNS * (64 if self._is_cheap else 1)
+
+    def result(self, account: Account, doubts: list[Doubt]) -> EventResult:
+        reason = self._obstacle()
+        return result_of(
+            self._evidence,
+            self._asked,
+            self._inputs,
+            account,
+            doubts,
+            self._tolerance,
+            reason,
+            lambda reason: verdict(account, self._tolerance, self, reason),
+        )

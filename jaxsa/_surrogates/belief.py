@@ -1,0 +1,96 @@
+"""A Gaussian process of one output that knows how sure it is, near a limit above all."""
+
+from collections.abc import Callable
+from typing import NamedTuple, Self
+
+import jax
+import numpy as np
+
+from jaxsa._surrogates.features import Features
+from jaxsa_kernels.surrogates import process
+
+_SIZES = 96, 192, 384
+"""Runs are padded to one of these, so that few shapes are compiled."""
+_AT_ONCE = 1024
+Scale = Callable[[np.ndarray], np.ndarray]
+"""A rising function of the output."""
+
+
+class Belief(NamedTuple):
+    features: Features
+    scale: Scale
+    """It predicts the output on this scale."""
+    centre: float
+    deviation: float
+    parts: tuple[np.ndarray, ...]
+
+    @classmethod
+    def of(cls, x: np.ndarray, y: np.ndarray, limit: float, features: Features) -> Self | None:
+        """From runs `(d, runs)`, the first of which matter most. None if they teach nothing."""
+        z, y = features.at(x[:, : _SIZES[-1]]).T, y[: _SIZES[-1]]
+        if not z.shape[1] or not np.ptp(y):
+            return None
+        few, trials = slice(None, None, -(-len(y) // _SIZES[0])), []
+        for scale, slope in _scales(y, limit):
+            logs = _fitted(z[few], scale(y)[few], process.first_guess(z.shape[1]), 25)
+            # The slope makes likelihoods on different scales comparable (Box and Cox 1964).
+            trials.append((_misfit(z, scale(y))(logs)[0] - np.log(slope).mean(), scale, logs))
+        _, scale, logs = min(trials, key=lambda trial: np.nan_to_num(trial[0], nan=np.inf))
+        logs = _fitted(z, score := scale(y), logs, 20)
+        centres, centred, weight = _padded(z, score)
+        with jax.enable_x64(True):
+            whiten = np.asarray(process.whitening(logs, centres, weight))
+        # Its deviation is set by the errors on each run left out in turn, near the limit.
+        inverse = (whiten.T @ whiten)[: len(y)]
+        errors = inverse @ centred / np.sqrt(inverse.diagonal())
+        near = np.argsort(abs(y - limit), kind="stable")[: max(len(y) // 2, 32)]
+        deviation = np.sqrt(max(np.mean(errors[near] ** 2), np.mean(errors**2) / 2))
+        return cls(features, scale, score.mean(), deviation, (logs, centres, whiten, centred))
+
+    def at(self, x: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The mean and the standard deviation of new runs at the points `(d, runs)`."""
+        z = np.pad(self.features.at(x).T, [(0, -x.shape[1] % _AT_ONCE), (0, 0)])
+        with jax.enable_x64(True):
+            parts = jax.device_put(self.parts)
+            found = [process.mean_and_doubt(own, *parts) for own in np.split(z, len(z) // _AT_ONCE)]
+            mean, doubt = np.hstack(found)[:, : x.shape[1]]
+        return self.centre + mean, self.deviation * np.sqrt(doubt)
+
+
+def _scales(y: np.ndarray, limit: float) -> list[tuple[Scale, np.ndarray]]:
+    """Each with its slope at the runs."""
+    unit = np.median(abs(y - limit)[y != limit])
+    found: list[tuple[Scale, np.ndarray]] = [
+        (lambda y: (y - limit) / unit, 1 / unit + 0 * y),
+        (lambda y: np.arcsinh((y - limit) / unit), 1 / np.hypot(unit, y - limit)),
+    ]
+    if (np.sign(y) * np.sign(limit) > 0).all():
+        found.append((lambda y: np.sign(limit) * np.log(y / limit), 1 / abs(y)))
+    return [(scale, slope) for scale, slope in found if np.ptp(scale(y))]
+
+
+def _padded(z: np.ndarray, score: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    more = 0, next(size for size in _SIZES if size >= len(z)) - len(z)
+    return np.pad(z, [more, (0, 0)]), np.pad(score - score.mean(), more), np.pad(1 + 0 * score, more)
+
+
+def _misfit(z: np.ndarray, score: np.ndarray) -> Callable[[np.ndarray], tuple[float, np.ndarray]]:
+    (centres, centred, weight), prior = _padded(z, score), process.first_guess(z.shape[1])
+
+    def misfit(logs: np.ndarray) -> tuple[float, np.ndarray]:
+        with jax.enable_x64(True):
+            value, slope, _ = process.misfit(logs, prior, centres, centred[:, None], weight)
+            return float(value), np.asarray(slope)
+
+    return misfit
+
+
+def _fitted(z: np.ndarray, score: np.ndarray, logs: np.ndarray, trials: int) -> np.ndarray:
+    from scipy.optimize import minimize
+
+    if not np.ptp(score):
+        return logs
+    bounds = [(-3, 7)] * z.shape[1] + [(np.log(process.LEAST_NUGGET), 3)]
+    options = {"maxfun": trials, "ftol": 1e-4}
+    found = minimize(_misfit(z, score), logs, jac=True, method="L-BFGS-B", bounds=bounds, options=options)
+    return np.asarray(found.x)

@@ -1,0 +1,105 @@
+"""Mixtures of normals that climb towards an event, by the cross-entropy method.
+
+See Rubinstein 1997, and Kurtz and Song 2013. Points are `(d, count)`, in independent standard
+normal scores. A mixture only chooses points: their weights are exact, however badly it fits.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+LEAST_PROBABILITY = 1e-10
+"""The inputs' quantile tables end at 5e-12."""
+_ELITE, _RESAMPLED, _COMPONENTS, _OUTLIERS = 64, 256, 24, 6
+_PLAIN, _WIDE, _OF_OUTLIERS = 0.05, 0.2, 0.06
+
+
+class Mixture(NamedTuple):
+    """The first component is the inputs' own density, and the second is a wider one."""
+
+    shares: np.ndarray
+    centres: np.ndarray
+    """`(components, d)`, as the spreads are."""
+    spreads: np.ndarray
+
+    @classmethod
+    def wide(cls, d: int, spread: float) -> "Mixture":
+        return cls(np.array([0.5, 0.5]), np.zeros((2, d)), np.outer([1, spread], np.ones(d)))
+
+    def draw(self, count: int, random: np.random.Generator) -> np.ndarray:
+        own = np.searchsorted(self.shares.cumsum()[:-1], random.random(count))
+        noise = random.standard_normal((count, self.centres.shape[1]))
+        return (self.centres[own] + self.spreads[own] * noise).T
+
+    def ratios(self, u: np.ndarray) -> np.ndarray:
+        """`(components, count)`. Their sum is its density over the standard normal's."""
+        precision = self.spreads**-2
+        constant = (self.centres**2 * precision / 2 + np.log(self.spreads)).sum(axis=1)
+        factors = np.c_[(1 - precision) / 2, self.centres * precision, np.log(self.shares) - constant]
+        logs = factors @ np.vstack([u * u, u, np.ones(u.shape[1])])
+        return np.exp(logs.clip(-80, 300, out=logs), out=logs)
+
+
+class Step(NamedTuple):
+    mixture: Mixture
+    level: float
+    """It is fitted to the points whose scores exceed this."""
+    has_arrived: bool
+
+
+def climb(
+    u: np.ndarray, score: np.ndarray, weight: np.ndarray, limit: float, random: np.random.Generator
+) -> Step:
+    """Fits the highest level, up to the limit, that enough points have passed.
+
+    Only the ranks of the scores count. The weights add up to about one.
+    """
+    order = np.argsort(-score)
+    mass, squares = weight[order].cumsum(), (weight[order] ** 2).cumsum()
+    is_known = (mass**2 >= _ELITE * squares + 1e-300) & (mass > LEAST_PROBABILITY / 100)
+    level = float(score[order[is_known.argmax() if is_known.any() else -1]])
+    has_arrived = level >= limit or mass[is_known.argmax()] < LEAST_PROBABILITY / 10
+    if not (elite := score > (level := min(level, limit))).any():
+        elite = score >= level
+    # A wide point then passes a plane that is as likely about one time in twenty.
+    depth = np.sqrt(-2 * np.log(min(weight[elite].sum(), 0.5)))
+    wide = Mixture.wide(len(u), float(np.clip(depth / 1.9, 2, 3)))
+    parts = [(np.array([_PLAIN, _WIDE]), *wide[1:]), *_fitted(u[:, elite], weight[elite], random)]
+    # A region that the climb has missed shows as a few heavy points beyond the limit.
+    (passed,) = np.nonzero(score > limit)
+    if len(heavy := passed[np.argsort(-weight[passed])[:_OUTLIERS]]):
+        centres = u[:, heavy].T
+        parts.append((np.full(len(heavy), _OF_OUTLIERS / len(heavy)), centres, 1 + 0 * centres))
+    shares, centres, spreads = map(np.concatenate, zip(*parts, strict=True))
+    return Step(Mixture(shares / shares.sum(), centres, spreads), level, bool(has_arrived))
+
+
+def _fitted(u: np.ndarray, weight: np.ndarray, random: np.random.Generator) -> list[Mixture]:
+    """Components as the points are spread, and the same no narrower than the inputs."""
+    rungs = (np.arange(_RESAMPLED) + random.random()) / _RESAMPLED * weight.sum()
+    kept, copies = np.unique(np.searchsorted(weight.cumsum()[:-1], rungs), return_counts=True)
+    x, d = u[:, kept].T, len(u)
+    weight = copies * copies.sum() / (copies @ copies)
+    # At this variance, centres merge unless the points part by more than chance (Rose 1998).
+    variance = (1 + np.sqrt(d / weight.sum())) ** 2 / 1.5
+    centres = x[random.permutation(len(x))[:_COMPONENTS]]
+    for _ in range(8):
+        logs = (centres @ x.T - (centres**2).sum(axis=1, keepdims=True) / 2) / variance
+        member = np.exp(logs - logs.max(axis=0))
+        member = member * (weight / member.sum(axis=0)) + 1e-12
+        centres = member @ x / (size := member.sum(axis=1, keepdims=True))
+    # Those that have met become one.
+    gaps = ((centres[:, None] - centres) ** 2).sum(axis=-1)
+    leader = (gaps < 0.5).argmax(axis=1)
+    member = (np.unique(leader)[:, None] == leader) @ member
+    centres = member @ x / (size := member.sum(axis=1, keepdims=True))
+    variances = (member @ x**2 - size * centres**2 + 2) / (size + 2)
+    # What chance could explain is left out, or its noise would add up over many inputs.
+    centres *= np.maximum(1 - 2 / (size * centres**2 + 1e-12), 0) ** 0.5
+    logs = np.log(variances)
+    spreads = np.exp(logs * (size * logs**2 > 12) / 2)
+    shares = size[:, 0] ** 0.75 / (size**0.75).sum() * (1 - _PLAIN - _WIDE - _OF_OUTLIERS)
+    return [
+        Mixture(0.3 * shares, centres, np.where(spreads < 1, np.minimum(1.2 * spreads, 1), spreads)),
+        Mixture(0.7 * shares, centres, np.maximum(spreads, 1)),
+    ]
