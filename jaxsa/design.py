@@ -1,7 +1,7 @@
 """Designs, for runs that are made elsewhere.
 
 Each function takes the options of its method, and gives a `Design` that remembers them.
-`adaptive` gives a `StagedDesign`, which asks for its runs in batches.
+`adaptive` and `exceedance` give a `StagedDesign`, which asks for its runs in batches.
 `sample` gives plain points, for the methods of `jaxsa.from_data`.
 
 Example:
@@ -17,6 +17,7 @@ Example:
 from jaxsa._methods import Design, sample
 from jaxsa._methods.frugal import StagedDesign
 from jaxsa._methods.frugal import adaptive_design as adaptive
+from jaxsa._methods.frugal import exceedance_design as exceedance
 from jaxsa._methods.levels import factorial_design as factorial
 from jaxsa._methods.levels import urq_design as urq
 from jaxsa._methods.sampling import fast_design as fast
@@ -27,6 +28,7 @@ __all__ = [
     "Design",
     "StagedDesign",
     "adaptive",
+    "exceedance",
     "factorial",
     "fast",
     "morris",

@@ -38,7 +38,8 @@ def four_branch(k):
         along, across = (x[0] + x[1]) / 2**0.5, x[0] - x[1]
         return xp.maximum(abs(along) - 3 - 0.1 * across**2, abs(across) - k / 2**0.5)
 
-    return model
+    inside = integrate.quad(lambda z: stats.norm.pdf(z) * tail(3 + 0.2 * z * z), -k / 2, k / 2)[0]
+    return Problem(model, 2 * [NORMAL], 0, 2 * (inside + tail(k / 2)))
 
 
 def oscillator(xp, x):
@@ -79,7 +80,7 @@ def mean_over_normal(function):
 
 POWERS = np.linspace(1.5, 0.2, 12) * (-1) ** np.arange(12)
 TUNED = {
-    "four branches": Problem(four_branch(6), 2 * [NORMAL], 0),
+    "four branches": four_branch(6),
     "oscillator": Problem(
         oscillator,
         [
@@ -119,7 +120,7 @@ TUNED = {
     ),
     "RP54 sum of 20": Problem(
         lambda xp, x: -x.sum(0),
-        20 * [jaxsa.Exponential(rate=1)],
+        20 * [jaxsa.Exponential(scale=1)],
         -8.951,
         stats.gamma(20).cdf(8.951),
     ),
@@ -129,12 +130,16 @@ TUNED = {
         0,
         mean_over_normal(lambda z: tail(min(8 - z * z, 6 - z / 5))),
     ),
-    "outside a ball": Problem(
-        lambda xp, x: (x * x).sum(0), 5 * [NORMAL], 30, stats.chi2(5).sf(30)
+    "a steep branch that hides": Problem(
+        lambda xp, x: xp.maximum((x[0] + x[1]) / 2**0.5 - 3.9, 4 * ((x[2] - x[3]) / 2**0.5 - 3.8)),
+        4 * [NORMAL],
+        0,
+        1 - (1 - tail(3.9)) * (1 - tail(3.8)),
     ),
+    "outside a ball": Problem(lambda xp, x: (x * x).sum(0), 5 * [NORMAL], 30, stats.chi2(5).sf(30)),
 }
 SET_ASIDE = {
-    "four branches, k = 7": Problem(four_branch(7), 2 * [NORMAL], 0),
+    "four branches, k = 7": four_branch(7),
     "RP8 frame": Problem(
         lambda xp, x: 5 * x[4] + 5 * x[5] - x[0] - 2 * x[1] - 2 * x[2] - x[3],
         [*4 * [lognormal(120, 12)], lognormal(50, 10), lognormal(40, 8)],
@@ -168,9 +173,11 @@ SET_ASIDE = {
     ),
     "RP107 plane of 10": Problem(lambda xp, x: x.sum(0), 10 * [NORMAL], 5 * 10**0.5, tail(5)),
     "RP110 two kinked branches": Problem(
-        lambda xp, x: -xp.minimum(
-            xp.where(x[0] <= 3.5, 0.85 - 0.1 * x[0], 4 - x[0]),
-            xp.where(x[1] <= 2, 2.3 - x[1], 0.5 - 0.1 * x[1]),
+        lambda xp, x: (
+            -xp.minimum(
+                xp.where(x[0] <= 3.5, 0.85 - 0.1 * x[0], 4 - x[0]),
+                xp.where(x[1] <= 2, 2.3 - x[1], 0.5 - 0.1 * x[1]),
+            )
         ),
         2 * [NORMAL],
         0,
@@ -194,7 +201,7 @@ SET_ASIDE = {
 }
 
 
-def count(problem, hits=4000, most=10**8):
+def count(problem, hits=10_000, most=10**8):
     """Plain runs, until so many have passed the limit."""
     random, found, runs = np.random.default_rng(0), 0, 0
     transform = jaxsa._inputs.space_of(problem.laws).transform()

@@ -25,11 +25,18 @@ class Belief(NamedTuple):
     parts: tuple[np.ndarray, ...]
 
     @classmethod
-    def of(cls, x: np.ndarray, y: np.ndarray, limit: float, features: Features) -> Self | None:
-        """From runs `(d, runs)`, the first of which matter most. None if they teach nothing."""
-        z, y = features.at(x[:, : _SIZES[-1]]).T, y[: _SIZES[-1]]
-        if not z.shape[1] or not np.ptp(y):
+    def of(
+        cls, x: np.ndarray, y: np.ndarray, limit: float, features: Features, n_earlier: int = 0
+    ) -> Self | None:
+        """From up to 384 runs `(d, runs)`. None if they teach nothing.
+
+        The last `n_earlier` may be of another version of the model. One more feature marks them,
+        and its length says how alike the versions are.
+        """
+        if not len(features.owner) or not np.ptp(y):
             return None
+        z, n_own = features.at(x).T, len(y) - n_earlier
+        z = np.c_[z, np.arange(len(y)) >= n_own] if n_earlier else z
         few, trials = slice(None, None, -(-len(y) // _SIZES[0])), []
         for scale, slope in _scales(y, limit):
             logs = _fitted(z[few], scale(y)[few], process.first_guess(z.shape[1]), 25)
@@ -41,15 +48,16 @@ class Belief(NamedTuple):
         with jax.enable_x64(True):
             whiten = np.asarray(process.whitening(logs, centres, weight))
         # Its deviation is set by the errors on each run left out in turn, near the limit.
-        inverse = (whiten.T @ whiten)[: len(y)]
+        inverse = (whiten.T @ whiten)[:n_own]
         errors = inverse @ centred / np.sqrt(inverse.diagonal())
-        near = np.argsort(abs(y - limit), kind="stable")[: max(len(y) // 2, 32)]
+        near = np.argsort(abs(y[:n_own] - limit), kind="stable")[: max(n_own // 2, 32)]
         deviation = np.sqrt(max(np.mean(errors[near] ** 2), np.mean(errors**2) / 2))
         return cls(features, scale, score.mean(), deviation, (logs, centres, whiten, centred))
 
     def at(self, x: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The mean and the standard deviation of new runs at the points `(d, runs)`."""
-        z = np.pad(self.features.at(x).T, [(0, -x.shape[1] % _AT_ONCE), (0, 0)])
+        marks = self.parts[1].shape[1] - len(self.features.owner)
+        z = np.pad(self.features.at(x).T, [(0, -x.shape[1] % _AT_ONCE), (0, marks)])
         with jax.enable_x64(True):
             parts = jax.device_put(self.parts)
             found = [process.mean_and_doubt(own, *parts) for own in np.split(z, len(z) // _AT_ONCE)]
@@ -71,7 +79,11 @@ def _scales(y: np.ndarray, limit: float) -> list[tuple[Scale, np.ndarray]]:
 
 def _padded(z: np.ndarray, score: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     more = 0, next(size for size in _SIZES if size >= len(z)) - len(z)
-    return np.pad(z, [more, (0, 0)]), np.pad(score - score.mean(), more), np.pad(1 + 0 * score, more)
+    return (
+        np.pad(z, [more, (0, 0)]),
+        np.pad(score - score.mean(), more),
+        np.pad(1 + 0 * score, more),
+    )
 
 
 def _misfit(z: np.ndarray, score: np.ndarray) -> Callable[[np.ndarray], tuple[float, np.ndarray]]:
@@ -92,5 +104,7 @@ def _fitted(z: np.ndarray, score: np.ndarray, logs: np.ndarray, trials: int) -> 
         return logs
     bounds = [(-3, 7)] * z.shape[1] + [(np.log(process.LEAST_NUGGET), 3)]
     options = {"maxfun": trials, "ftol": 1e-4}
-    found = minimize(_misfit(z, score), logs, jac=True, method="L-BFGS-B", bounds=bounds, options=options)
+    found = minimize(
+        _misfit(z, score), logs, jac=True, method="L-BFGS-B", bounds=bounds, options=options
+    )
     return np.asarray(found.x)

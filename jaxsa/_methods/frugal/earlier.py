@@ -95,10 +95,10 @@ class Earlier(NamedTuple):
         )
         return Lessons(x, y, np.zeros(len(y)), weight).where(order)
 
-    def report(self, outputs: Outputs, taught: np.ndarray | bool) -> Report:
-        """`taught` says for each output whether its surrogate kept their lessons."""
+    def report(self, outputs: Outputs, taught: Any, wanted: Any = True) -> Report:
+        """For each output: whether its surrogate kept their lessons, and whether it has one."""
         _, y, is_outside = self._usable(outputs)
-        has, taught = np.isfinite(y), np.broadcast_to(taught, len(y))
+        has, taught = np.isfinite(y) & np.reshape(wanted, (-1, 1)), np.broadcast_to(taught, len(y))
         served, is_known = has[taught].any(axis=0), has.any(axis=1)
         notes, faults = [], self._faults(outputs)
         if served.any():
@@ -115,8 +115,8 @@ class Earlier(NamedTuple):
         if not is_known.any():
             text = f"No earlier run could serve: {'; '.join(faults)}. Columns are matched by name."
             return Report(0, [], [Doubt("earlier_unused", text)])
-        if not is_known.all():
-            notes.append(f"No earlier run has {outputs.describe(~is_known)}.")
+        if (lacking := ~is_known & wanted).any():
+            notes.append(f"No earlier run has {outputs.describe(lacking)}.")
         notes += [f"Earlier runs that could not serve: {'; '.join(faults)}."] * bool(faults)
         return Report(int(served.sum()), notes, [])
 

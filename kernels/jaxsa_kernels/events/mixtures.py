@@ -10,7 +10,7 @@ import numpy as np
 
 LEAST_PROBABILITY = 1e-10
 """The inputs' quantile tables end at 5e-12."""
-_ELITE, _RESAMPLED, _COMPONENTS, _OUTLIERS = 64, 256, 24, 6
+_RESAMPLED, _COMPONENTS, _OUTLIERS = 4, 24, 6
 _PLAIN, _WIDE, _OF_OUTLIERS = 0.05, 0.2, 0.06
 
 
@@ -35,7 +35,9 @@ class Mixture(NamedTuple):
         """`(components, count)`. Their sum is its density over the standard normal's."""
         precision = self.spreads**-2
         constant = (self.centres**2 * precision / 2 + np.log(self.spreads)).sum(axis=1)
-        factors = np.c_[(1 - precision) / 2, self.centres * precision, np.log(self.shares) - constant]
+        factors = np.c_[
+            (1 - precision) / 2, self.centres * precision, np.log(self.shares) - constant
+        ]
         logs = factors @ np.vstack([u * u, u, np.ones(u.shape[1])])
         return np.exp(logs.clip(-80, 300, out=logs), out=logs)
 
@@ -56,7 +58,7 @@ def climb(
     """
     order = np.argsort(-score)
     mass, squares = weight[order].cumsum(), (weight[order] ** 2).cumsum()
-    is_known = (mass**2 >= _ELITE * squares + 1e-300) & (mass > LEAST_PROBABILITY / 100)
+    is_known = (mass**2 >= _enough(len(u)) * squares + 1e-300) & (mass > LEAST_PROBABILITY / 100)
     level = float(score[order[is_known.argmax() if is_known.any() else -1]])
     has_arrived = level >= limit or mass[is_known.argmax()] < LEAST_PROBABILITY / 10
     if not (elite := score > (level := min(level, limit))).any():
@@ -75,31 +77,45 @@ def climb(
 
 
 def _fitted(u: np.ndarray, weight: np.ndarray, random: np.random.Generator) -> list[Mixture]:
-    """Components as the points are spread, and the same no narrower than the inputs."""
-    rungs = (np.arange(_RESAMPLED) + random.random()) / _RESAMPLED * weight.sum()
+    """A component for all points and one for each cluster, and the same with broader spreads."""
+    count = _RESAMPLED * _enough(len(u))
+    rungs = (np.arange(count) + random.random()) / count * weight.sum()
     kept, copies = np.unique(np.searchsorted(weight.cumsum()[:-1], rungs), return_counts=True)
-    x, d = u[:, kept].T, len(u)
-    weight = copies * copies.sum() / (copies @ copies)
+    x, weight = u[:, kept].T, copies * copies.sum() / (copies @ copies)
+    member = np.vstack([weight, _clusters(x, weight, random)])
+    centres = member @ x / (size := member.sum(axis=1, keepdims=True))
+    logs = np.log((member @ x**2 - size * centres**2 + 2) / (size + 2))
+    # What chance could explain is left out, or its noise would add up over many inputs.
+    spreads = np.exp(logs * (size * logs**2 > 8 + 4 * np.log(len(u))) / 2)
+    whole = _shrunk(centres[:1], size[0], 1)
+    centres = np.vstack([whole, whole + _shrunk(centres[1:] - whole, size[1:], 2 * np.log(len(u)))])
+    shares = np.r_[0.2, 0.8 * size[1:, 0] ** 0.75 / (size[1:] ** 0.75).sum()]
+    shares *= 1 - _PLAIN - _WIDE - _OF_OUTLIERS
+    return [
+        Mixture(0.3 * shares, centres, np.maximum(spreads, np.minimum(1.2 * spreads, 1))),
+        Mixture(0.7 * shares, centres, np.maximum(spreads, 1)),
+    ]
+
+
+def _clusters(x: np.ndarray, weight: np.ndarray, random: np.random.Generator) -> np.ndarray:
+    """The weight `(clusters, points)` that each has of the points `(points, d)`."""
     # At this variance, centres merge unless the points part by more than chance (Rose 1998).
-    variance = (1 + np.sqrt(d / weight.sum())) ** 2 / 1.5
+    variance = (1 + np.sqrt(x.shape[1] / weight.sum())) ** 2 / 1.3
     centres = x[random.permutation(len(x))[:_COMPONENTS]]
-    for _ in range(8):
+    for _ in range(6):
         logs = (centres @ x.T - (centres**2).sum(axis=1, keepdims=True) / 2) / variance
         member = np.exp(logs - logs.max(axis=0))
         member = member * (weight / member.sum(axis=0)) + 1e-12
-        centres = member @ x / (size := member.sum(axis=1, keepdims=True))
-    # Those that have met become one.
-    gaps = ((centres[:, None] - centres) ** 2).sum(axis=-1)
-    leader = (gaps < 0.5).argmax(axis=1)
-    member = (np.unique(leader)[:, None] == leader) @ member
-    centres = member @ x / (size := member.sum(axis=1, keepdims=True))
-    variances = (member @ x**2 - size * centres**2 + 2) / (size + 2)
-    # What chance could explain is left out, or its noise would add up over many inputs.
-    centres *= np.maximum(1 - 2 / (size * centres**2 + 1e-12), 0) ** 0.5
-    logs = np.log(variances)
-    spreads = np.exp(logs * (size * logs**2 > 12) / 2)
-    shares = size[:, 0] ** 0.75 / (size**0.75).sum() * (1 - _PLAIN - _WIDE - _OF_OUTLIERS)
-    return [
-        Mixture(0.3 * shares, centres, np.where(spreads < 1, np.minimum(1.2 * spreads, 1), spreads)),
-        Mixture(0.7 * shares, centres, np.maximum(spreads, 1)),
-    ]
+        centres = member @ x / member.sum(axis=1, keepdims=True)
+    leader = (((centres[:, None] - centres) ** 2).sum(axis=-1) < 0.5).argmax(axis=1)
+    return np.asarray((np.unique(leader)[:, None] == leader) @ member)
+
+
+def _shrunk(means: np.ndarray, size: np.ndarray, chance: float) -> np.ndarray:
+    """Towards zero, and wholly if their squared standard score is under `chance`."""
+    return means * np.sqrt(np.maximum(1 - chance / (size * means**2 + 1e-12), 0))
+
+
+def _enough(d: int) -> int:
+    """Effective points to fit a mixture to."""
+    return max(64, min(3 * d, 192))

@@ -76,5 +76,7 @@ class Tail(NamedTuple):
 def shares_below(x: np.ndarray, weight: np.ndarray, grid: np.ndarray) -> np.ndarray:
     """Of the runs `(d, runs)`, at or below each of the rising values `(d, values)` of an input."""
     size = grid.shape[1] + 1
-    counts = [np.bincount(np.searchsorted(g, own), weight, size) for own, g in zip(x, grid, strict=True)]
+    counts = [
+        np.bincount(np.searchsorted(g, own), weight, size) for own, g in zip(x, grid, strict=True)
+    ]
     return np.cumsum(counts, axis=1)[:, :-1] / weight.sum()

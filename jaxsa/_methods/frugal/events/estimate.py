@@ -49,7 +49,9 @@ class Evidence:
         return score >= self.level if self.question.limit is None else score > self.level
 
     def counting_failures(self, as_passed: bool) -> Tail:
-        return self.tail._replace(y=np.where(self.failed, np.inf if as_passed else -np.inf, self.tail.y))
+        return self.tail._replace(
+            y=np.where(self.failed, np.inf if as_passed else -np.inf, self.tail.y)
+        )
 
     @property
     def heaviest(self) -> float:

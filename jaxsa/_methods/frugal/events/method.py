@@ -1,26 +1,61 @@
 """The probability of passing a limit, and its inverse. See docs/rare-events.md."""
 
 from collections.abc import Callable
-from typing import Any
+from typing import Any, cast
 
-from jaxsa._checks import fraction, key_words, whole_number
 from jaxsa._compiler import is_costly
-from jaxsa._engines import Scattered, Settings, check_not_traced
+from jaxsa._engines import Scattered, Settings
 from jaxsa._files import PathLike
-from jaxsa._inputs import MAX_ROWS, space_of
+from jaxsa._inputs import MAX_ROWS, InputSpace, space_of
 from jaxsa._methods.catalogue import catalogued
-from jaxsa._methods.frugal.events.policy import DIRECT, EventPolicy
+from jaxsa._methods.frugal.asking import StagedDesign, staged_design
+from jaxsa._methods.frugal.events.policy import DIRECT
 from jaxsa._methods.frugal.events.question import Question
+from jaxsa._methods.frugal.events.recipe import EventRecipe
 from jaxsa._methods.frugal.events.results import ExceedanceResult, QuantileResult
 from jaxsa._methods.frugal.running import completed
-from jaxsa._methods.frugal.study import Study
 from jaxsa._simulators import is_black_box, traced_model
 from jaxsa_kernels import sequences
 
-_FACTS: dict[str, Any] = {"correlation": "any", "transformations": (), "groups": None, "of_event": True}
+_FACTS: dict[str, Any] = {
+    "correlation": "any",
+    "transformations": (),
+    "groups": None,
+    "of_event": True,
+}
 
 
-@catalogued("probability", **_FACTS)
+def exceedance_design(
+    inputs: Any,
+    *,
+    above: float | None = None,
+    below: float | None = None,
+    output: str | None = None,
+    tolerance: float = 0.2,
+    budget: int | None = None,
+    earlier: Any = None,
+    seed: Any = 0,
+    confidence: float = 0.95,
+    on_failure: str = "raise",
+) -> StagedDesign[ExceedanceResult]:
+    """The study of `jaxsa.exceedance`, which asks for its runs in batches of a few dozen.
+
+    Example:
+        >>> import jaxsa
+        >>> inputs = {"load": jaxsa.Normal(10, 3), "strength": jaxsa.Normal(30, 4)}
+        >>> design = jaxsa.design.exceedance(inputs, below=0)
+        >>> while not design.done:
+        ...     runs = design.ask()
+        ...     design.tell(runs.assign(margin=runs.strength - runs.load))
+        >>> f"{design.result().probability:.0e}"
+        '3e-05'
+    """
+    question, inputs = Question.of_limit(output, above, below), space_of(inputs)
+    recipe = EventRecipe.of(question, inputs, tolerance, budget, earlier, seed, confidence)
+    return staged_design(inputs, recipe, on_failure)
+
+
+@catalogued("probability", design=exceedance_design, **_FACTS)
 def exceedance(
     model: Callable[..., Any] | Any,
     inputs: Any,
@@ -30,6 +65,7 @@ def exceedance(
     output: str | None = None,
     tolerance: float = 0.2,
     budget: int | None = None,
+    earlier: Any = None,
     seed: Any = 0,
     confidence: float = 0.95,
     on_failure: str = "raise",
@@ -49,7 +85,7 @@ def exceedance(
         below: Or that it lies under this.
         output: One of several, by its label, such as "stress" or "stress[2]".
         tolerance: It stops once the interval lies within this share of the probability.
-        budget: The most runs to make.
+        budget: The most new runs to make.
 
     Example:
         >>> import jaxsa
@@ -58,11 +94,10 @@ def exceedance(
         >>> f"{result.probability:.0e}"
         '3e-05'
     """
-    question = Question.of_limit(output, above, below)
-    settings = Settings("exceedance", on_failure, progress, devices, checkpoint, batch_size, seed=seed)
-    result = _answered(question, model, inputs, settings, tolerance, budget, seed, confidence)
-    assert isinstance(result, ExceedanceResult)
-    return result
+    question, inputs = Question.of_limit(output, above, below), space_of(inputs)
+    recipe = EventRecipe.of(question, inputs, tolerance, budget, earlier, seed, confidence)
+    how = on_failure, progress, devices, checkpoint, batch_size
+    return cast(ExceedanceResult, _answered(recipe, model, inputs, seed, how))
 
 
 @catalogued("value", **_FACTS)
@@ -74,6 +109,7 @@ def quantile(
     output: str | None = None,
     tolerance: float = 0.2,
     budget: int | None = None,
+    earlier: Any = None,
     seed: Any = 0,
     confidence: float = 0.95,
     on_failure: str = "raise",
@@ -90,7 +126,7 @@ def quantile(
         q: Such as 0.999, for the value that one case in a thousand exceeds.
         output: One of several, by its label, such as "stress" or "stress[2]".
         tolerance: It stops once the probability of the smaller tail is known to this share of it.
-        budget: The most runs to make.
+        budget: The most new runs to make.
 
     Example:
         >>> import jaxsa
@@ -98,33 +134,27 @@ def quantile(
         >>> round(float(jaxsa.quantile(lambda a, b: a + b, inputs, 0.99997).value))
         20
     """
-    question = Question.of_quantile(output, q)
-    settings = Settings("quantile", on_failure, progress, devices, checkpoint, batch_size, seed=seed)
-    result = _answered(question, model, inputs, settings, tolerance, budget, seed, confidence)
-    assert isinstance(result, QuantileResult)
-    return result
+    question, inputs = Question.of_quantile(output, q), space_of(inputs)
+    recipe = EventRecipe.of(question, inputs, tolerance, budget, earlier, seed, confidence)
+    how = on_failure, progress, devices, checkpoint, batch_size
+    return cast(QuantileResult, _answered(recipe, model, inputs, seed, how))
 
 
 def _answered(
-    question: Question,
-    model: Any,
-    inputs: Any,
-    settings: Settings,
-    tolerance: float,
-    budget: int | None,
-    seed: Any,
-    confidence: float,
+    recipe: EventRecipe, model: Any, inputs: InputSpace, seed: Any, how: tuple[Any, ...]
 ) -> Any:
-    inputs, key = space_of(inputs), key_words(seed)
-    tolerance, confidence = fraction("tolerance", tolerance, 0.2), fraction("confidence", confidence, 0.95)
-    budget = None if budget is None else whole_number("budget", budget, 16, MAX_ROWS)
-    check_not_traced(settings.method, inputs, seed)
-    settings.options = {**settings.options, **question._asdict()}
-    is_cheap = False
-    if not is_black_box(model):
-        graph = traced_model(model, inputs).graph
-        question.place(graph.outputs)
-        is_cheap = not is_costly(graph) and (budget or MAX_ROWS) >= 16 * DIRECT
-    policy = EventPolicy(inputs, question, key, tolerance, confidence, is_cheap)
-    plan = Scattered(sequences.scrambled(len(inputs), key), inputs.transform(), len(inputs))
-    return completed(Study(inputs, policy, budget), model, settings, plan)
+    question, earlier = recipe.question, recipe.earlier
+    limit = None if question.limit is None else question.sign * question.limit
+    fixed = (
+        {"above" if question.sign > 0 else "below": limit}
+        if question.q is None
+        else {"q": question.q}
+    )
+    fixed |= {"output": question.output, "earlier": earlier and earlier.digest}
+    settings = Settings(recipe.method, *how, seed=seed, **fixed)
+    plan = Scattered(sequences.scrambled(len(inputs), recipe.key), inputs.transform(), len(inputs))
+    if is_black_box(model):
+        return completed(recipe.study(inputs), model, settings, plan, check=question.place)
+    question.place((graph := traced_model(model, inputs).graph).outputs)
+    is_frugal = is_costly(graph) or earlier or (recipe.budget or MAX_ROWS) < 16 * DIRECT
+    return completed(recipe.study(inputs, is_cheap=not is_frugal), model, settings, plan)

@@ -7,6 +7,7 @@ from typing import Any, NamedTuple, Self
 import numpy as np
 
 from jaxsa._checks import fraction, listing, suggestion
+from jaxsa._engines import check_not_traced
 from jaxsa._files import storable
 from jaxsa._outputs import Outputs
 from jaxsa_kernels.events.mixtures import LEAST_PROBABILITY
@@ -32,6 +33,7 @@ class Question(NamedTuple):
                 "distance from its middle."
             )
         name, sign, limit = ("above", 1, above) if below is None else ("below", -1, below)
+        check_not_traced("exceedance", limit)
         if getattr(limit, "shape", None) == ():
             limit = limit.item()
         if not isinstance(limit, numbers.Real) or not math.isfinite(limit):
@@ -47,6 +49,10 @@ class Question(NamedTuple):
                 f"{LEAST_PROBABILITY:g} from 0 and from 1."
             )
         return cls(output, 1 if q >= 0.5 else -1, q=q)
+
+    @property
+    def method(self) -> str:
+        return "quantile" if self.limit is None else "exceedance"
 
     @property
     def probability(self) -> float:
@@ -72,5 +78,7 @@ class Question(NamedTuple):
                 f"output={labels[0]!r}, or return one number, such as their largest."
             )
         if self.output is not None and self.output not in labels:
-            raise ValueError(f"output={self.output!r} is unknown. {suggestion(self.output, labels)}")
+            raise ValueError(
+                f"output={self.output!r} is unknown. {suggestion(self.output, labels)}"
+            )
         return labels.index(self.output) if self.output else 0

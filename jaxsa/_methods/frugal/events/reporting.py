@@ -1,6 +1,7 @@
 """From the evidence of a study to its result: intervals, doubts, and the inputs' part."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
+from typing import Any
 
 import numpy as np
 
@@ -22,57 +23,58 @@ _FEW = 10
 _UNSEEN = "A separate region that passes the limit, and that no run came near, is not counted."
 
 
-def result_of(
-    found: Evidence,
-    asked: Question,
-    inputs: InputSpace,
-    account: Account,
-    doubts: list[Doubt],
-    tolerance: float,
-    reason: str | None,
-    verdict: Callable[[str | None], tuple[list[str], list[Doubt]]],
-) -> EventResult:
-    """`reason` says why the study has not converged, if it has not."""
-    outputs = account.source.outputs
-    label = outputs.labels()[place := asked.place(outputs)]
-    doubts = [x for x in doubts if _is_relevant(x, label)]
-    doubts += _doubts(found, label, account.source.dtype)
-    answer = _answer(found, asked)
-    if account.n_failed:
-        wider = _answer(found, asked, both_ways=True)
-        doubts.append(_failures(account, answer, wider))
-        if found.tail.weight @ (found.failed * 1.0) > tolerance * found.share.value / 2:
-            reason = reason or "the runs that failed could change the answer"
-        answer = wider
-    if any(doubt.voids for doubt in doubts):
-        reason = reason or "the interval is narrow enough, but cannot be trusted"
-    notes, more = verdict(reason)
-    if reason and not doubts and account.room > 0:
-        more = [Doubt("not_converged", f"{notes.pop()} The event is hard to aim at.")]
+class Finding:
+    """`doubts` are those of the runs themselves."""
 
-    side, name = "above" if asked.sign > 0 else "below", "probability" if asked.q is None else "value"
-    settings = {"output": label, "output_index": place, "tolerance": tolerance}
-    settings |= {"q": asked.q} if asked.limit is None else {side: asked.sign * asked.limit}
-    settings |= {"converged": reason is None} | ({"budget": account.budget} if account.budget else {})
-    info = Info(
-        "Quantile" if asked.limit is None else "Probability of passing a limit",
-        inputs.names,
-        _ONE_NUMBER,
-        account.n_runs,
-        found.tail.confidence,
-        tuple(settings.items()),
-        (*notes, _UNSEEN),
-        tuple(dict.fromkeys(doubts + more)),
-    )
-    values = dict(zip((name, f"{name}_low", f"{name}_high"), answer, strict=True))
-    values |= _drivers(found, inputs) | _typical(found, asked) | _curve(found)
-    kind = QuantileResult if asked.limit is None else ExceedanceResult
-    return kind(info, {k: np.asarray(x, float)[..., None] for k, x in values.items()}, n_failed=account.n_failed)
+    def __init__(
+        self, found: Evidence, asked: Question, account: Account, doubts: list[Doubt]
+    ) -> None:
+        self._found, self._asked, self._account = found, asked, account
+        outputs = account.source.outputs
+        self._place = asked.place(outputs)
+        self._label = label = outputs.labels()[self._place]
+        self._doubts = [doubt for doubt in doubts if _is_relevant(doubt, label)]
+        self._doubts += _doubts(found, label, account.source.dtype)
+        self._answer = _answer(found, asked, both_ways=bool(account.n_failed))
+        if account.n_failed:
+            self._doubts.append(_failures(account, _answer(found, asked), self._answer))
+
+    def obstacle(self, tolerance: float) -> str | None:
+        """Why a study that has stopped at its tolerance has not converged all the same."""
+        found = self._found
+        if found.tail.weight[found.failed].sum() > tolerance * found.share.value / 2:
+            return "the runs that failed could change the answer"
+        if any(doubt.voids for doubt in self._doubts):
+            return "the interval is narrow enough, but cannot be trusted"
+        return None
+
+    def result(
+        self, inputs: InputSpace, settings: dict[str, Any], notes: list[str], doubts: list[Doubt]
+    ) -> EventResult:
+        found, asked, account = self._found, self._asked, self._account
+        kind: type[EventResult] = QuantileResult
+        title, field, question = "Quantile", "value", {"q": asked.q}
+        if asked.limit is not None:
+            kind, title, field = ExceedanceResult, "Probability of passing a limit", "probability"
+            question = {"above" if asked.sign > 0 else "below": asked.sign * asked.limit}
+        settings = {"output": self._label, "output_index": self._place} | question | settings
+        texts = (*notes, _UNSEEN), tuple(dict.fromkeys(self._doubts + doubts))
+        facts = account.n_runs, found.tail.confidence, tuple(settings.items())
+        values: dict[str, Any] = _drivers(found, inputs) | _typical(found, asked) | _curve(found)
+        values |= zip((field, f"{field}_low", f"{field}_high"), self._answer, strict=True)
+        return kind(
+            Info(title, inputs.names, _ONE_NUMBER, *facts, *texts),
+            {name: np.asarray(x, float)[..., None] for name, x in values.items()},
+            n_failed=account.n_failed,
+        )
 
 
 def _answer(found: Evidence, asked: Question, both_ways: bool = False) -> Interval:
     """With `both_ways`, each end counts the failed runs in the way that moves it furthest."""
-    tails = [found.tail, *(found.counting_failures(x) if both_ways else found.tail for x in (False, True))]
+    tails = [
+        found.tail,
+        *(found.counting_failures(x) if both_ways else found.tail for x in (False, True)),
+    ]
     if asked.limit is None:
         value, low, high = (x.quantile(asked.probability)[k] for k, x in enumerate(tails))
         return Interval(value, low, high) if asked.sign > 0 else Interval(-value, -high, -low)
@@ -95,7 +97,9 @@ def _failures(account: Account, by_chance: Interval, wider: Interval) -> Doubt:
     why = next(iter(account.source.messages.values()), "").partition("\n")[0].rstrip(".")
     message = f"{account.n_failed:,} runs failed{f', one with {why}' * bool(why)}. "
     if np.allclose(by_chance, wider, rtol=0.01, atol=0, equal_nan=True):
-        message += "Among the runs that the estimate rests on, they stand for too few cases to matter."
+        message += (
+            "Among the runs that the estimate rests on, they stand for too few cases to matter."
+        )
     else:
         message += (
             "The interval counts them both ways: as passing the limit, and as not. If they failed "
@@ -168,7 +172,10 @@ def _drivers(found: Evidence, inputs: InputSpace) -> dict[str, np.ndarray]:
 
 def _typical(found: Evidence, asked: Question) -> dict[str, np.ndarray]:
     """Of all runs that passed, the nearest to the middle of the inputs, in normal scores."""
-    batches, score = [x.batch for x in found.stages], np.concatenate([x.score for x in found.stages])
+    batches, score = (
+        [x.batch for x in found.stages],
+        np.concatenate([x.score for x in found.stages]),
+    )
     passed = found.passes(score)
     if found.question.sign != asked.sign:
         passed = ~passed & np.isfinite(score)

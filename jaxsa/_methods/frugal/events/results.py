@@ -85,7 +85,9 @@ class ExceedanceResult(EventResult):
             bound = f"over {_odds(low)}" if low > 0 else f"under {_odds(high)}"
             return [f"{event} {bound}, {self._sure}."]
         exact = f" ({value:.3g})" * (value < 0.01)
-        return [f"{event} {_odds(value)}{exact}, between {_odds(high if value < 0.01 else low)} and {_odds(low if value < 0.01 else high)} {self._sure}."]
+        return [
+            f"{event} {_odds(value)}{exact}, between {_odds(high if value < 0.01 else low)} and {_odds(low if value < 0.01 else high)} {self._sure}."
+        ]
 
 
 class QuantileResult(EventResult):
