@@ -35,6 +35,7 @@ nav:
       - Design by gradient descent: design-by-gradient.md
   - Methods:
       - Sobol' indices in few runs: adaptive.md
+      - Rare events: rare-events.md
       - Sobol' indices by sampling: sobol.md
       - Polynomial chaos expansion: pce.md
       - Univariate reduced quadrature: urq.md

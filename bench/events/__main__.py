@@ -12,6 +12,7 @@ import numpy as np
 import problems
 
 import jaxsa
+from jaxsa._inputs import space_of
 
 
 def studies(name, problem, options):
@@ -40,7 +41,7 @@ def subset_sampling(name, problem, size=2000, repeats=12):
     import openturns as ot
     from scipy.special import ndtr
 
-    d, transform = len(problem.laws), jaxsa._inputs.space_of(problem.laws).transform()
+    d, transform = len(problem.laws), space_of(problem.laws).transform()
 
     def model(u):
         return problem.model(np, transform(ndtr(np.asarray(u).T)[None])[0])[:, None]

@@ -13,6 +13,7 @@ import numpy as np
 from scipy import integrate, stats
 
 import jaxsa
+from jaxsa._inputs import space_of
 
 COUNTS = Path(__file__).with_name("counts.json")
 NORMAL, UNIT, tail = jaxsa.Normal(0, 1), jaxsa.Uniform(0, 1), stats.norm.sf
@@ -204,7 +205,7 @@ SET_ASIDE = {
 def count(problem, hits=10_000, most=10**8):
     """Plain runs, until so many have passed the limit."""
     random, found, runs = np.random.default_rng(0), 0, 0
-    transform = jaxsa._inputs.space_of(problem.laws).transform()
+    transform = space_of(problem.laws).transform()
     while found < hits and runs < most:
         x = transform(random.random((1, len(problem.laws), 2**16)))[0]
         found, runs = found + int((problem.model(np, x) > problem.above).sum()), runs + 2**16

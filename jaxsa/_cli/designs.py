@@ -29,7 +29,10 @@ PLAIN: dict[str, Callable[..., Any]] = {
     "sample": jaxsa.design.sample,
     **{x: functools.partial(jaxsa.design.sample, method=x) for x in ("latin", "random")},
 }
-_METHOD_HELP = f"One of {', '.join(METHODS)}. Plain points for jaxsa data: {', '.join(PLAIN)}."
+_METHOD_HELP = (
+    f"One of {', '.join(METHODS)}; by default sobol. "
+    f"Plain points for jaxsa data: {', '.join(PLAIN)}."
+)
 MOST_NUMBERS = 2**25
 """In a file of runs, which then has some 700 MB."""
 DesignFile = Annotated[Path, typer.Argument(help="The design that jaxsa sample saved.")]
@@ -38,7 +41,7 @@ DesignFile = Annotated[Path, typer.Argument(help="The design that jaxsa sample s
 def sample(
     inputs: options.InputsFile,
     sheet: options.Sheet = None,
-    method: Annotated[str, typer.Option(help=_METHOD_HELP)] = "sobol",
+    method: Annotated[str | None, typer.Option(help=_METHOD_HELP)] = None,
     design: Annotated[Path, typer.Option(help="Where to save the design.")] = Path("design.npz"),
     runs: Annotated[Path, typer.Option(help="Where to write its runs, as .csv or .xlsx.")] = Path(
         "runs.csv"
@@ -48,21 +51,26 @@ def sample(
     tolerance: options.Tolerance = None,
     budget: options.Budget = None,
     earlier: options.Earlier = None,
+    above: options.Above = None,
+    below: options.Below = None,
+    output: options.EventOutput = None,
     seed: options.Seed = None,
     second_order: options.SecondOrder = False,
     more: options.More = None,
 ) -> None:
     """Write the runs for a simulator: an id, and a column for each input.
 
-    With --method adaptive, these are the first batch, and jaxsa analyze writes each further one.
+    With --method adaptive, --above or --below, these are the first batch, and jaxsa analyze writes
+    each further one.
 
     Example: jaxsa sample --inputs inputs.csv -n 1024
     """
-    make = options.chosen(method, METHODS | PLAIN)
+    make = options.chosen(options.method_for(method, above=above, below=below), METHODS | PLAIN)
     is_plain = make in PLAIN.values()
     n = 1024 if is_plain and n is None else n
     sizes = {"n": n, "tolerance": tolerance, "budget": budget, "earlier": earlier or None}
-    given = options.options_for(make, more, seed=seed, second_order=second_order, **sizes)
+    flags = {"above": above, "below": below, "output": output, "second_order": second_order}
+    given = options.options_for(make, more, seed=seed, **flags, **sizes)
     check_targets(targets := [runs] if is_plain else [design, runs], [inputs, *(earlier or ())])
     if not force and (taken := [str(path) for path in targets if path.exists()]):
         raise ValueError(

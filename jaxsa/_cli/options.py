@@ -16,6 +16,7 @@ import jaxsa
 from jaxsa._checks import one_of, suggestion
 
 _METHOD, _COMMAND, _OUTPUT = "Options of the method", "An external program", "Output"
+_EVENT = "A rare event"
 T = TypeVar("T")
 
 
@@ -54,12 +55,18 @@ Missing = Annotated[
 ]
 N = Annotated[int | None, _option(_METHOD, "The base sample size.", "-n", "--n")]
 Tolerance = Annotated[
-    float | None, _option(_METHOD, "With adaptive or sobol, stop at intervals this narrow.")
+    float | None, _option(_METHOD, "Stop at intervals this narrow. For a chance, it is relative.")
 ]
-Budget = Annotated[int | None, _option(_METHOD, "With adaptive, the most runs to make.")]
+Budget = Annotated[int | None, _option(_METHOD, "With adaptive or a rare event, the most runs.")]
 Earlier = Annotated[
     list[Path] | None,
     _option(_METHOD, "Runs to learn from: a table, a checkpoint or a result. Repeatable."),
+]
+Above = Annotated[float | None, _option(_EVENT, "Find the chance that the output exceeds this.")]
+Below = Annotated[float | None, _option(_EVENT, "Find the chance that it lies under this.")]
+Quantile = Annotated[float | None, _option(_EVENT, "Find this quantile of it, such as 0.999.")]
+EventOutput = Annotated[
+    str | None, _option(_EVENT, "The output that is meant, if there are several.", "--output")
 ]
 Seed = Annotated[int | None, _option(_METHOD, "Chooses the random points. By default 0.")]
 SecondOrder = Annotated[
@@ -116,6 +123,14 @@ def chosen(name: str, known: Mapping[str, T]) -> T:
     return known[one_of("--method", name.lower().replace("-", "_"), known)]
 
 
+def method_for(method: str | None, **event: float | None) -> str:
+    """What --method names. The flags of a rare event choose their own."""
+    given = list(only_given(**event))
+    if len(given) > 1:
+        raise ValueError(f"--{given[0]} and --{given[1]} ask two questions. Give one at a time.")
+    return method or ("sobol" if not given else "quantile" if "quantile" in given else "exceedance")
+
+
 def options_for(method: Callable[..., Any], more: list[str] | None, **flags: Any) -> dict[str, Any]:
     given = only_given(**flags)
     for setting in more or ():
@@ -124,10 +139,14 @@ def options_for(method: Callable[..., Any], more: list[str] | None, **flags: Any
             raise ValueError(f"--set takes NAME=VALUE, such as levels=5, not {setting!r}.")
         given[name.strip().replace("-", "_")] = _literal(value.strip())
     parameters = inspect.signature(method).parameters
-    known = [name for name, p in parameters.items() if p.kind is p.KEYWORD_ONLY or name == "where"]
+    known = [
+        name for name, p in parameters.items() if p.kind is p.KEYWORD_ONLY or name in ("where", "q")
+    ]
     for name in given:
         if name not in known:
             raise ValueError(f"This method has no option {name!r}. {suggestion(name, known)}")
+    if "q" in known and "q" not in given:
+        raise ValueError("Say which quantile, as in --quantile 0.999.")
     return given
 
 

@@ -29,7 +29,9 @@ def run(
         str | None, typer.Argument(help="FILE.py:FUNCTION, or MODULE:FUNCTION. Or use --command.")
     ] = None,
     sheet: options.Sheet = None,
-    method: Annotated[str, typer.Option(help=f"One of {', '.join(METHODS)}.")] = "sobol",
+    method: Annotated[
+        str | None, typer.Option(help=f"One of {', '.join(METHODS)}. By default sobol.")
+    ] = None,
     black_box: Annotated[
         bool, typer.Option("--black-box", help="Call the model as plain Python, not through JAX.")
     ] = False,
@@ -47,6 +49,10 @@ def run(
     tolerance: options.Tolerance = None,
     budget: options.Budget = None,
     earlier: options.Earlier = None,
+    above: options.Above = None,
+    below: options.Below = None,
+    quantile: options.Quantile = None,
+    output: options.EventOutput = None,
     seed: options.Seed = None,
     second_order: options.SecondOrder = False,
     on_failure: options.OnFailure = None,
@@ -67,8 +73,10 @@ def run(
 
     Example: jaxsa run --command "./solver case.in" --template case.in --inputs inputs.csv --jobs 8
     """
+    method = options.method_for(method, above=above, below=below, quantile=quantile)
     analyse = options.chosen(method, METHODS).entry
-    flags = {"seed": seed, "second_order": second_order, "on_failure": on_failure}
+    flags: dict[str, Any] = {"seed": seed, "second_order": second_order, "on_failure": on_failure}
+    flags |= {"above": above, "below": below, "q": quantile, "output": output}
     sizes = {"n": n, "tolerance": tolerance, "budget": budget, "earlier": earlier or None}
     given = options.options_for(analyse, more, checkpoint=checkpoint, **sizes, **flags)
     display = DisplayOptions(sort, plot_kind, plot_output, along)

@@ -146,9 +146,8 @@ def _answer(result: Result, summary: Summary, sections: list[Section]) -> Iterat
     elif result.doubts:
         yield Caution("This analysis gave warnings. Read them below before you rely on it.")
     if headline := result._headline():
-        yield Points(
-            headline + findings.which_matter(summary, 0) * ("shifts" in result._pictures(summary))
-        )
+        is_ranked = np.isfinite(effects_of(summary, 0).size).any()
+        yield Points(headline + (findings.which_matter(summary, 0) if is_ranked else []))
         return
     independent, size = result._inputs_are_independent, summary.info.outputs.size
     for section in sections:

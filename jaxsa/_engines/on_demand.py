@@ -6,7 +6,7 @@ from typing import Any, Protocol
 import jax.numpy as jnp
 import numpy as np
 
-from jaxsa._compiler import Program, calls_back
+from jaxsa._compiler import Program, calls_back, is_costly
 from jaxsa._engines.devices import default_mesh
 from jaxsa._engines.keeping import check_devices, remedy_of, start_simulator
 from jaxsa._engines.plan import Listed
@@ -41,11 +41,12 @@ class OnDemand:
         settings: Settings,
         demand: Demand,
         own_outputs: Outputs | None = None,
+        prepared: Program | Calls | None = None,
     ) -> None:
         """A checkpoint knows the study by the first points of the `plan`."""
         self._model, self._inputs, self._settings = model, inputs, settings
         self.progress, self._mesh = Progress(settings.progress, settings.stop), None
-        calls = prepare(model, inputs, traced=False, batch_size=settings.batch_size)
+        calls = prepared or prepare(model, inputs, traced=False, batch_size=settings.batch_size)
         check_not_traced(settings.method, calls)
         if isinstance(calls, Calls):
             check_devices(settings)
@@ -86,7 +87,8 @@ class OnDemand:
         batches = functools.cache(functools.partial(Batches, program, self._settings.batch_size))
 
         def on_one_device(x: np.ndarray, first: int) -> np.ndarray:
-            step = _FEW if len(x) < 8 * _MANY else _MANY
+            is_many = len(x) >= (8 * _MANY if is_costly(graph) else _MANY)
+            step = _MANY if is_many else _FEW
             # A callback would see the runs that pad a batch.
             own = batches(np.gcd(len(x), step).item() if calls_back(graph) else step)
             parts: list[np.ndarray] = []

@@ -95,6 +95,7 @@ class Simulator:
         if journal:
             journal.batches = list(saved.get("batches", ()))
         self.outputs: Outputs | None = saved.get("outputs")
+        self.check_outputs: Callable[[Outputs], object] | None = None
         self.dtype: Any = np.dtype(saved.get("dtype", "float64"))
         self.messages: dict[str, str] = dict(saved.get("messages", {}))
         """Of the exceptions, by run."""
@@ -372,6 +373,8 @@ class Simulator:
         for one in series.runs_of(value) if self._calls.vectorized else [value]:
             self._readings.times.require(series.times_in(one))
         if self.outputs is None:
+            if self.check_outputs:
+                self.check_outputs(outputs)
             self.outputs, self._y = outputs, np.repeat(self._y, outputs.size, axis=1)
         elif outputs != self.outputs:
             raise ValueError(

@@ -79,7 +79,11 @@ def test_strict_promotion(record):
 
     inputs = {"a": UNIT, "b": jaxsa.Normal(1, 1)}
     with jax.numpy_rank_promotion("raise"), jax.numpy_dtype_promotion("strict"):
-        result = record.entry(jaxsa.System(y=model) if record.needs_system else model, inputs)
+        limit = {"q": 0.99} if "q" in record.parameters else {"above": 5}
+        event = {"output": "y[0]", **limit} if record.of_event else {}
+        result = record.entry(
+            jaxsa.System(y=model) if record.needs_system else model, inputs, **event
+        )
         assert np.isfinite(getattr(result, record.field)).all()
         assert "nan" not in str(result)
 

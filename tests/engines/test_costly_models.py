@@ -33,7 +33,11 @@ def watched(batches):
 
 @pytest.mark.parametrize(
     "record",
-    [x for x in methods("model").values() if not x.needs_system and x.name != "dgsm"],
+    [
+        x
+        for x in methods("model").values()
+        if not (x.needs_system or x.of_event) and x.name != "dgsm"
+    ],
     ids=lambda x: x.name,
 )
 def test_few_more_runs_are_made_than_reported_and_none_in_larger_batches(record):

@@ -22,7 +22,11 @@ TABULATED = {"a": jaxsa.Beta(2, 3), "b": jaxsa.Gamma(shape=2, scale=1), "c": jax
 
 CALLS = [
     # A system's submodels run as `index_function` runs a model, and its pilots as a fraction does.
-    *((name, {}) for name, record in methods("model").items() if not record.needs_system),
+    *(
+        (name, {})
+        for name, record in methods("model").items()
+        if not (record.needs_system or record.of_event)
+    ),
     ("delta", {"method": "double_loop", "inputs": CORRELATED}),
     ("factorial", {"fraction": "III"}),
     ("morris", {"method": "radial"}),

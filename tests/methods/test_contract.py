@@ -35,7 +35,7 @@ ROWS = 4096
 
 
 def every(accepts=lambda record: True):
-    chosen = [record for record in RECORDS if accepts(record)]
+    chosen = [record for record in RECORDS if accepts(record) and not record.of_event]
     return pytest.mark.parametrize("record", chosen, ids=lambda record: record.path[6:])
 
 
@@ -102,7 +102,7 @@ def test_every_method_that_a_message_names_exists():
         assert hasattr(jaxsa.from_data if inner else jaxsa, name) or name == "models"
 
 
-@every()
+@pytest.mark.parametrize("record", RECORDS, ids=lambda record: record.path[6:])
 def test_help_describes_every_argument(record):
     described = re.findall(r"^    (\w+): ", inspect.getdoc(record.entry), re.MULTILINE)
     assert described == list(record.parameters)
@@ -169,7 +169,9 @@ def test_correlated_inputs(record):
     with pytest.raises(ValueError, match="x2 and x3 are correlated") as error:
         call(record, inputs=inputs)
     for other in methods("model").values():
-        assert (other.path in str(error.value)) == (other.correlation != "none")
+        assert (other.path in str(error.value)) == (
+            other.correlation != "none" and not other.of_event
+        )
     if record.correlation == "within groups":
         result = call(record, inputs=inputs, groups={"pair": ["x2", "x3"]})
         close(headline(record, result), [0.2, 0.8], 0.03)

@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from typing import Any, cast
 
-from jaxsa._compiler import is_costly
+from jaxsa._compiler import Program, is_costly
 from jaxsa._engines import Scattered, Settings
 from jaxsa._files import PathLike
 from jaxsa._inputs import MAX_ROWS, InputSpace, space_of
@@ -14,7 +14,7 @@ from jaxsa._methods.frugal.events.question import Question
 from jaxsa._methods.frugal.events.recipe import EventRecipe
 from jaxsa._methods.frugal.events.results import ExceedanceResult, QuantileResult
 from jaxsa._methods.frugal.running import completed
-from jaxsa._simulators import is_black_box, traced_model
+from jaxsa._simulators import prepare
 from jaxsa_kernels import sequences
 
 _FACTS: dict[str, Any] = {
@@ -144,17 +144,12 @@ def _answered(
     recipe: EventRecipe, model: Any, inputs: InputSpace, seed: Any, how: tuple[Any, ...]
 ) -> Any:
     question, earlier = recipe.question, recipe.earlier
-    limit = None if question.limit is None else question.sign * question.limit
-    fixed = (
-        {"above" if question.sign > 0 else "below": limit}
-        if question.q is None
-        else {"q": question.q}
-    )
-    fixed |= {"output": question.output, "earlier": earlier and earlier.digest}
+    fixed = question.options | {"output": question.output, "earlier": earlier and earlier.digest}
     settings = Settings(recipe.method, *how, seed=seed, **fixed)
     plan = Scattered(sequences.scrambled(len(inputs), recipe.key), inputs.transform(), len(inputs))
-    if is_black_box(model):
-        return completed(recipe.study(inputs), model, settings, plan, check=question.place)
-    question.place((graph := traced_model(model, inputs).graph).outputs)
-    is_frugal = is_costly(graph) or earlier or (recipe.budget or MAX_ROWS) < 16 * DIRECT
-    return completed(recipe.study(inputs, is_cheap=not is_frugal), model, settings, plan)
+    prepared = prepare(model, inputs, traced=False, batch_size=settings.batch_size)
+    is_cheap = isinstance(prepared, Program) and not is_costly(prepared.graph)
+    # A small budget, or earlier runs, say that runs are dear all the same.
+    is_cheap = is_cheap and not earlier and (recipe.budget or MAX_ROWS) >= 16 * DIRECT
+    study = recipe.study(inputs, is_cheap)
+    return completed(study, model, settings, plan, prepared=prepared, check=question.place)

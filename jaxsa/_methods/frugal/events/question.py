@@ -55,6 +55,13 @@ class Question(NamedTuple):
         return "quantile" if self.limit is None else "exceedance"
 
     @property
+    def options(self) -> dict[str, Any]:
+        """As the user gave it."""
+        if self.limit is None:
+            return {"q": self.q}
+        return {"above" if self.sign > 0 else "below": self.sign * self.limit}
+
+    @property
     def probability(self) -> float:
         """Of the smaller tail of a quantile."""
         assert self.q is not None

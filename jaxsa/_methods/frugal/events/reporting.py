@@ -53,11 +53,10 @@ class Finding:
     ) -> EventResult:
         found, asked, account = self._found, self._asked, self._account
         kind: type[EventResult] = QuantileResult
-        title, field, question = "Quantile", "value", {"q": asked.q}
+        title, field = "Quantile", "value"
         if asked.limit is not None:
             kind, title, field = ExceedanceResult, "Probability of passing a limit", "probability"
-            question = {"above" if asked.sign > 0 else "below": asked.sign * asked.limit}
-        settings = {"output": self._label, "output_index": self._place} | question | settings
+        settings = {"output": self._label, "output_index": self._place} | asked.options | settings
         texts = (*notes, _UNSEEN), tuple(dict.fromkeys(self._doubts + doubts))
         facts = account.n_runs, found.tail.confidence, tuple(settings.items())
         values: dict[str, Any] = _drivers(found, inputs) | _typical(found, asked) | _curve(found)
@@ -103,8 +102,8 @@ def _failures(account: Account, by_chance: Interval, wider: Interval) -> Doubt:
     else:
         message += (
             "The interval counts them both ways: as passing the limit, and as not. If they failed "
-            f"by chance, it is from {by_chance.low:.3g} to {by_chance.high:.3g}. Mend the model, or "
-            "let it return a number on the side of the limit where such runs belong."
+            f"by chance, it is from {by_chance.low:.3g} to {by_chance.high:.3g}. Mend the model, "
+            "or let it return a number on the side of the limit where such runs belong."
         )
     return Doubt("failed_near_limit", message)
 
@@ -113,20 +112,17 @@ def _doubts(found: Evidence, label: str, dtype: np.dtype) -> Iterator[Doubt]:
     score = np.concatenate([score for _, score in found.stages])
     count = effective_count(found.tail.weight[found.passed])
     if not found.passes(score).any():
-        nearest = np.nanmax(score)
-        why = "It may be unable to get there."
-        if np.count_nonzero(score == nearest) > 2:
-            why = "It stays level there, so nothing leads further. Return a margin that varies."
         yield Doubt(
             "limit_not_crossed",
-            f"All runs lie on one side of the limit, so there is only a bound. The nearest that "
-            f"{label} came is {found.question.sign * nearest:.6g}. {why}",
+            "All runs lie on one side of the limit, so there is only a bound. The nearest that "
+            f"{label} came is {found.question.sign * np.nanmax(score):.6g}. It may be unable to go "
+            "further. If it stays level until it jumps, let the model return a margin that varies.",
         )
     elif found.is_out_of_reach and found.share.value:
         yield Doubt(
             "too_rare",
-            f"The limit is crossed in under {LEAST_PROBABILITY:g} of all cases, which is beyond what "
-            "the inputs' quantiles resolve. So there is only a bound.",
+            f"The limit is crossed in under {LEAST_PROBABILITY:g} of all cases, which is beyond "
+            "what the inputs' quantiles resolve. So there is only a bound.",
         )
     elif count < _FEW:
         yield Doubt(

@@ -25,6 +25,11 @@ class EventResult(Result):
         """Whether the tolerance was met, with an interval that can be trusted."""
         return bool(self._setting("converged"))
 
+    @property
+    def n_earlier(self) -> int:
+        """How many of the `earlier` runs served. They are not among `n_runs`."""
+        return self._setting("earlier") or 0
+
     def _body(self, summary: Summary) -> Iterator[tables.Block]:
         yield from self._headline()
         yield from self._one_output(summary._replace(by_effect=True), 0)
@@ -84,10 +89,10 @@ class ExceedanceResult(EventResult):
         if not 0 < value < 1:
             bound = f"over {_odds(low)}" if low > 0 else f"under {_odds(high)}"
             return [f"{event} {bound}, {self._sure}."]
-        exact = f" ({value:.3g})" * (value < 0.01)
-        return [
-            f"{event} {_odds(value)}{exact}, between {_odds(high if value < 0.01 else low)} and {_odds(low if value < 0.01 else high)} {self._sure}."
-        ]
+        ends, exact = [_odds(low), _odds(high)], ""
+        if value < 0.01:
+            ends, exact = ends[::-1], f" ({value:.3g})"
+        return [f"{event} {_odds(value)}{exact}, between {' and '.join(ends)} {self._sure}."]
 
 
 class QuantileResult(EventResult):

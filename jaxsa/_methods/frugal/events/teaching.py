@@ -9,7 +9,7 @@ from jaxsa._surrogates import Belief, Features
 
 _MOST_RUNS, _FIRST_RUNS, _MOST_PASSED, _LEAST_EARLIER = 384, 128, 96, 96
 _AGREEMENT = 0.5
-"""The correlation of ranks, between new runs and what earlier ones predict, from which they help."""
+"""Earlier runs help if what they predict of new ones has this correlation of ranks with them."""
 Runs = tuple[np.ndarray, np.ndarray]
 """Points `(d, runs)`, and their scores."""
 
