@@ -71,7 +71,10 @@ def test_the_api_page_has_every_name():
 
 
 def test_every_class_of_result_can_be_imported():
-    assert {cls.__name__ for cls in results()} - {*jaxsa.results.__all__} == {"PredictingResult"}
+    assert {cls.__name__ for cls in results()} - {*jaxsa.results.__all__} == {
+        "EventResult",
+        "PredictingResult",
+    }
 
 
 def test_nothing_else_is_public():

@@ -177,7 +177,7 @@ def _typical(found: Evidence, asked: Question) -> dict[str, np.ndarray]:
         passed = ~passed & np.isfinite(score)
     if not passed.any():
         return {"typical": np.full(len(batches[0].x), np.nan)}
-    radii = np.concatenate([np.square(x.scores).sum(axis=0)[: x.size] for x in batches])
+    radii = np.concatenate([np.square(np.asarray(x.scores)).sum(axis=0)[: x.size] for x in batches])
     run = np.where(passed, radii, np.inf).argmin()
     x = np.hstack([x.x[:, : x.size] for x in batches])
     return {"typical": x[:, run], "typical_output": found.question.sign * score[run]}

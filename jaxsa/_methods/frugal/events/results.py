@@ -47,7 +47,9 @@ class EventResult(Result):
 
     def _pictures(self, summary: Summary) -> dict[str, plots.Picture]:
         values = {name: np.asarray(x)[..., 0] for name, x in self._values.items()}
-        tail = functools.partial(event_plots.tail, values["tail"], values["tail_sign"], self._limit)
+        tail = functools.partial(
+            event_plots.tail, values["tail"], float(values["tail_sign"]), self._limit
+        )
         if "shifts" not in values:
             return {"tail": plots.Picture(tail)}
         shifts = functools.partial(event_plots.shifts, values["shifts"])

@@ -36,7 +36,7 @@ def agrees(earlier: Runs, stage: Stage, limit: float, features: Features) -> boo
     if belief is None or not np.ptp(score):
         return belief is not None
     ranks = [np.searchsorted(np.sort(own), own) for own in (belief.at(x)[0], score)]
-    return bool(np.ptp(ranks[0]) and np.corrcoef(ranks)[0, 1] > _AGREEMENT)
+    return bool(np.ptp(ranks[0]) and np.min(np.corrcoef(ranks)) > _AGREEMENT)
 
 
 def _succeeded(stages: Sequence[Stage]) -> Runs:
