@@ -48,7 +48,7 @@ def read_runs(
     table = table_of(source, asked, sheet)
     y = list(dict.fromkeys(map(table.require, asked)))
     if is_ours := STATUS in (columns := table.names()):
-        own_outputs = columns[columns.index(STATUS) + 1 :]
+        own_outputs = list(filter(None, columns[columns.index(STATUS) + 1 :]))
         y, ignored = y or own_outputs, [*ignored, STATUS, *own_outputs]
     names = {} if inputs is None else {table.require(name): name for name in inputs.names}
     if both := [name for name in y if name in names]:

@@ -88,7 +88,7 @@ def test_failures_have_their_reasons_and_categories_their_options(with_failures)
     assert list(with_failures["depth"].to_runs().y) == ["depth[0]", "depth[1]"]
 
 
-@pytest.mark.parametrize("name", ["runs.csv", "runs.npz"])
+@pytest.mark.parametrize("name", ["runs.csv", "runs.xlsx", "runs.npz"])
 def test_saved_runs_are_read_as_they_were(with_failures, name, tmp_path):
     with_failures.to_runs().save(tmp_path / name)
     assert_same(with_failures.to_runs(), Runs.read(tmp_path / name))
