@@ -48,3 +48,9 @@ def optimised():
     jax.config.update("jax_disable_most_optimizations", False)
     yield
     jax.config.update("jax_disable_most_optimizations", before)
+
+
+@pytest.fixture
+def only_polynomials(monkeypatch):
+    """For a model that no learner fits, where the others would only take time."""
+    monkeypatch.setattr("jaxsa._surrogates.blend.GENERAL_LEARNERS", ())

@@ -11,7 +11,6 @@ import pytest
 from cases import close
 
 import jaxsa
-from jaxsa._surrogates import blend
 
 DATA = Path(__file__).parents[1] / "data" / "adaptive-0.2"
 INPUTS = {name: jaxsa.Uniform(0, 1) for name in "abc"}
@@ -38,8 +37,7 @@ def rough_box(a, b, c):
 
 @pytest.mark.filterwarnings("ignore:The model seems to be noisy")
 @pytest.mark.parametrize("kind", ["box", "jax"])
-def test_a_checkpoint_with_rows_is_resumed(kind, tmp_path, monkeypatch):
-    monkeypatch.setattr(blend, "GENERAL_LEARNERS", ())
+def test_a_checkpoint_with_rows_is_resumed(kind, tmp_path, only_polynomials):
     path = shutil.copy(DATA / f"checkpoint-{kind}.npz", tmp_path)
     with np.load(path) as file:
         stored = np.concatenate([file[k].ravel() for k in file if file[k].size in (256, 760)])

@@ -59,9 +59,7 @@ class Tails:
         return Pool(values_at(self.transform, unit), self.density.at(unit), unit, self)
 
     def pool(self, count: int, random: np.random.Generator) -> "Pool":
-        """A Latin hypercube under its density."""
-        even = random.permuted(np.tile(np.arange(count), (len(self.density.edges), 1)), axis=1)
-        return self.at((even + random.random(even.shape)) / count)
+        return self.at(hypercube(len(self.density.edges), count, random))
 
 
 class Pool(NamedTuple):
@@ -85,24 +83,26 @@ class Pool(NamedTuple):
         rungs = (np.arange(count) + random.random()) / count * ladder[-1]
         return random.permutation(np.searchsorted(ladder, rungs))
 
-    def tilted_to(self, squares: np.ndarray) -> Density | None:
-        """A density under which pairs of points give the mean of these `squares` far sooner.
+    def towards(self, squares: np.ndarray, part: float = 0.9) -> Density:
+        """A density that leans towards where these `squares` lie, input by input (Lepage 1978)."""
+        assert self.tails is not None
+        assert self.unit is not None
+        wide, shares = self.tails.density, self.shares
+        masses = [np.diff(edges) for edges in wide.edges]
+        pairs = zip(wide.bins(self.unit), masses, strict=True)
+        leanings = [_leaning(own, mass, shares, squares + 1e-100) for own, mass in pairs]
+        return Density(
+            wide.edges, [x * (1 + part * y) for x, y in zip(masses, leanings, strict=True)]
+        )
 
-        It leans towards where they lie, input by input (Lepage 1978).
-        """
-        if self.tails is None or self.unit is None or not squares @ (shares := self.shares) > 0:
+    def tilted_to(self, squares: np.ndarray) -> Density | None:
+        """One under which pairs of points give the mean of the `squares` far sooner, if any."""
+        if self.unit is None or not squares @ (shares := self.shares) > 0:
             return None
-        wide, squares = self.tails.density, squares / (squares @ shares)
-        leanings = [
-            _leaning(own, np.diff(edges), shares, squares)
-            for own, edges in zip(wide.bins(self.unit), wide.edges, strict=True)
-        ]
+        squares = squares / (squares @ shares)
         best, least = None, 0.4 * shares @ (1 + squares**2)
         for part in 0.15, 0.3, 0.5, 0.7:
-            masses = [
-                np.diff(x) * (1 + part * y) for x, y in zip(wide.edges, leanings, strict=True)
-            ]
-            weights = shares / (density := Density(wide.edges, masses)).at(self.unit)
+            weights = shares / (density := self.towards(squares, part)).at(self.unit)
             if (cost := weights @ (1 + squares**2) * weights.sum()) < least:
                 best, least = density, cost
         return best
@@ -119,6 +119,12 @@ def _leaning(
         means = np.convolve(means, bell, "same") / (np.convolve(seen, bell, "same") + 1e-300)
     means = means / (means @ mass)
     return (means - 1) * (abs(means - 1) @ mass > 0.2)
+
+
+def hypercube(d: int, count: int, random: np.random.Generator) -> np.ndarray:
+    """A Latin one: `(d, count)`."""
+    cells = random.permuted(np.tile(np.arange(count), (d, 1)), axis=1)
+    return (cells + random.random(cells.shape)) / count
 
 
 def pool_size(d: int, drawn: int = 0) -> int:

@@ -84,7 +84,7 @@ def test_an_event():
     close(result.total_order, 1 - 2 / np.pi * np.arcsin(1 - w**2), 0.03)
 
 
-def test_a_poor_fit_costs_runs_and_not_correctness():
+def test_a_poor_fit_costs_runs_and_not_correctness(only_polynomials):
     result = jaxsa.adaptive(wavy, 3 * [UNIT], tolerance=0.05, second_order=True)
     assert result.converged
     close(result.unexplained, 0.5, 0.06)
@@ -92,16 +92,16 @@ def test_a_poor_fit_costs_runs_and_not_correctness():
     close(result.second_order[1, 2], 0.5, 0.05)
 
 
-@pytest.mark.parametrize("budget", [16, 100, 1000])
+@pytest.mark.parametrize("budget", [16, 101, 999])
 def test_a_budget_is_kept_and_its_intervals_hold(budget):
     calls = []
     result = jaxsa.adaptive(counted(wavy, calls), 3 * [UNIT], budget=budget)
-    assert 0.9 * budget <= result.n_runs == len(calls) == len(set(calls)) <= budget
+    assert result.n_runs == len(calls) == len(set(calls)) == budget
     assert result.converged is False
     holds(result, **WAVY)
 
 
-def test_a_jax_model_makes_no_run_beyond_the_budget():
+def test_a_jax_model_makes_no_run_beyond_the_budget(only_polynomials):
     seen = []
 
     def count(value):
@@ -111,10 +111,10 @@ def test_a_jax_model_makes_no_run_beyond_the_budget():
     def model(x):
         return jax.pure_callback(count, x[0], wavy(x), vmap_method="expand_dims")
 
-    assert jaxsa.adaptive(model, 3 * [UNIT], budget=900).n_runs == sum(seen) <= 900
+    assert jaxsa.adaptive(model, 3 * [UNIT], budget=900).n_runs == sum(seen) == 900
 
 
-def test_going_further_repeats_no_run(tmp_path):
+def test_going_further_repeats_no_run(tmp_path, only_polynomials):
     calls, path = [], tmp_path / "study.npz"
     model = counted(wavy, calls)
     for options in {"budget": 200}, {"budget": 1100}, {"tolerance": 0.15}, {"tolerance": 0.07}:

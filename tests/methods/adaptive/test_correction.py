@@ -7,7 +7,7 @@ from cases import close
 
 import jaxsa
 from jaxsa._methods.frugal.adaptive.mixtures import Decomposition
-from jaxsa._surrogates import Blend, blend, polynomial
+from jaxsa._surrogates import Blend, polynomial
 
 pytestmark = pytest.mark.filterwarnings("ignore::jaxsa.SensitivityWarning")
 UNIT = jaxsa.Uniform(0, 1)
@@ -20,11 +20,6 @@ def half_noise(x):
 def of_a_table(model, rows):
     x = np.random.default_rng(0).random((rows, 3))
     return jaxsa.from_data.total_order(x, np.asarray(model(x.T)), 3 * [UNIT])
-
-
-@pytest.fixture
-def only_polynomials(monkeypatch):
-    monkeypatch.setattr(blend, "GENERAL_LEARNERS", ())
 
 
 @pytest.mark.parametrize(

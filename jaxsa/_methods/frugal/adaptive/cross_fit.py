@@ -20,7 +20,7 @@ from jaxsa_kernels.sampling import saltelli
 from jaxsa_kernels.surrogates.correction import Evidence, Measured, Parts
 from jaxsa_kernels.tails import capped_square, one_row_share, shortfall
 
-_OF_THE_BEYOND = 0.5
+_OF_THE_BEYOND = 0.3
 """A cap or a turn beyond the runs moves a share by less than it moves the variance."""
 _NUMBERS_AT_ONCE, _FOR_PARTNERS = 2**20, 2**17
 _ROWS_OF_THE_WHOLE = 2**13

@@ -8,8 +8,8 @@ from jaxsa._engines import Scattered
 from jaxsa._inputs import InputSpace
 from jaxsa._methods.frugal.adaptive.sample import BLOCKS
 from jaxsa._methods.frugal.batches import Batch
-from jaxsa._methods.frugal.points import SobolPairs
-from jaxsa._methods.frugal.tails import Tails, pool_size
+from jaxsa._methods.frugal.points import SobolPairs, values_at
+from jaxsa._methods.frugal.tails import Pool, Tails, hypercube, pool_size
 from jaxsa._methods.sampling import SobolScheme
 from jaxsa_kernels import sequences
 
@@ -51,26 +51,41 @@ class Drawing:
         # The two kinds take turns, so that a budget may end anywhere.
         is_aimed = np.arange(count) % max(2, count // _MOST_AIMED) == 1
         aimed, d = int(is_aimed.sum()), len(self.pool.x)
-        plain = self.plain(start, start + count - aimed)[0]
-        at_plain = self._tails.density.at(self.plain.unit(start, start + count - aimed)[0])
+        plain, unit = (x(start, start + count - aimed)[0] for x in (self.plain, self.plain.unit))
         if weakness is None or not aimed:
             sequence = sequences.scrambled(d, random.integers(2**32, size=2, dtype=np.uint32))
             even = sequences.to_unit(sequences.first_chunk(sequence, max(aimed, 1)), np.float64)
             far, at_far, *_ = self._tails.at(even)
+            at_plain = self._tails.density.at(unit)
         else:
-            pool = self._tails.pool(size := pool_size(d, aimed), random)
-            wide = np.r_[pool.ratio, at_plain]
-            worth = _worth(wide, pool.shares, *weakness(np.hstack([pool.x, plain])))
-            # No point of the pool is to be drawn twice.
-            for _ in range(8):
-                worth = np.minimum(worth, 0.9 * wide * size / aimed)
-                worth /= np.mean(worth[:size] / pool.ratio)
-            places = pool.drawn(worth[:size], aimed, random)
-            far, at_far, at_plain = pool.x[:, places], worth[places], worth[size:]
+            far, at_far, at_plain = self._aimed(aimed, plain, unit, weakness, random)
         x, ratio = np.empty((d, count)), np.empty(count)
         x[:, ~is_aimed], ratio[~is_aimed] = plain, at_plain
         x[:, is_aimed], ratio[is_aimed] = far[:, :aimed], at_far[:aimed]
         return Batch(x, count, is_aimed, ratio)
+
+    def _aimed(
+        self,
+        count: int,
+        plain: np.ndarray,
+        unit: np.ndarray,
+        weakness: Callable[[np.ndarray], np.ndarray],
+        random: np.random.Generator,
+    ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """The points, and their density there and at the `plain` ones, which are at `unit`."""
+        size = pool_size(len(plain), count) // 2 * 2
+        # Where many inputs must all be large for the output to be, widening a few does not reach.
+        densities = self._tails.density, self.pool.towards(weakness(self.pool.x)[0])
+        own = np.hstack([x.from_even(hypercube(len(plain), size // 2, random)) for x in densities])
+        wide, leaning = (density.at(np.hstack([own, unit])) for density in densities)
+        ratio = (wide + leaning) / 2
+        pool = Pool(values_at(self._transform, own), ratio[:size])
+        worth = _worth(wide, pool.shares, *weakness(np.hstack([pool.x, plain])))
+        for _ in range(8):  # No point of the pool is to be drawn twice.
+            worth = np.minimum(worth, 0.9 * ratio * size / count)
+            worth /= np.mean(worth[:size] / pool.ratio)
+        places = pool.drawn(worth[:size], count, random)
+        return pool.x[:, places], worth[places], worth[size:]
 
 
 def _worth(

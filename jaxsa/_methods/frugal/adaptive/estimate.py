@@ -18,6 +18,7 @@ EXACT = 1e-6
 """With less unexplained, a surrogate knows the tails, however few runs reach them."""
 _CHEAP = 2**17
 """Runs of a surrogate that cost about as much as its fit."""
+_MOST_SAMPLED = 2**29
 _FEW, _WORTH_ALL = 300, 0.003
 """With fewer runs and more unexplained, it counts that each fold's surrogate lacks some."""
 _MOST_APART = 4
@@ -131,9 +132,7 @@ def scaling_of(y: np.ndarray) -> OutputScaling:
 def _sampled_enough(
     fit: CrossFit, confidence: float, effort: Effort
 ) -> tuple[correction.Evidence, correction.Indices]:
-    runs_per_row = (
-        fit.problem.blocks * (fit.problem.decomposition.parts.groups + 2) * len(fit.folds[0].jump)
-    )
+    runs_per_row = fit.problem.blocks * (fit.problem.decomposition.parts.groups + 2)
     most, enough, is_last = effort
     if fit.is_sampled and not fit.n_sampled:
         fit.sample_more()
@@ -141,14 +140,15 @@ def _sampled_enough(
         evidence = fit.evidence()
         found = correction.indices(evidence, confidence)
         reach = np.nan_to_num(found.reach[1:], nan=1).max()
-        if not fit.is_sampled or reach < enough or 2 * fit.n_sampled * runs_per_row > most:
+        if not fit.is_sampled or reach < enough:
             return evidence, found
-        in_reach = is_last or (found.least[1:] < 0.9 * enough).all()
-        if not in_reach and 2 * fit.n_sampled * runs_per_row > _CHEAP:
-            return evidence, found
-        error = fit.sampling_error(confidence)
+        error, may_do = fit.sampling_error(confidence), (found.least[1:] < 0.9 * enough).all()
+        limit = most if is_last or may_do else min(most, _CHEAP)
+        if most and may_do and error > 0.7 * reach:  # No run of the model would help.
+            limit = max(limit, _MOST_SAMPLED)
         # Near the goal, the surrogate's runs are cheaper than any more of the model.
-        if error < (0.3 if is_last or reach < 1.5 * enough else 0.5) * reach:
+        is_small = error < (0.3 if is_last or reach < 1.5 * enough else 0.5) * reach
+        if is_small or 2 * fit.n_sampled * runs_per_row * found.value.shape[1] > limit:
             return evidence, found
         fit.sample_more()
 
