@@ -33,6 +33,19 @@ def test_moved_ranges_take_half_the_runs(old):
     assert f"{(old.x < 0.099).any(axis=1).sum()} lie outside" in repr(warm)
 
 
+def test_runs_beyond_the_ranges_do_not_hinder_a_fit_of_high_degree():
+    def ishigami(x1, x2, x3):
+        return np.sin(x1) + 7 * np.sin(x2) ** 2 + 0.1 * x3**4 * np.sin(x1)
+
+    x = pd.DataFrame(
+        np.random.default_rng(0).uniform(-3.1, 3.1, (1000, 3)), None, ["x1", "x2", "x3"]
+    )
+    model, inputs = BlackBox(ishigami, vectorized=True), dict.fromkeys(x, Uniform(-2.5, 3.7))
+    result = jaxsa.adaptive(model, inputs, earlier=x.assign(y=ishigami(**x)), budget=128)
+    assert result.n_earlier == 1000
+    assert result.unexplained < 1e-5
+
+
 def test_no_earlier_run_is_made_again_with_the_same_seed(old):
     second = jaxsa.adaptive(MODEL, OLD, earlier=old).to_runs()
     third = jaxsa.adaptive(MODEL, OLD, earlier=[old, second]).to_runs()

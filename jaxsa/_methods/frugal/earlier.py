@@ -22,6 +22,9 @@ from jaxsa._warnings import Doubt
 _TAIL = 0.001
 """Of each input, at each end: what lies beyond counts as outside its range."""
 _WEIGHT_OUTSIDE = 0.1
+_PLENTY_INSIDE, _FADING = 0.6, 48
+"""A polynomial of degree p grows as exp(2p √distance) beyond a range, so runs there hinder a fit of
+high degree. With that share inside they are hardly needed, and fade as its square grows at 12."""
 _MOST_RUNS, _MOST_NUMBERS = 2**13, 2**22
 """Of each source. More would add little to a surrogate, and much to the time that it takes."""
 
@@ -33,7 +36,8 @@ class Source(NamedTuple):
     title: str
     x: np.ndarray
     """`(d, runs)`, those within today's ranges first."""
-    is_outside: np.ndarray
+    distance: np.ndarray
+    """From those ranges, in their widths."""
     outputs: tuple[str, ...]
     y: np.ndarray
     """`(outputs, runs)`."""
@@ -86,23 +90,20 @@ class Earlier(NamedTuple):
 
     def lessons(self, outputs: Outputs) -> Lessons | None:
         """Their `y` is not scaled, and has NaN for an output that a run lacks."""
-        x, y, is_outside = self._usable(outputs)
-        if not len(is_outside):
+        x, y, distance = self._usable(outputs)
+        if not len(distance):
             return None
-        order, weight = (
-            np.argsort(is_outside, kind="stable"),
-            np.where(is_outside, _WEIGHT_OUTSIDE, 1),
-        )
-        return Lessons(x, y, np.zeros(len(y)), weight).where(order)
+        order = np.argsort(distance, kind="stable")
+        return Lessons(x, y, np.zeros(len(y)), _weights(distance)).where(order)
 
     def report(self, outputs: Outputs, taught: Any, wanted: Any = True) -> Report:
         """For each output: whether its surrogate kept their lessons, and whether it has one."""
-        _, y, is_outside = self._usable(outputs)
+        _, y, distance = self._usable(outputs)
         has, taught = np.isfinite(y) & np.reshape(wanted, (-1, 1)), np.broadcast_to(taught, len(y))
         served, is_known = has[taught].any(axis=0), has.any(axis=1)
         notes, faults = [], self._faults(outputs)
         if served.any():
-            outside = np.count_nonzero(is_outside & served)
+            outside = np.count_nonzero(distance[served])
             notes.append(
                 f"{served.sum():,} earlier runs served: they taught the surrogate, and only new "
                 "runs judged it." + f" {outside:,} lie outside today's ranges." * bool(outside)
@@ -121,10 +122,10 @@ class Earlier(NamedTuple):
         return Report(int(served.sum()), notes, [])
 
     def _usable(self, outputs: Outputs) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        parts = [(x.x, x.matched(outputs, self.inputs), x.is_outside) for x in self.sources]
-        x, y, is_outside = map(np.hstack, zip(*parts, strict=True))
+        parts = [(x.x, x.matched(outputs, self.inputs), x.distance) for x in self.sources]
+        x, y, distance = map(np.hstack, zip(*parts, strict=True))
         has = np.isfinite(y).any(axis=0)
-        return x[:, has], y[:, has], is_outside[has]
+        return x[:, has], y[:, has], distance[has]
 
     def _faults(self, outputs: Outputs) -> list[str]:
         found = []
@@ -159,7 +160,7 @@ def _source(given: Any, title: str, inputs: InputSpace) -> Source:
         "failed" if len(y) else "have no output": int(failed.sum()),
         f"are more than the {most:,} that a surrogate takes": len(usable) - len(kept),
     }
-    return Source(title, x[:, kept], distance[kept] > 0, tuple(outputs), y[:, kept], unfit)
+    return Source(title, x[:, kept], distance[kept], tuple(outputs), y[:, kept], unfit)
 
 
 def _columns(given: Any, title: str, inputs: InputSpace) -> tuple[dict[str, Any], Any]:
@@ -200,3 +201,10 @@ def _distance(x: np.ndarray, inputs: InputSpace) -> np.ndarray:
     width = np.where(high > low, high - low, 1)
     # A bounded input's own ends lie within.
     return np.maximum(np.maximum(low - x, x - high) / width - 2 * _TAIL, 0).max(axis=0)
+
+
+def _weights(distance: np.ndarray) -> np.ndarray:
+    fading = _FADING * (np.mean(distance == 0) >= _PLENTY_INSIDE)
+    return np.where(
+        distance > 0, _WEIGHT_OUTSIDE * np.exp(-fading * np.sqrt(distance.clip(0, 1))), 1
+    )
