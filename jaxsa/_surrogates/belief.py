@@ -21,7 +21,6 @@ class Belief(NamedTuple):
     scale: Scale
     """It predicts the output on this scale."""
     centre: float
-    deviation: float
     parts: tuple[np.ndarray, ...]
 
     @classmethod
@@ -47,12 +46,14 @@ class Belief(NamedTuple):
         centres, centred, weight = _padded(z, score)
         with jax.enable_x64(True):
             whiten = np.asarray(process.whitening(logs, centres, weight))
-        # Its deviation is set by the errors on each run left out in turn, near the limit.
+        # Its variance is set by the errors on each run left out in turn: those near the limit,
+        # or those nearby if they are larger, as at a kink.
         inverse = (whiten.T @ whiten)[:n_own]
-        errors = inverse @ centred / np.sqrt(inverse.diagonal())
+        squares = (inverse @ centred) ** 2 / inverse.diagonal()
         near = np.argsort(abs(y[:n_own] - limit), kind="stable")[: max(n_own // 2, 32)]
-        deviation = np.sqrt(max(np.mean(errors[near] ** 2), np.mean(errors**2) / 2))
-        return cls(features, scale, score.mean(), deviation, (logs, centres, whiten, centred))
+        usual = max(squares[near].mean(), squares.mean() / 2)
+        variances = np.pad(usual / 2 + squares, (0, len(centres) - n_own))
+        return cls(features, scale, score.mean(), (logs, centres, whiten, centred, variances))
 
     def at(self, x: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The mean and the standard deviation of new runs at the points `(d, runs)`."""
@@ -62,7 +63,7 @@ class Belief(NamedTuple):
             parts = jax.device_put(self.parts)
             found = [process.mean_and_doubt(own, *parts) for own in np.split(z, len(z) // _AT_ONCE)]
             mean, doubt = np.hstack(found)[:, : x.shape[1]]
-        return self.centre + mean, self.deviation * np.sqrt(doubt)
+        return self.centre + mean, np.sqrt(doubt)
 
 
 def _scales(y: np.ndarray, limit: float) -> list[tuple[Scale, np.ndarray]]:

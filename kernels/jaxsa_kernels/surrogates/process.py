@@ -64,9 +64,16 @@ def whitening(logs: Array, x: Array, weight: Array) -> Array:
 
 
 @jax.jit
-def mean_and_doubt(x: Array, logs: Array, centres: Array, whiten: Array, y: Array) -> Array:
-    """Of one output, `(2, runs)`. The doubt is the variance of a new run, over the process's."""
+def mean_and_doubt(
+    x: Array, logs: Array, centres: Array, whiten: Array, y: Array, variances: Array
+) -> Array:
+    """Of a new run of one output, `(2, runs)`: its mean, and its variance.
+
+    Each centre has its own idea of the process's variance, zero for none. The nearest count most.
+    """
     scale = jnp.exp(-logs[:-1])
     white = contract("ij,kj->ik", correlations(x * scale, centres * scale), whiten)
     doubt = jnp.maximum(1 - (white * white).sum(axis=1), 0) + jnp.exp(logs[-1])
-    return jnp.stack([white @ (whiten @ y), doubt])
+    squares = (x * x).sum(axis=1)[:, None] + (centres**2).sum(axis=1)
+    near = (variances > 0) / (squares - 2 * contract("if,jf->ij", x, centres) + 0.5) ** 3
+    return jnp.stack([white @ (whiten @ y), doubt * (near @ variances) / near.sum(axis=1)])

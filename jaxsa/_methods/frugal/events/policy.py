@@ -19,7 +19,7 @@ from jaxsa_kernels.events.mixtures import LEAST_PROBABILITY, climb
 _FIRST, _SMALLEST, _LARGEST = 48, 32, 4096
 DIRECT = 2048
 """The runs in a stage without a surrogate."""
-_LEAST_STAGES, _LEAST_PASSED = 4, 25
+_LEAST_STAGES, _LEAST_PASSED = 5, 25
 _PATIENCE = 12
 """In stages: how long a limit that no run passes, or a stray run that does, is looked into."""
 _MOST_RUNS = 800

@@ -20,6 +20,7 @@ _ONE_NUMBER = Outputs(None, ((),))
 _LEVELS = (np.arange(256) + 0.5) / 256
 _FEW = 10
 """Effective runs beyond the limit. With fewer, their scatter says little of their error."""
+_WIDEST_TAIL = 30
 _UNSEEN = "A separate region that passes the limit, and that no run came near, is not counted."
 
 
@@ -190,6 +191,8 @@ def _curve(found: Evidence) -> dict[str, np.ndarray]:
     rows = [
         (found.question.sign * level, *np.minimum(tail.share(chosen), 1))
         for level in levels
-        if effective_count(tail.weight[chosen := tail.y >= level]) >= 3
+        if effective_count(tail.weight[chosen := tail.y >= level]) >= _FEW / 2
     ]
+    # The runs were aimed at the limit, and say little of what is far likelier.
+    rows = [row for row in rows if row[1] <= _WIDEST_TAIL * (found.share.value or 1)]
     return {"tail": np.reshape(rows, (-1, 4)).T, "tail_sign": np.array(found.question.sign)}
