@@ -202,7 +202,7 @@ SET_ASIDE = {
 }
 
 
-def count(problem, hits=10_000, most=10**8):
+def count(problem, hits=4000, most=10**8):
     """Plain runs, until so many have passed the limit."""
     random, found, runs = np.random.default_rng(0), 0, 0
     transform = space_of(problem.laws).transform()

@@ -104,7 +104,7 @@ class EventPolicy:
         found, stages = self._evidence, len(self._stages)
         if found.share.reach >= self._tolerance or found.share.value < LEAST_PROBABILITY / 2:
             return self.state
-        least = _LEAST_STAGES - (self._lessons is not None)
+        least = _LEAST_STAGES - (self._is_cheap or self._lessons is not None)
         if stages < least or np.count_nonzero(found.passed) < _LEAST_PASSED:
             return "the interval is narrow enough, but rests on few runs"
         if found.heaviest > _HEAVY:
