@@ -3,8 +3,6 @@
 `adaptive` was tuned on none of them.
 """
 
-import inspect
-
 import numpy as np
 from truth import FIELDS, Model, Truth, indices_of
 
@@ -19,8 +17,10 @@ def functions():
 
     for kind in uqtestfuns.list_functions(tag="sensitivity", tabulate=False):
         kind = getattr(uqtestfuns, kind) if isinstance(kind, str) else kind
-        is_free = "input_dimension" in inspect.signature(kind).parameters
-        function = kind(input_dimension=INPUTS) if is_free else kind()
+        try:
+            function = kind(input_dimension=INPUTS)
+        except ValueError:  # Its number of inputs is fixed.
+            function = kind()
         if "Inert" not in kind.__name__:  # It is a constant.
             yield _model(kind.__name__, function)
 

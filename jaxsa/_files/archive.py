@@ -43,6 +43,7 @@ def storable(
     """
 
     def register(cls: T) -> T:
+        assert name not in {x.name for x in _CODECS.values()}, f"{name} is the name of a record"
         _CODECS[cls] = _Codec(name, fields or _own_fields, build or cls)
         return cls
 

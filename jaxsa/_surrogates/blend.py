@@ -87,7 +87,8 @@ def learn_by_fold(
         tried.append(_learnt_by_fold(lessons, fold, coordinates, earlier))
     own, before = fold >= 0, () if had_earlier else earlier
     tried.append(_learnt_by_fold(lessons.where(own), fold[own], coordinates, before))
-    return min(tried, key=lambda folds: max(sum(x.missed for x in folds), 1e-9))
+    harmless = GOOD / 10 * lessons.weight[own].sum() * len(lessons.y)
+    return min(tried, key=lambda folds: max(sum(x.missed for x in folds), harmless))
 
 
 def _learnt_by_fold(

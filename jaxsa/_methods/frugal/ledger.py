@@ -16,7 +16,7 @@ _SAME = 1e-13
 """A table of text, as pandas reads it by default, can lose a number's last digits."""
 
 
-@storable("ledger")
+@storable("told runs")
 @dataclasses.dataclass(frozen=True, eq=False)
 class Ledger:
     """Every array has a row for each run that has been asked for."""

@@ -67,6 +67,8 @@ class IndexPolicy:
     def propose(self, room: int) -> Batch:
         sample, runs_per_row = self._sample, self.drawing.plan.runs_per_row
         size, most = schedule.FIRST, max(_MOST_COORDINATES // len(self._inputs), 256)
+        if self._earlier:  # The second half can then be aimed.
+            size = size._replace(singles=size.singles // 2)
         if self._stages:
             size = schedule.following(self._stages, runs_per_row, most)
         more_rows = size.rows - sample.size.rows
