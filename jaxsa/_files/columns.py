@@ -8,6 +8,8 @@ from jaxsa._files import cells
 from jaxsa._files.workbooks import UNCALCULATED
 
 _SAMPLE = 200
+_MARKS = "$€£()<>≤≥%- "
+"""Of money, an accountant's minus and a limit of detection."""
 _UNIT_AT_THE_END = re.compile(r"\s*(\([^()]*\)|\[[^\[\]]*[^\d\[\]][^\[\]]*\])$")
 _QUANTITY = re.compile(r"[$€£]?[-+]?\d*[.,]\d+ ?[^\W\d]*[%°/\w]{0,6}")
 _WHOLE_QUANTITY = re.compile(r"[$€£][\d,]+|[-+]?\d+ ?([%°]|[^\W\d])[°/\w]{0,6}")
@@ -43,7 +45,7 @@ def are_labels(column: Any) -> bool:
 
 def _are_quantities(words: list[str]) -> bool:
     """Labels such as 12a and 12b differ in their letters."""
-    if all(map(_QUANTITY.fullmatch, words)):
+    if all(_QUANTITY.fullmatch(x) or cells.is_numeric(x.strip(_MARKS)) for x in words):
         return True
     units = {re.sub(r"[-+\d., ]", "", word) for word in words}
     is_quantity = (_QUANTITY.fullmatch(x) or _WHOLE_QUANTITY.fullmatch(x) for x in words)

@@ -91,6 +91,11 @@ def _fit(rows: list[list[str]], known: set[str], spaced: bool) -> tuple[Any, int
             0 < k < len(rows) - 1 and usual and any(a and a == b for a, b in pairs)
         )
 
+    def is_quantity(k: int) -> bool:
+        """As `mass,2kg` is, among rows of a name and a number."""
+        is_named = 1 < width < 4 and not cells.is_numeric(rows[-1][0])
+        return is_named and re.match(r"[$€£]?[-+]?\.?\d", rows[k][1]) is not None
+
     above = range(next(filter(is_data, range(len(rows))), len(rows)))
     header: int | None = max(reversed(above or range(len(rows))), key=hits.__getitem__)
     # Split at spaces, a title too may hold a known word, and so may a name of several words.
@@ -99,6 +104,10 @@ def _fit(rows: list[list[str]], known: set[str], spaced: bool) -> tuple[Any, int
     )
     if not (named := hits[header or 0] > 0 and not is_apart):
         header = max(filter(is_words, above), default=None)
+        while header and is_quantity(header) and is_words(header - 1):
+            if len(rows[header - 1]) != len(rows[header]) or not all(rows[header - 1][:2]):
+                break
+            header -= 1
         if header and is_words(header - 1) and all(map(_UNIT.fullmatch, rows[header])):
             header -= len(rows[header - 1]) == len(rows[header]) and all(rows[header - 1][1:width])
     full = width if header is None else len(rows[header])

@@ -94,6 +94,22 @@ def code_warnings(outputs: Outputs, y: np.ndarray) -> list[Doubt]:
     ]
 
 
+def input_code_warnings(names: Iterable[str], x: np.ndarray) -> list[Doubt]:
+    """Likewise for a table's inputs `(runs, d)`, where any round number may be a chosen level."""
+    found = []
+    for name, column in zip(names, x.T, strict=True):
+        if not (_is_usual(column.min()) or _is_usual(column.max())):
+            continue
+        codes = [f"{code:.10g}" for code in _codes_in(column) if _is_usual(code)]
+        if codes and len(np.unique(column)) > _LEAST_VALUES:
+            message = (
+                f"In some rows, {name} is exactly {listing(codes)}, far from all its other values. "
+                "If that marks a missing value, the result is wrong. Give NaN in its place."
+            )
+            found.append(Doubt("failure_code", message, (name,), voids=True))
+    return found
+
+
 def _codes_in(column: np.ndarray) -> Iterator[float]:
     values, counts = np.unique(column, return_counts=True)
     places = sorted({*range(len(values))[:_MOST_CODES], *range(len(values))[-_MOST_CODES:]})

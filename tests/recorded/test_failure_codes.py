@@ -97,3 +97,12 @@ def test_the_command_line_takes_a_code_for_a_failed_run(line, tmp_path, monkeypa
     done = CliRunner().invoke(app, f"{line} --missing -9999 --on-failure drop --out result.npz")
     assert done.exit_code == 0, done.output
     close(jaxsa.load("result.npz").n_failed, (y == -9999).sum(), 0)
+
+
+@pytest.mark.parametrize(
+    ("a", "warns"),
+    [(np.where(B < 0.05, -9999, A), True), (np.where(A < 0.5, 1, 999), False), (A, False)],
+)
+def test_a_code_in_an_input_is_named(a, warns):
+    doubts = jaxsa.from_data.regression({"a": a, "b": B}, A + B).doubts
+    assert [x.inputs for x in doubts if x.code == "failure_code"] == [("a",)] * warns

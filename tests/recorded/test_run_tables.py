@@ -177,7 +177,9 @@ def test_a_small_experiment_gets_an_analysis_of_variance():
     np.testing.assert_allclose(by_command(runs.eval("y = p + 2 * q"), "").first_order, [0.2, 0.8])
 
 
-@pytest.mark.parametrize("form", ["{:.0f} kg", "{:.0f}%", "${:.0f}", "{:.1f} m"])
+@pytest.mark.parametrize(
+    "form", ["{:.0f} kg", "{:.0f}%", "${:.0f}", "{:.1f} m", "$1,{:06.2f}", "({:.2f})", "{:.2f}-"]
+)
 def test_amounts_with_a_unit_are_not_left_out_as_text(form):
     runs = RUNS.assign(p=(1000 * X.p).map(form.format))
     runs.to_csv("runs.csv", index=False)

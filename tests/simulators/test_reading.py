@@ -72,6 +72,14 @@ PLAIN = [
     ("u = 1.5 +/- 0.1\nmass 2.5 kg\n", FILE, {"u": 1.5, "mass": 2.5}),
     ("date: 2026-01-05\nversion = 1.2.3\nerror = none\nu = 1\n", FILE, {"u": 1}),
     ("&OUT\n U= 1.5D+00 ,\n V= 2 ,\n/\n", FILE, {"U": 1.5, "V": 2}),
+    ("name,value\nu,1.5MPa\nv,2kg\nw,3\n", FILE, {"u": 1.5, "v": 2, "w": 3}),
+    ("u,1.5MPa\nv,2kg\nw,3\n", FILE, {"u": 1.5, "v": 2, "w": 3}),
+    ("R = 1.5k", r"R = ([\d.]+)k", 1.5),
+    ("p < 0.5", r"p < (\S+)", 0.5),
+    ("y -> 1.5km", None, 1.5),
+    ("<y>1.5</y>", None, 1.5),
+    ("cost: $1,234,567", None, 1234567),
+    ("y    1.5\nName: 7, dtype: float64", None, 1.5),
     ("u,1.5MPa\nv,2\nw,3\n", FILE, {"u": 1.5, "v": 2, "w": 3}),
     ("{'u': np.float64(1.5)}", FILE, {"u": 1.5}),
     ("1,234.5\n", FILE, 1234.5),
@@ -141,6 +149,9 @@ def test_what_only_looks_like_a_result_is_a_failure(text, outputs, message):
         ("y [m2] = 1.5", r"y\D+([\d.]+)", "took 2"),
         ("u,v\n15%,2\n", FILE, "15%"),
         ("y = 3/4", None, "3/4"),
+        ("peak of 350 at t = 1.5", None, "350"),
+        ("350\nSTOP 0", None, "'350'"),
+        ("1.5\nreal 0.02", None, "'1.5'"),
         ("u = 1\nv = 3/4\n", FILE, "3/4"),
         ("u = 1\nv = about 2.5\n", FILE, "about 2.5"),
         ("peak = 2.5\ntime,level\n0,1.5\n1,4.5\n", FILE, "peak = 2.5"),
@@ -164,6 +175,29 @@ def test_no_number_that_may_be_a_result_is_passed_over_in_silence(text, outputs,
 def test_other_words_around_the_number_are_a_warning_that_a_checkpoint_keeps(code, outputs, quoted):
     for _ in range(2):
         assert quoted in codes(awk(code, outputs=outputs), checkpoint="s.npz")["unlike_runs"]
+
+
+@pytest.mark.parametrize("outputs", [None, FILE, r"u\D+([\d.]+)"])
+@pytest.mark.parametrize(
+    "number",
+    ["100,200,300", "1.5k", "4.7u", "2 million", "(1.5)", "1.5-", "<0.1", "2.5j", "1m2.5s"],
+)
+def test_a_number_with_a_second_reading_is_a_warning(number, outputs):
+    model = command("v = 1\n" * (outputs == FILE) + f"u = {number}\n", outputs)
+    assert number in codes(model, {"a": INPUTS["a"]})["unread_numbers"]
+
+
+def test_an_array_without_its_end_is_a_failure():
+    with pytest.raises(RuntimeError, match="left out"):
+        printing("[\n  1.5, 2.5,\n  ... 20 more items\n]").fn(a=1)
+
+
+@pytest.mark.parametrize(
+    ("formula", "low", "warns"), [("{a}^2", -1, True), ("({a})^2", -1, False), ("{a}^2", 1, False)]
+)
+def test_a_negative_input_under_a_power_needs_brackets(formula, low, warns):
+    model = jaxsa.Command(["awk", "BEGIN { print 5 + " + formula + " }"])
+    assert ("input_format" in codes(model, {"a": jaxsa.Uniform(low, 2)})) == warns
 
 
 def test_inputs_that_are_repeated_are_no_results():

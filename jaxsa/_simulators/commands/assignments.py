@@ -57,7 +57,7 @@ def named(pairs: Iterable[Any], where: str, others: Iterable[str] = ()) -> Readi
     pairs, lost = list(pairs), list(others)
     commas = (_DECIMAL_COMMA.match(text) for _, text in pairs)
     marks_commas = any(x and not cells.THOUSANDS.fullmatch(x[0]) for x in commas)
-    found, wordings, alarms = {}, {}, []
+    found, wordings, alarms, doubts = {}, {}, [], {}
     for name, text in pairs:
         line = f"{name}: {text}"
         if words.OF_STATE.fullmatch(name) and cells.is_missing(text):
@@ -71,13 +71,16 @@ def named(pairs: Iterable[Any], where: str, others: Iterable[str] = ()) -> Readi
         if name in found:
             raise ValueError(f"{where} has two numbers named {name!r}")
         found[name] = value
+        for x in list(NUMBER.finditer(text[: len(text) - len(rest)]))[-1:]:
+            before = f"{name}: {text[: x.start()]}"
+            doubts |= words.mark_doubts(before, x[0], text[x.end() :], where)
         wordings[f"{where} {name}"] = words.wording(re.split(r"[(\[,;]", rest)[0]), line
         # What follows in brackets, or as an uncertainty, is a remark.
         lost += [line] * bool(NUMBER.search(re.split(r"[(\[±]|\+/?-|\bat\b", rest)[0]))
     if not found:
         raise ValueError(f"{where} has no numbers" + "".join(f": {x}" for x in alarms[:1]))
     wordings[where] = frozenset(["alarm"] * bool(alarms)), "; ".join(alarms) or "no error"
-    return Reading(found, doubts=records.passed_over(lost, where), wordings=wordings)
+    return Reading(found, doubts=doubts | records.passed_over(lost, where), wordings=wordings)
 
 
 def _quantity(text: str, marks_commas: bool) -> tuple[Any, str]:

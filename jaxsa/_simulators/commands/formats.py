@@ -10,8 +10,14 @@ from jaxsa._simulators.commands.placeholders import RUN, name_in, written
 from jaxsa._warnings import Doubt
 
 _WIDTH = re.compile(r"(?:.?[<>=^])?[-+ ]?z?#?0?([1-9]\d*)")
+_POWER = re.compile(r" *(\^|\*\*) *[-\w({.]")
 _MOST_LOST = 0.05
 """Of the change from one run to the next. Rounding by less moves no index by over about 0.01."""
+
+
+def needs_check(found: re.Match[str]) -> bool:
+    """Whether a placeholder has a format, or is raised to a power."""
+    return bool(found[2] or _POWER.match(found.string, found.end()))
 
 
 def format_doubts(
@@ -19,10 +25,14 @@ def format_doubts(
 ) -> Iterator[tuple[str, Doubt]]:
     """Each doubtful placeholder and its warning. What cannot be right is a `ValueError`."""
     for found in pattern.finditer(text):
-        if not found[2] or (name := name_in(found)) == RUN or name not in runs[0]:
+        if not needs_check(found) or (name := name_in(found)) == RUN or name not in runs[0]:
             continue
         for values in zip(*(_items(run[name]) for run in runs), strict=False):
-            texts = [written(x, found[2]) for x in values]
+            texts = [written(x, found[2] or "") for x in values]
+            if doubt := _lost_sign(found, texts):
+                yield f"sign of {found[0]}", Doubt("input_format", doubt, (name,))
+            if not found[2]:
+                continue
             if doubt := _rounding(found, values, texts):
                 yield found[0], Doubt("input_format", doubt, (name,))
             if has_columns and (doubt := _overflow(found, max(texts, key=len))):
@@ -65,6 +75,17 @@ def _rounding(found: re.Match[str], values: Sequence[Any], texts: list[str]) -> 
         f"{found[0]} is too coarse for the changes in {found[1]} between runs: it writes "
         f"{x[worst]:.9g} as {texts[worst].strip()}. The indices are those of the rounded input. "
         + advice
+    )
+
+
+def _lost_sign(found: re.Match[str], texts: list[str]) -> str | None:
+    power = _POWER.match(found.string, found.end())
+    negative = [text.strip() for text in texts if text.strip().startswith("-")]
+    if not (power and negative):
+        return None
+    return (
+        f"{found[0]} is raised to a power, and may be negative, as {negative[0]} is. Most "
+        f"languages take -3{power[1]}2 for -9. Write ({found[0]}), in brackets."
     )
 
 

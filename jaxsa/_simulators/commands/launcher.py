@@ -51,7 +51,7 @@ class Launcher:
         self.has_formats = any([*self._formatted, *map(self._has_format, self._line.as_typed)])
 
     def _has_format(self, text: str) -> bool:
-        return any(found[2] for found in self._pattern.finditer(text))
+        return any(map(formats.needs_check, self._pattern.finditer(text)))
 
     def texts(self) -> list[str]:
         """All that tells this model from another, for a checkpoint."""

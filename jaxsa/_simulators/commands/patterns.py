@@ -45,6 +45,8 @@ def matched(pattern: re.Pattern[str], path: Path, where: str) -> Reading:
         for x in groups
         if _is_doubtful(last[x], x)
     }
+    for group in groups:
+        doubts |= words.mark_doubts(*_unspelt(last[group], group), f"{pattern.pattern} {group}")
     return Reading(value, tuple(dict.fromkeys(map(quoted, lines.values()))), doubts, units)
 
 
@@ -69,10 +71,24 @@ def _is_doubtful(match: re.Match[str], group: Any) -> bool:
     return any(not re.match(r"\w", text[k - 1 : k]) for k in starts)
 
 
-def _line(match: re.Match[str], group: Any) -> str:
+def _beside(match: re.Match[str], group: Any) -> tuple[str, str]:
+    """The rest of the group's line, before and after it."""
     start, end = match.span(group)
     before = match.string[max(start - _AROUND, 0) : start].rpartition("\n")[2]
-    return before + match[group] + match.string[end : end + _AROUND].partition("\n")[0]
+    return before, match.string[end : end + _AROUND].partition("\n")[0]
+
+
+def _line(match: re.Match[str], group: Any) -> str:
+    return match[group].join(_beside(match, group))
+
+
+def _unspelt(match: re.Match[str], group: Any) -> tuple[str, str, str]:
+    """The number between the parts of its line, without those that the pattern spells out."""
+    before, after = _beside(match, group)
+    word = (cells.is_number(match[group]) and _whole(match, group)) or match[group]
+    is_spelt_before = re.search(r"[<>≤≥-](?:\\s|[ =\]*+?])*\(", match.re.pattern)
+    is_spelt_after = match.end() > match.end(group) and not match.re.pattern.endswith(".*")
+    return "" if is_spelt_before else before, word, "" if is_spelt_after else after
 
 
 def _unit(match: re.Match[str], group: Any) -> str:

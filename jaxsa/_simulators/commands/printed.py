@@ -66,7 +66,9 @@ def _result(text: str, is_whole: bool, where: str, given: Sequence[float]) -> Re
         raise ValueError(f"it printed a complex number in {quoted(line)}. Print its parts")
     else:
         found = Reading(words.value_of(word), origins=(quoted(line),))
-    doubts = dict(found.doubts)
+    doubts = found.doubts | (
+        words.mark_doubts(before, word, after, where) if record is None else {}
+    )
     rivals = [] if isinstance(record, dict) else _rivals(before, word, line, above, given)
     if rivals := rivals or _other_record(record, above):
         doubts["printed"] = Doubt(
@@ -96,6 +98,7 @@ def _rivals(
     before = without_inputs(before)
     others = [found[0] for found in NUMBER.finditer(before)]
     is_joined = re.search(r"\d\s*[,;/:|±x×*]?\s*$", before) and not _is_counter(before)
+    is_joined = is_joined or re.search(r"\d\D*\bat\b", before)  # As in "350 at t = 1.5".
     is_of_the_run = _OF_THE_RUN.search(line) or is_clock
     is_rivalled = is_joined or not all(map(str.isdigit, others)) or (others and word.isdigit())
     own = [line] * bool((others and is_rivalled) or is_cut or is_clock)
@@ -107,10 +110,10 @@ def _rivals(
     listed: list[str] = []
     for other in reversed(above):
         theirs, found = words.wording(other), list(NUMBER.finditer(other))
-        if len(found) != 1 or bool(theirs) != bool(label) or (label and theirs == label):
+        if len(found) != 1 or (theirs and (not label or theirs == label)):
             break
         is_named = re.search(r"[=:]\s*$", other[: found[0].start()]) or not found[0][0].isdigit()
-        if other in numbered and (not label or (is_named and not _OF_THE_RUN.search(other))):
+        if other in numbered and (not theirs or (is_named and not _OF_THE_RUN.search(other))):
             listed.insert(0, other)
     return listed + own
 

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from jaxsa._files import cells
+from jaxsa._warnings import Doubt
 
 # An exponent of a unit, as in m^2 or 1/s, is no number. What stands for a failure is one.
 NUMBER = re.compile(
@@ -31,6 +32,7 @@ _REWRITES: list[tuple[re.Pattern[str], Any]] = [
         (r"\x1b\[[\d;?]*[A-Za-z]", ""),
         (r",\s*(?:dtype|device|grad_fn|shape|weak_type)=(?:\([^()]*\)|[^,()]+)(?=[,)])", ""),
         (r"\b(?:(?:np|numpy)\.\w+|[aA]rray|tensor|Decimal)\(([^()]*)\)", r"\1"),
+        (r"(?<=\.\.\.) \d+ more items?|\nName: .*, dtype: \w+", ""),
         (r"np\.(True|False)_", r"\1"),
         # 1.5 × 10^3, and how Mathematica, Julia and old Fortran write it.
         (r"(\d) ?(?:[x×*·] ?10(?:\^|\*\*)|\*\^)([-+]?\d+)", r"\1e\2"),
@@ -49,6 +51,15 @@ _COMPLAINT = re.compile(
     r"|segmentation fault)\b(?![\"']?\s*[=:]\s*(?:false|no|0)\b)",
     re.IGNORECASE,
 )
+# Each finds, in a line whose number is "\0", a mark by which that means another value.
+_MARKS = {
+    "a multiple": r"\0(?:[kMGTuµμnp]|(?i:meg)|bn| ?(?:thousand|[mbt]r?illion))(?![\w/])",
+    "negative": r"(?<![\w)\]])\([$€£]?\0\)|\0-(?![\w>-])|(?:[=:]|\bis) *- +\0|--\0",
+    "a bound": r"(?:(?<![^\s=:])[<≤≥]|[\w=:] +>)=? *\0",
+    "imaginary": r"\0(?:[ij]|im)\b",
+    "a part of a longer number": r"\0(?:[/:^]\d|x[\dA-Fa-f]+\b|[hm][\d.]+[ms]| ?[x×*·] ?10[\^*⁻])",
+}
+_MAYBE_A_LIST = re.compile(r"[-+]?\d+(?:,\d{3}){2,}")
 _SHOWN = 120
 
 
@@ -63,6 +74,21 @@ def value_of(word: str) -> float:
     """Of a match of `NUMBER`."""
     found = cells.number(re.sub(r"[,'’_\u202f\u2009]", "", word.strip()))
     return np.nan if found is None else found
+
+
+def mark_doubts(before: str, word: str, after: str, place: str) -> dict[str, Doubt]:
+    """Whether the marks in or beside a number give it a second reading, as in `1.5k` or `(1.5)`."""
+    meanings = [x for x, form in _MARKS.items() if re.search(form, f"{before}\0{after}")]
+    if _MAYBE_A_LIST.fullmatch(word) and not before.endswith(tuple("$€£")):
+        meanings.append("several numbers")
+    if not meanings:
+        return {}
+    message = (
+        f"In {quoted(before + word + after)}, {value_of(word):.15g} was read, but it may be "
+        f"{meanings[0]}. Let the program write plain numbers, with spaces between them. If the "
+        "reading is right, give outputs a pattern that spells out the marks beside its group."
+    )
+    return {f"marks of {place}": Doubt("unread_numbers", message)}
 
 
 def is_complaint(line: str) -> bool:
