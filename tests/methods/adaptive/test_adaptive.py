@@ -92,7 +92,7 @@ def test_a_poor_fit_costs_runs_and_not_correctness(only_polynomials):
     close(result.second_order[1, 2], 0.5, 0.05)
 
 
-@pytest.mark.parametrize("budget", [16, 101, 999])
+@pytest.mark.parametrize("budget", [16, 101, 1000])
 def test_a_budget_is_kept_and_its_intervals_hold(budget):
     calls = []
     result = jaxsa.adaptive(counted(wavy, calls), 3 * [UNIT], budget=budget)
