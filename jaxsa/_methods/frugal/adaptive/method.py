@@ -139,7 +139,7 @@ def adaptive(
     """Sobol' indices to a tolerance, in as few runs as the model allows.
 
     It fits a surrogate, and corrects it on runs that the fit has not seen. Some of those go to the
-    inputs' tails, and carry weights. Choose it when a run takes more than about 50 microseconds.
+    inputs' tails, and carry weights. Choose it when a run takes more than about 0.1 ms.
     A smooth model needs a few hundred runs; one that nothing fits, about as many as in `sobol`.
 
     Args:
