@@ -30,3 +30,9 @@ def whole_and_replicates(found: dict[str, Array]) -> tuple[dict[str, Array], dic
     """Parts the estimates from all rows from those without each block."""
     whole = {key: value[..., 0, :] for key, value in found.items()}
     return whole, {key: value[..., 1:, :] for key, value in found.items()}
+
+
+def without_each(by_block: np.ndarray) -> np.ndarray:
+    """The mean over the last axis but one, and then that without each block in turn."""
+    whole, count = by_block.sum(axis=-2, keepdims=True), by_block.shape[-2]
+    return np.concatenate([whole / count, (whole - by_block) / (count - 1)], axis=-2)

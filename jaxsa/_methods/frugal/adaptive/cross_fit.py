@@ -1,70 +1,24 @@
 """Cross-fitting: the runs of each block correct a surrogate that was fitted without them."""
 
-import collections
-import dataclasses
-import functools
 from collections.abc import Iterator
-from typing import NamedTuple, Self
 
 import numpy as np
 
 from jaxsa._engines import OutputScaling, Terms, Totals, totals_of
-from jaxsa._methods.frugal.adaptive.mixtures import Decomposition, Judges
-from jaxsa._methods.frugal.points import Pairs, SobolPairs, values_at
-from jaxsa._methods.frugal.tails import Density, Pool
+from jaxsa._methods.frugal.adaptive.mixtures import Judges
+from jaxsa._methods.frugal.adaptive.own_variances import OwnVariances
+from jaxsa._methods.frugal.adaptive.problem import Problem, Shape
 from jaxsa._methods.sampling import Saltelli
-from jaxsa._surrogates import FOLDS, Blend, Coordinates, Fold, Lessons, Polynomial
+from jaxsa._surrogates import FOLDS, Blend, Fold
 from jaxsa_kernels.arrays import ratio
-from jaxsa_kernels.intervals import jackknife_half_width
+from jaxsa_kernels.intervals import without_each
 from jaxsa_kernels.sampling import saltelli
-from jaxsa_kernels.surrogates.correction import Evidence, Measured, Parts
+from jaxsa_kernels.surrogates.correction import Evidence, Measured
 from jaxsa_kernels.tails import capped_square, one_row_share, shortfall
 
 _OF_THE_BEYOND = 0.3
 """A cap or a turn beyond the runs moves a share by less than it moves the variance."""
-_NUMBERS_AT_ONCE, _FOR_PARTNERS = 2**20, 2**17
-_ROWS_OF_THE_WHOLE = 2**13
-_FIRST_SAMPLE = 128
-"""Rows in each block, for a surrogate whose own variances are sampled."""
-
-
-@dataclasses.dataclass(frozen=True)
-class Problem:
-    """What stays the same while the runs grow."""
-
-    coordinates: Coordinates
-    decomposition: Decomposition
-    blocks: int
-    sample: Pairs
-    """For the variances of a surrogate that is not orthogonal."""
-    pool: Pool
-    """For the part of them that lies beyond the runs."""
-    is_orthonormal: bool
-    """Whether the polynomials are, under the true distribution of the inputs."""
-    is_resampled: bool = False
-    """Whether each block of `sample` draws on a few rows of a table."""
-
-
-class Shape(NamedTuple):
-    """Of each output's distribution."""
-
-    one_run: np.ndarray
-    """The share of its variance in one large run."""
-    kurtosis: np.ndarray
-    closeness: np.ndarray
-    """The spacing of the runs about its large values, over that of plain runs."""
-
-    @classmethod
-    def of(cls, runs: Lessons) -> Self:
-        squares, weight = (runs.y - runs.moments()[0][:, None]) ** 2, runs.weight
-        second, fourth, of_runs = squares @ weight, squares**2 @ weight, squares**2 @ weight**2
-        kurtosis = ratio(fourth * weight.sum(), second**2)
-        return cls(
-            one_row_share(second, of_runs), kurtosis, np.minimum(2 * ratio(of_runs, fourth), 1)
-        )
-
-    def of_outputs(self, chosen: tuple[int, ...]) -> Self:
-        return type(self)(*(part[chosen,] for part in self))
+_FOR_PARTNERS = 2**17
 
 
 class CrossFit:
@@ -73,8 +27,7 @@ class CrossFit:
     def __init__(
         self, problem: Problem, folds: list[Fold], whole: Blend | None, shape: Shape
     ) -> None:
-        """`whole` has learnt from every run. It steadies the estimates, and sets no interval."""
-        self._whole, self._shape = whole, shape
+        self.own, self._shape = OwnVariances(problem, folds, whole), shape
         self.problem, self.folds, outputs = problem, folds, len(folds[0].jump)
         blocks, parts = problem.blocks, problem.decomposition.parts.size
         self._range = np.full((2, outputs, 1), np.inf) * [[[1]], [[-1]]]
@@ -84,11 +37,8 @@ class CrossFit:
         """The sums of the weighted residuals, of their weighted squares, and of those squared."""
         self._fourths = np.zeros(outputs)
         self._covariances = np.zeros((blocks, parts, outputs))
-        self._sampled: list[Terms] = [{} for _ in range(blocks)]
-        self._sampled_weight = np.zeros(blocks)
         self._of_residuals: Totals | None = None
         self._of_outputs: Totals | None = None
-        self.n_sampled = 0
 
     @property
     def kurtosis(self) -> np.ndarray:
@@ -104,13 +54,12 @@ class CrossFit:
         squares, fourths = by_fold[:, 1], by_fold[:, 2]
         return bool(((one_row_share(squares, fourths) > 0.98) & (squares > 1e-9)).any())
 
-    @property
-    def is_sampled(self) -> bool:
-        return not all(map(self._exact, self.folds))
-
     def at(self, x: np.ndarray) -> Iterator[np.ndarray]:
         """Each fold's surrogate `(folds, outputs, runs)`, for one piece of `x` after another."""
-        size, split = min(map(self._at_once, self.folds)), self.problem.decomposition
+        size, split = (
+            min(self.problem.at_once(x, FOLDS) for x in self.folds),
+            self.problem.decomposition,
+        )
         for start in range(0, x.shape[1], size):
             yield np.array([split.at(f.surrogate, x[:, start : start + size]) for f in self.folds])
 
@@ -124,8 +73,9 @@ class CrossFit:
         cost = runs.y.size * self.problem.decomposition.parts.size
         partners = 1 if self.problem.is_resampled else min(max(_FOR_PARTNERS // cost, 1), 8)
         for k, fold in self._by_block():
-            for some in self._pieces(np.flatnonzero(runs.block == k), fold, pairs=True):
-                own, exact = runs.where(some), self._exact(fold)
+            exact, size = self.problem.exact(fold), self.problem.decomposition.parts.size
+            for some in self._pieces(np.flatnonzero(runs.block == k), fold, 1 if exact else size):
+                own = runs.where(some)
                 rest, sums = self.problem.decomposition.covariances(
                     fold.surrogate, own if exact else runs.with_partners(some, partners), exact
                 )
@@ -159,67 +109,20 @@ class CrossFit:
             runs = Judges(pairs, y[run], np.ones(len(block)), block)
             self.add_runs(runs.where(np.isfinite(y[run]).all(axis=0)))
 
-    def sample_more(self) -> None:
-        """Doubles the rows that the surrogates' own variances rest on."""
-        problem, parts = self.problem, self.problem.decomposition.parts
-        start, self.n_sampled = self.n_sampled, max(2 * self.n_sampled, _FIRST_SAMPLE)
-        step = min(max(start, _FIRST_SAMPLE), *(self._at_once(fold) for fold in self.folds))
-        for low in range(start, self.n_sampled, step):
-            x, weights = self._pairs(low * problem.blocks, (low + step) * problem.blocks)
-            for k, fold in self._by_block():
-                if not self._exact(fold):
-                    own = np.ascontiguousarray(x[..., k :: problem.blocks])
-                    y = problem.decomposition.saltelli(
-                        fold.surrogate, own, both_ways=parts.with_pairs
-                    )
-                    weight = np.ascontiguousarray(weights[k :: problem.blocks])
-                    self._sampled_weight[k] += weight.sum()
-                    for key, term in saltelli.weighted_sums(y, parts.groups, weight).items():
-                        self._sampled[k][key] = self._sampled[k].get(key, 0) + term
-
-    def _pairs(self, start: int, stop: int) -> tuple[np.ndarray, np.ndarray]:
-        """With their weights."""
-        sample = self.problem.sample
-        if self._tilt is None or not isinstance(sample, SobolPairs):
-            return sample(start, stop), np.ones(stop - start)
-        a, b = map(self._tilt.from_even, sample.unit(start, stop))
-        x = np.stack([values_at(sample.transform, unit) for unit in (a, b)])
-        return x, 1 / (self._tilt.at(a) * self._tilt.at(b))
-
-    @functools.cached_property
-    def _tilt(self) -> Density | None:
-        """For surrogates whose variance lies in a small part of the space."""
-        pool, split = self.problem.pool, self.problem.decomposition
-        if pool.tails is None or len(self.folds[0].jump) > 1:
-            return None
-        g = split.at(self.folds[0].surrogate, pool.x)
-        return pool.tilted_to(((g - (g @ pool.shares)[:, None]) ** 2).sum(axis=0))
-
-    def sampling_error(self, confidence: float) -> float:
-        """The widest half-width that the sampling of the surrogates alone causes."""
-        own = np.stack([self._own(k, fold) for k, fold in self._by_block()], axis=1)
-        # Blocks that share a surrogate differ by sampling only.
-        for k in range(FOLDS):
-            shares = own[:, k::FOLDS] * ratio(1.0, own[0, k::FOLDS])
-            own[:, k::FOLDS] = shares - shares.mean(axis=1, keepdims=True)
-        return float(
-            np.nan_to_num(jackknife_half_width(_without_each(own)[:, 1:], confidence)).max()
-        )
-
     def mean(self) -> np.ndarray:
         """Of the output, on all blocks and without each."""
-        own = np.array([self._mean(k, fold) for k, fold in self._by_block()])
-        counts = _without_each(self._counts[:, None]) + 1e-300
-        return _without_each(own) + _without_each(self._powers[:, 0]) / counts
+        own = self.own.means()
+        counts = without_each(self._counts[:, None]) + 1e-300
+        return without_each(own) + without_each(self._powers[:, 0]) / counts
 
     def evidence(self) -> Evidence:
         counts = self._counts + 1e-300
-        own = np.stack([self._own(k, fold) for k, fold in self._by_block()], axis=1)
-        sums = _without_each(
+        own = self.own.by_block()
+        sums = without_each(
             np.concatenate([self._covariances, self._powers[:, :2]], 1).swapaxes(0, 1)
         )
-        *_, mean, square = means = sums / _without_each(counts[:, None])
-        explained, left = _without_each(own) + 2 * means[:-2], np.maximum(square - mean**2, 0)
+        *_, mean, square = means = sums / without_each(counts[:, None])
+        explained, left = without_each(own) + 2 * means[:-2], np.maximum(square - mean**2, 0)
         unchecked, jump = np.mean([(fold.unchecked, fold.jump) for fold in self.folds], axis=0)
         powers = self._powers[:, 1:].sum(axis=0)
         unchecked = (
@@ -239,25 +142,8 @@ class CrossFit:
             self._shape.one_run,
             unchecked,
             counts.sum(),
-            own.mean(axis=1) if self._whole is None else self._of_the_whole,
+            own.mean(axis=1) if self.own.of_the_whole is None else self.own.of_the_whole,
         )
-
-    @functools.cached_property
-    def _of_the_whole(self) -> np.ndarray:
-        """The partial variances of the surrogate that has learnt from every run."""
-        split, whole = self.problem.decomposition, self._whole
-        assert whole is not None
-        step, sums = (
-            min(*map(self._at_once, self.folds), _ROWS_OF_THE_WHOLE),
-            collections.Counter[str](),
-        )
-        total = 0.0
-        for start in range(0, _ROWS_OF_THE_WHOLE, step):
-            x, weight = self._pairs(start, start + step)
-            y = split.saltelli(whole, x, both_ways=split.parts.with_pairs)
-            sums.update(saltelli.weighted_sums(y, split.parts.groups, weight))
-            total += weight.sum()
-        return _partial_variances(split.parts, _indices({k: x / total for k, x in sums.items()}))
 
     def _variance_beyond(self) -> np.ndarray:
         """What the surrogates owe to values that no run has reached."""
@@ -310,46 +196,18 @@ class CrossFit:
         vague[0], vague[1 + parts.groups : 1 + 2 * parts.groups] = 1, min(1, 4 / parts.groups)
         guess = (counts + vague) / (counts[0] + 1) + 0 * gap
         first, total = (slice(1 + k * parts.groups, 1 + (k + 1) * parts.groups) for k in (0, 1))
-        guess[first] *= 1 - gap  # Main effects are easy to fold, so a poor fit leaves interactions.
+        guess[first] *= 1 - gap  # Main effects are easy to fit, so a poor fit leaves interactions.
         if measured:  # Few rows tell the mean of the totals, before they tell any one of them.
             guess[total] += np.nan_to_num(measured.shares[total, 0] - guess[total]).mean(axis=0)
         return guess.clip(0, 1)
 
-    def _own(self, block: int, fold: Fold) -> np.ndarray:
-        if exact := self._exact(fold):
-            return self.problem.decomposition.own(exact)
-        own = _partial_variances(self.problem.decomposition.parts, self._sampled_indices(block))
-        if self.problem.is_resampled:
-            # A few rows spread too little about their own mean. Half of (f(B) − f(A))² does not.
-            own[0] = self._sampled[block]["dd"][1] / (2 * self.n_sampled)
-        return own
-
-    def _mean(self, block: int, fold: Fold) -> np.ndarray:
-        exact = self._exact(fold)
-        return exact.coefficients[0] if exact else self._sampled_indices(block)["mean"]
-
-    def _sampled_indices(self, block: int) -> Terms:
-        return _indices(
-            {key: x / self._sampled_weight[block] for key, x in self._sampled[block].items()}
-        )
-
-    def _exact(self, fold: Fold) -> Polynomial | None:
-        return fold.surrogate.orthogonal if self.problem.is_orthonormal else None
-
     def _by_block(self) -> Iterator[tuple[int, Fold]]:
         return ((k, self.folds[k % len(self.folds)]) for k in range(self.problem.blocks))
 
-    def _at_once(self, fold: Fold, pairs: bool = False) -> int:
-        """A power of two of rows."""
-        parts, polynomial = self.problem.decomposition.parts, fold.polynomial
-        (terms, outputs), d = polynomial.coefficients.shape, polynomial.factors.d
-        runs = parts.size if pairs and not self._exact(fold) else 2 * parts.groups
-        is_run_whole = not fold.surrogate.is_polynomial
-        width = runs * (outputs + d * is_run_whole) + terms + 2 * len(polynomial.factors.owner)
-        return 1 << max((_NUMBERS_AT_ONCE // width).bit_length() - 1, 0)
-
-    def _pieces(self, rows: np.ndarray, fold: Fold, pairs: bool = False) -> Iterator[np.ndarray]:
-        size = self._at_once(fold, pairs)
+    def _pieces(
+        self, rows: np.ndarray, fold: Fold, runs: int | None = None
+    ) -> Iterator[np.ndarray]:
+        size = self.problem.at_once(fold, runs)
         return (rows[start : start + size] for start in range(0, len(rows), size))
 
 
@@ -357,16 +215,6 @@ def _indices(means: Terms, scaling: OutputScaling | None = None) -> Terms:
     return saltelli.indices(means, "saltelli")
 
 
-def _partial_variances(parts: Parts, found: Terms) -> np.ndarray:
-    return np.nan_to_num(parts.joined(np.ones_like(found["variance"]), found)) * found["variance"]
-
-
 def _filled(y: np.ndarray, blocks: int) -> np.ndarray:
     """With a row for each block. Those that are added count as failed."""
     return np.pad(y, [(0, 0), (0, 0), (0, max(blocks - y.shape[-1], 0))], constant_values=np.nan)
-
-
-def _without_each(by_block: np.ndarray) -> np.ndarray:
-    """The mean over the last axis but one, and then that without each block in turn."""
-    whole, count = by_block.sum(axis=-2, keepdims=True), by_block.shape[-2]
-    return np.concatenate([whole / count, (whole - by_block) / (count - 1)], axis=-2)

@@ -6,8 +6,9 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from jaxsa._engines import OutputScaling, Terms
-from jaxsa._methods.frugal.adaptive.cross_fit import CrossFit, Problem, Shape
+from jaxsa._methods.frugal.adaptive.cross_fit import CrossFit
 from jaxsa._methods.frugal.adaptive.mixtures import Judges
+from jaxsa._methods.frugal.adaptive.problem import Problem, Shape
 from jaxsa._methods.sampling import Saltelli
 from jaxsa._surrogates import Fold, Lessons, learn_by_fold, learn_from_all
 from jaxsa_kernels.arrays import ratio
@@ -134,23 +135,23 @@ def _sampled_enough(
 ) -> tuple[correction.Evidence, correction.Indices]:
     runs_per_row = fit.problem.blocks * (fit.problem.decomposition.parts.groups + 2)
     most, enough, is_last = effort
-    if fit.is_sampled and not fit.n_sampled:
-        fit.sample_more()
+    if fit.own.is_sampled and not fit.own.n_rows:
+        fit.own.sample_more()
     while True:
         evidence = fit.evidence()
         found = correction.indices(evidence, confidence)
         reach = np.nan_to_num(found.reach[1:], nan=1).max()
-        if not fit.is_sampled or reach < enough:
+        if not fit.own.is_sampled or reach < enough:
             return evidence, found
-        error, may_do = fit.sampling_error(confidence), (found.least[1:] < 0.9 * enough).all()
+        error, may_do = fit.own.error(confidence), (found.least[1:] < 0.9 * enough).all()
         limit = most if is_last or may_do else min(most, _CHEAP)
         if most and may_do and error > 0.7 * reach:  # No run of the model would help.
             limit = max(limit, _MOST_SAMPLED)
         # Near the goal, the surrogate's runs are cheaper than any more of the model.
         is_small = error < (0.3 if is_last or reach < 1.5 * enough else 0.5) * reach
-        if is_small or 2 * fit.n_sampled * runs_per_row * found.value.shape[1] > limit:
+        if is_small or 2 * fit.own.n_rows * runs_per_row * found.value.shape[1] > limit:
             return evidence, found
-        fit.sample_more()
+        fit.own.sample_more()
 
 
 def _of_bunch(problem: Problem, bunch: tuple[int, ...]) -> Problem:

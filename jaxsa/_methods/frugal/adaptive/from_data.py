@@ -10,10 +10,10 @@ from jaxsa._engines import OutputScaling, Terms
 from jaxsa._inputs import Groups, GroupSpec, InputSpace, resolve_groups, space_of
 from jaxsa._methods.catalogue import accepting_correlation, catalogued, independent
 from jaxsa._methods.fitted import Form
-from jaxsa._methods.frugal.adaptive.cross_fit import Problem
 from jaxsa._methods.frugal.adaptive.estimate import EXACT, Correction, Effort, scaling_of
 from jaxsa._methods.frugal.adaptive.mixtures import Decomposition, Judges
 from jaxsa._methods.frugal.adaptive.predictor import Predictor
+from jaxsa._methods.frugal.adaptive.problem import Problem
 from jaxsa._methods.frugal.adaptive.resampling import TablePairs
 from jaxsa._methods.frugal.adaptive.results import AdaptiveResult
 from jaxsa._methods.frugal.points import Pairs, SobolPairs

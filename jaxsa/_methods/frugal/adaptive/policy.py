@@ -9,12 +9,12 @@ from jaxsa._engines import OutputScaling
 from jaxsa._inputs import InputSpace, output_warnings
 from jaxsa._methods.fitted import Form
 from jaxsa._methods.frugal.adaptive import schedule
-from jaxsa._methods.frugal.adaptive.cross_fit import Problem
 from jaxsa._methods.frugal.adaptive.drawing import Drawing
 from jaxsa._methods.frugal.adaptive.estimate import EXACT, Correction, Effort, Estimate, scaling_of
 from jaxsa._methods.frugal.adaptive.given import Given
 from jaxsa._methods.frugal.adaptive.mixtures import Decomposition
 from jaxsa._methods.frugal.adaptive.predictor import Predictor
+from jaxsa._methods.frugal.adaptive.problem import Problem
 from jaxsa._methods.frugal.adaptive.results import AdaptiveResult
 from jaxsa._methods.frugal.adaptive.sample import BLOCKS, Sample, scaled
 from jaxsa._methods.frugal.adaptive.schedule import Stage
