@@ -10,6 +10,7 @@ from jaxsa._files import cells
 from jaxsa._simulators.commands import records, words
 from jaxsa._simulators.commands.words import NUMBER
 from jaxsa._simulators.readings import Reading
+from jaxsa._warnings import Doubt
 
 _COMMENT = re.compile(r"^\s*(?:[#!%;]|//).*|\s(?:[#!]|//).*")
 _ASSIGNMENT = re.compile(r"[\s*-]*\"?([^\W\d][^=:]*?)\"?\s*(?:=|:(?!\d\d\b(?<=\d:\d\d)))\s*(.*)")
@@ -57,7 +58,8 @@ def named(pairs: Iterable[Any], where: str, others: Iterable[str] = ()) -> Readi
     pairs, lost = list(pairs), list(others)
     commas = (_DECIMAL_COMMA.match(text) for _, text in pairs)
     marks_commas = any(x and not cells.THOUSANDS.fullmatch(x[0]) for x in commas)
-    found, wordings, alarms, doubts = {}, {}, [], {}
+    found, wordings, alarms = {}, {}, []
+    doubts: dict[str, Doubt] = {}
     for name, text in pairs:
         line = f"{name}: {text}"
         if words.OF_STATE.fullmatch(name) and cells.is_missing(text):

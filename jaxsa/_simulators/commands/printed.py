@@ -98,9 +98,9 @@ def _rivals(
     before = without_inputs(before)
     others = [found[0] for found in NUMBER.finditer(before)]
     is_joined = re.search(r"\d\s*[,;/:|±x×*]?\s*$", before) and not _is_counter(before)
-    is_joined = is_joined or re.search(r"\d\D*\bat\b", before)  # As in "350 at t = 1.5".
+    is_place = re.search(r"\d\D*\bat\b", before)  # As in "350 at t = 1.5".
     is_of_the_run = _OF_THE_RUN.search(line) or is_clock
-    is_rivalled = is_joined or not all(map(str.isdigit, others)) or (others and word.isdigit())
+    is_rivalled = is_joined or is_place or not all(map(str.isdigit, others)) or word.isdigit()
     own = [line] * bool((others and is_rivalled) or is_cut or is_clock)
     numbered = [x for x in above if NUMBER.search(without_inputs(x))]
     label = words.wording(line)
