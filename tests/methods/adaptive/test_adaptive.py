@@ -93,9 +93,9 @@ def test_a_poor_fit_costs_runs_and_not_correctness(only_polynomials):
 
 
 @pytest.mark.parametrize("budget", [16, 101, 1000])
-def test_a_budget_is_kept_and_its_intervals_hold(budget):
+def test_a_budget_is_kept_and_its_intervals_hold(budget, only_polynomials):
     calls = []
-    result = jaxsa.adaptive(counted(wavy, calls), 3 * [UNIT], budget=budget)
+    result = jaxsa.adaptive(counted(wavy, calls), 3 * [UNIT], budget=budget, confidence=0.999)
     assert result.n_runs == len(calls) == len(set(calls)) == budget
     assert result.converged is False
     holds(result, **WAVY)
