@@ -10,7 +10,7 @@ import numpy as np
 from jaxsa._checks import key_words, listing, one_of
 from jaxsa._inputs import InputSpace, output_warnings, spread_of
 from jaxsa._outputs import Outputs, stacked
-from jaxsa._recorded.failure_codes import code_warnings, input_code_warnings
+from jaxsa._recorded.failure_codes import code_warnings, input_code_warnings, status_warnings
 from jaxsa._recorded.failures import dependence_warnings, dropped_warnings
 from jaxsa._recorded.input_columns import InputColumns, columns_of
 from jaxsa._recorded.intake import named_columns, output_columns
@@ -182,6 +182,7 @@ class Data:
             found += dropped_warnings(self.n_runs - len(x), self.n_runs, dependence)
             found += self._lost_output_warnings(~kept)
         found += code_warnings(self.outputs, y) + input_code_warnings(self.names, x)
+        found += status_warnings(self.names, x, self.labels)
         found += output_warnings(self.outputs, *spread_of(y.T), self.dtype)
         n_failed = self.n_runs - len(x)
         return dataclasses.replace(

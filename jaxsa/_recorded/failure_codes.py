@@ -2,7 +2,7 @@
 
 import numbers
 import re
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from typing import Any
 
 import numpy as np
@@ -12,6 +12,7 @@ from jaxsa._outputs import Outputs
 from jaxsa._warnings import Doubt
 
 _USUAL = re.compile(r"-99(\.9+)?|-?9{3,}(\.9+|\.25)?|-(7{4,}|8{4,})|-?(3276[78]|214748364[78])")
+_FAILED = re.compile(r"(fail|error|crash|abort|diverg|timed?.?out|killed|not.converged)", re.I)
 _HUGE = 1e20
 _MOST_CODES = 3
 """At each end of an output's range."""
@@ -105,6 +106,21 @@ def input_code_warnings(names: Iterable[str], x: np.ndarray) -> list[Doubt]:
             message = (
                 f"In some rows, {name} is exactly {listing(codes)}, far from all its other values. "
                 "If that marks a missing value, the result is wrong. Give NaN in its place."
+            )
+            found.append(Doubt("failure_code", message, (name,), voids=True))
+    return found
+
+
+def status_warnings(names: Iterable[str], x: np.ndarray, labels: Mapping[str, Any]) -> list[Doubt]:
+    """For a column of text that says which of these rows are of failed runs."""
+    found = []
+    for name, column in zip(names, x.T, strict=True):
+        options = enumerate(labels.get(name, ()))
+        if words := [str(x) for k, x in options if _FAILED.match(str(x)) and (column == k).any()]:
+            message = (
+                f"Column {name} is taken for an input, but says {listing(words)} in some rows. If "
+                "those runs failed, the result is wrong. Give NaN for their outputs, and leave out "
+                "the column."
             )
             found.append(Doubt("failure_code", message, (name,), voids=True))
     return found

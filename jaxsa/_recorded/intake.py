@@ -19,9 +19,12 @@ from jaxsa_kernels.arrays import Array
 
 
 def named_columns(what: str, table: Any) -> dict[str, Any] | None:
-    """The columns of a data frame, a dict or a record array. Anything else gives None."""
+    """The columns of a data frame, a dict, a record array or a list of dicts. Else None."""
     if isinstance(table, np.ndarray) and table.dtype.names:
         return {name: table[name] for name in table.dtype.names}
+    if isinstance(table, list | tuple) and table and all(isinstance(x, Mapping) for x in table):
+        keys = dict.fromkeys(key for row in table for key in row)
+        table = {key: [row.get(key, np.nan) for row in table] for key in keys}
     if not (isinstance(table, Mapping) or is_pandas(table, "DataFrame")):
         return None
     for name, count in collections.Counter(map(str, table)).items():

@@ -106,3 +106,17 @@ def test_the_command_line_takes_a_code_for_a_failed_run(line, tmp_path, monkeypa
 def test_a_code_in_an_input_is_named(a, warns):
     doubts = jaxsa.from_data.regression({"a": a, "b": B}, A + B).doubts
     assert [x.inputs for x in doubts if x.code == "failure_code"] == [("a",)] * warns
+
+
+@pytest.mark.parametrize(("word", "warns"), [("FAILED", True), ("timeout", True), ("steel", False)])
+def test_a_column_of_statuses_is_named(word, warns):
+    x, y = {"a": A, "status": np.where(B < 0.2, word, "ok")}, np.where(B < 0.2, 0, 1 + A)
+    doubts = jaxsa.from_data.first_order(x, y).doubts
+    assert [x.inputs for x in doubts if x.code == "failure_code"] == [("status",)] * warns
+
+
+def test_a_list_of_rows_is_a_table():
+    rows = [{"a": a, "b": b} for a, b in zip(A, B, strict=True)]
+    found, expected = (jaxsa.from_data.first_order(x, A + 2 * B) for x in (rows, {"a": A, "b": B}))
+    assert found.names == ("a", "b")
+    close(found.first_order, expected.first_order, 0)
