@@ -12,6 +12,8 @@ REACH = 4.75
 """In standard deviations of a normal input: one case in a million lies beyond, on each side."""
 _SCORES = np.linspace(-REACH, REACH, 761)
 _BINS, _MOST_LEVELS, _RARE = 76, 64, 0.03
+_CLOSER_LOOKS = 4
+"""Each is at least 11 times closer, so a value with a chance of one in a million is found."""
 _WIDENED_AT_ONCE, _MOST_OFTEN = 2.5, 0.75
 """With all of many inputs widened in one point, nearly every weight would be zero."""
 
@@ -40,11 +42,8 @@ class Tails:
     """Widens a few inputs in each point."""
 
     def __init__(self, transform: Transform, d: int) -> None:
-        from scipy.special import ndtr
-
-        self.transform, levels = transform, ndtr(_SCORES)
-        values = np.asarray(transform.marginals(np.tile(levels, (1, d, 1))))[0]
-        edges, wide = zip(*(_bins(own, levels) for own in values), strict=True)
+        self.transform = transform
+        edges, wide = zip(*map(_bins, *_quantiles(transform, d)), strict=True)
         # A rare level was declared because it matters, so it is sought among many inputs too.
         is_rare = np.array([len(x) <= _MOST_LEVELS + 1 and np.diff(x).min() < _RARE for x in edges])
         often = np.minimum(_WIDENED_AT_ONCE / np.where(is_rare, is_rare.sum(), d), _MOST_OFTEN)
@@ -132,10 +131,35 @@ def pool_size(d: int, drawn: int = 0) -> int:
     return max(min(max(8192, 16 * drawn), 2**22 // d), 4 * drawn)
 
 
+def _quantiles(transform: Transform, d: int) -> tuple[np.ndarray, np.ndarray]:
+    """Each input's values `(d, levels)`, and those levels.
+
+    For an input with few values they close in on its steps, where a rare value may lie hidden.
+    """
+    from scipy.special import ndtr
+
+    levels = np.tile(ndtr(_SCORES), (d, 1))
+    values = np.array(transform.marginals(levels[None]))[0]
+    for _ in range(_CLOSER_LOOKS if _has_few(values).any() else 0):
+        closer = levels.copy()
+        for i in np.flatnonzero(_has_few(values) & (np.ptp(values, axis=1) > 0)):
+            (steps,) = np.nonzero(np.diff(values[i]))
+            own = np.linspace(levels[i, steps], levels[i, steps + 1], len(_SCORES) // len(steps))
+            closer[i] = np.pad(own.T.ravel(), (0, len(_SCORES) - own.size), mode="edge")
+        found = np.asarray(transform.marginals(closer[None]))[0]
+        kept = _has_few(found)
+        values[kept], levels[kept] = found[kept], closer[kept]
+    return values, levels
+
+
+def _has_few(values: np.ndarray) -> np.ndarray:
+    return np.asarray(np.count_nonzero(np.diff(values), axis=-1) < _MOST_LEVELS)
+
+
 def _bins(values: np.ndarray, levels: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """The edges of one input's bins, and their masses when it is widened, up to a factor."""
-    (steps,) = np.nonzero(np.diff(values))
-    if len(steps) < _MOST_LEVELS:  # A rare level is a tail too.
+    if _has_few(values):  # A rare level is a tail too.
+        (steps,) = np.nonzero(np.diff(values))
         edges = np.r_[0, (levels[steps] + levels[steps + 1]) / 2, 1]
         return edges, np.diff(edges) ** 0.25
     every, middle = len(levels) // _BINS, len(levels) // 2

@@ -30,6 +30,13 @@ def test_a_rare_level_among_many_inputs_is_met_at_once():
     close(result.total_order[0], 2.4975 / 3.4975, 0.002)
 
 
+def test_a_rare_level_between_common_ones_is_met_at_once():
+    chance = 0.001
+    inputs = [jaxsa.Discrete([0, 1, 2], [0.3, chance, 0.7 - chance]), NORMAL]
+    result = jaxsa.adaptive(lambda x: (x[0] == 1) / chance**0.5 + x[1], inputs, budget=128)
+    close(result.total_order, [0.5, 0.5], 0.002)
+
+
 @pytest.mark.parametrize("seed", range(2))
 def test_a_threshold_that_plain_runs_would_miss_is_found(seed):
     chance = stats.norm.sf(3.3)
