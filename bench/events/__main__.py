@@ -36,15 +36,19 @@ def studies(name, problem, options):
     return np.array(rows, float).T
 
 
-def subset_sampling(name, problem, size=2000, repeats=12):
-    """OpenTURNS's runs, seconds and relative error. It gets the model vectorised, in NumPy."""
+def subset_sampling(name, problem, size=4000, repeats=20):
+    """OpenTURNS's runs, seconds and relative error. The time within the model is not counted."""
     import openturns as ot
     from scipy.special import ndtr
 
     d, transform = len(problem.laws), space_of(problem.laws).transform()
 
     def model(u):
-        return problem.model(np, transform(ndtr(np.asarray(u).T)[None])[0])[:, None]
+        nonlocal start
+        entered = time.perf_counter()
+        y = ot.Sample(problem.model(np, transform(ndtr(np.asarray(u).T)[None])[0])[:, None])
+        start += time.perf_counter() - entered
+        return y
 
     ot.Log.Show(ot.Log.NONE)
     output = ot.CompositeRandomVector(
@@ -55,8 +59,8 @@ def subset_sampling(name, problem, size=2000, repeats=12):
         ot.RandomGenerator.SetSeed(seed)
         start = time.perf_counter()
         method = ot.SubsetSampling(ot.ThresholdEvent(output, ot.Greater(), problem.above))
-        method.setMaximumOuterSampling(1)
-        method.setBlockSize(size)
+        method.setMaximumOuterSampling(10)  # With one block, it errs far more.
+        method.setBlockSize(size // 10)
         method.run()
         ratio = method.getResult().getProbabilityEstimate() / problems.probability(name)
         rows.append([size * method.getStepsNumber(), time.perf_counter() - start, ratio])
