@@ -209,7 +209,7 @@ def how_far_to_trust(result: Summary) -> list[str]:
             f"The answer rests on {info.n_runs:,} runs. This method gives no intervals, so the "
             "size of its error is unknown: take close values as equal."
         )
-    if result.n_failed:
+    if result.n_failed and "failed_near_limit" not in {doubt.code for doubt in info.doubts}:
         found.append(f"{result.n_failed:,} of the runs failed, and were left out.")
     return [*found, *info.notes]
 
