@@ -26,6 +26,11 @@ class Mixture(NamedTuple):
     def wide(cls, d: int, spread: float) -> "Mixture":
         return cls(np.array([0.5, 0.5]), np.zeros((2, d)), np.outer([1, spread], np.ones(d)))
 
+    def beside(self, other: "Mixture") -> "Mixture":
+        """Half of each."""
+        shares, centres, spreads = map(np.concatenate, zip(self, other, strict=True))
+        return Mixture(shares / 2, centres, spreads)
+
     def draw(self, count: int, random: np.random.Generator) -> np.ndarray:
         own = np.searchsorted(self.shares.cumsum()[:-1], random.random(count))
         noise = random.standard_normal((count, self.centres.shape[1]))

@@ -54,12 +54,17 @@ class Drawing:
         return self._aimed(u, mixture.ratios(u).sum(axis=0))
 
     def guided(
-        self, belief: Belief | None, question: Question, count: int, random: np.random.Generator
+        self,
+        belief: Belief | None,
+        question: Question,
+        count: int,
+        random: np.random.Generator,
+        seen: Mixture | None,
     ) -> Batch:
         """One point from each stratum of a pool, in the order of their chances to pass.
 
         The density follows Dubourg, Sudret and Deheeger 2013, with defensive shares (Hesterberg
-        1995).
+        1995). Half of the points follow `seen`, if given, which is fitted to the runs themselves.
         """
         from scipy.special import ndtr
 
@@ -69,6 +74,7 @@ class Drawing:
         if question.limit is not None:
             question = question._replace(limit=float(belief.scale(np.array(question.limit))))
         mixture = _climbed(mixture, lambda u: belief.at(self.values(u)), question, random)
+        mixture = mixture if seen is None else mixture.beside(seen)
         u = mixture.draw(size := max(_POOL, 16 * count), random)
         ratios, (mean, deviation) = mixture.ratios(u), belief.at(self.values(u))
         weight = 1 / (size * ratios.sum(axis=0))
@@ -81,6 +87,9 @@ class Drawing:
         near = weight * np.minimum(total / beyond, 1) ** 1.5 * np.minimum(beyond / total, 1)
         parts = np.stack([expected, weight * ndtr(z / 2), near, np.ones(size), weight * wide])
         chance = _SHARES @ [_spread_out(part, 4 * count) for part in parts]
+        if seen is not None:
+            own = weight * ratios[-len(seen.shares) :].sum(axis=0)[order]
+            chance = (chance + own / own.sum()) / 2
         rungs = (np.arange(count) + random.random(count)) / count
         places = np.searchsorted(chance.cumsum()[:-1], rungs)
         batch = self._aimed(u[:, order[places]], chance[places] / weight[places])

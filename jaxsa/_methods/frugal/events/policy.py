@@ -1,5 +1,7 @@
 """What `exceedance` and `quantile` do at each stage: judge, and stop or aim further runs."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from jaxsa._inputs import InputSpace
@@ -14,7 +16,7 @@ from jaxsa._methods.frugal.events.results import EventResult
 from jaxsa._methods.frugal.study import Account, verdict
 from jaxsa._outputs import Outputs
 from jaxsa._warnings import Doubt
-from jaxsa_kernels.events.mixtures import LEAST_PROBABILITY, climb
+from jaxsa_kernels.events.mixtures import LEAST_PROBABILITY, Mixture, climb
 
 _FIRST, _SMALLEST, _LARGEST = 48, 32, 4096
 DIRECT = 2048
@@ -57,18 +59,24 @@ class EventPolicy:
             count = DIRECT if self._is_cheap else max(_FIRST, min(2 * len(self._inputs), 256))
             return self._drawing.first(min(count, room), random)
         if self._is_cheap:
-            batch, score = self._stages[-1]
-            assert batch.scores is not None
-            score, weight = np.nan_to_num(score, nan=-np.inf), batch.weights / batch.size
-            limit = self._question.level(score, weight)
-            mixture = climb(batch.scores[:, : batch.size], score, weight, limit, random).mixture
+            mixture = self._fitted(self._stages[-1:], random)
             count = min(max(self._n_runs // (4 * DIRECT), 1), 32) * DIRECT
             return self._drawing.direct(mixture, min(count, room), random)
         count = min(max(self._n_runs // (4 * _SMALLEST), 1) * _SMALLEST, _LARGEST)
         count = room if room < 1.5 * count else count
         level, features = self._evidence.level, self._drawing.features
         belief = teaching.belief_of(self._stages, self._lessons, level, features)
-        return self._drawing.guided(belief, self._question, count, random)
+        # A surrogate that has not served by now is sure and wrong in places.
+        is_late = len(self._stages) >= _PATIENCE
+        seen = self._fitted(self._evidence.judged, random) if is_late else None
+        return self._drawing.guided(belief, self._question, count, random, seen)
+
+    def _fitted(self, stages: Sequence[Stage], random: np.random.Generator) -> Mixture:
+        """To those of these runs that came furthest."""
+        u = np.hstack([np.asarray(batch.scores)[:, : batch.size] for batch, _ in stages])
+        score = np.nan_to_num(np.concatenate([score for _, score in stages]), nan=-np.inf)
+        weight = np.concatenate([batch.weights for batch, _ in stages]) / len(score)
+        return climb(u, score, weight, self._question.level(score, weight), random).mixture
 
     def learn(self, batch: Batch, y: np.ndarray, account: Account) -> None:
         self._has_budget = account.budget is not None
