@@ -64,15 +64,30 @@ class Regression:
         coefficients[0] += centre
         d, first_knot = self.factors.d, len(self.prior) - len(self.knots)
         degrees = np.where(terms < first_knot, terms // d, 1)
-        # An exact fit is taken to hold beyond the runs too.
+        # An exact fit is taken to hold beyond the runs too, unless any output would have had one.
         unseen = np.maximum(1 - 2 * solution.seen, 0) * (degrees.sum(axis=1) > 1)
-        unchecked = 2 * unseen @ coefficients**2 * (np.mean(solution.misses**2, axis=1) > 1e-9)
+        is_inexact = np.mean(solution.misses**2, axis=1) > 1e-9
+        is_inexact |= self._interpolates(terms[terms < first_knot])
+        unchecked = 2 * unseen @ coefficients**2 * is_inexact
         jumps = np.r_[np.zeros(first_knot), self.factors.knots.jump**2][terms].sum(axis=1)
         error = solution.error + np.mean(unchecked / self.scale**2)
         top = max(int(degrees.max()), 1)
         terms = np.where(terms < first_knot, terms, terms - first_knot + (top + 1) * d)
         surrogate = Polynomial(self.factors.up_to(top), terms, coefficients)
         return Candidate(surrogate, error, unchecked, jumps @ coefficients**2, self.knots)
+
+    def _interpolates(self, factors: np.ndarray) -> bool:
+        """Whether an input, such as a count, has about as many polynomials as values in the runs.
+
+        That does no harm if it has no other values.
+        """
+        d = self.factors.d
+        degrees, owners = np.divmod(factors[factors >= 2 * d], d)
+        for i in np.unique(owners):
+            values, own = len(np.unique(self.runs.x[i])), degrees[owners == i]
+            if 2 * own.max() >= values and self.basis.exists[min(values, DEGREE), i]:
+                return True
+        return False
 
 
 def _equations_of(

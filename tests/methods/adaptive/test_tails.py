@@ -49,6 +49,15 @@ def test_a_threshold_that_plain_runs_would_miss_is_found(seed):
     close(result.total_order, np.array([1, step]) / (1 + step), 0.05)
 
 
+def test_an_exact_fit_to_the_counts_so_far_is_not_trusted_beyond_them():
+    count = stats.poisson(3)
+    excess = [count.expect(lambda k, p=p: (20 * np.maximum(k - 9, 0)) ** p, lb=10) for p in (1, 2)]
+    share = 1 - 1 / (1 + excess[1] - excess[0] ** 2)
+    model = jaxsa.BlackBox(lambda x: x[:, 0] + 20 * np.maximum(x[:, 1] - 9, 0), vectorized=True)
+    low, high = jaxsa.adaptive(model, [NORMAL, count], budget=256, seed=2).interval("total_order")
+    assert low[1] - 0.002 < share < high[1] + 0.002
+
+
 def test_a_guard_that_never_acts_costs_no_runs():
     result = jaxsa.adaptive(lambda x: x[0] / jnp.maximum(1 + x[1], 1e-9), 2 * [UNIT])
     assert (result.converged, result.n_runs) == (True, 256)
