@@ -18,7 +18,7 @@ from jaxsa._engines.settings import Settings
 from jaxsa._inputs import InputSpace, input_warnings
 from jaxsa._outputs import Outputs
 from jaxsa._recorded import failures
-from jaxsa._runs import Legend, record_in
+from jaxsa._runs import InputLegend, record_in
 from jaxsa._simulators import Calls, Journal, Simulator
 from jaxsa._warnings import Doubt, warn
 
@@ -81,7 +81,7 @@ def start_simulator(
     announcer = Forecaster(
         progress, settings.method, not isinstance(journal, PlanPoints), bool(section)
     )
-    legend = Legend.of(inputs)
+    legend = InputLegend.of(inputs)
     facts = {"legend": legend, "part": settings.key, "own_outputs": own_outputs}
     simulator = make(*given, announcer=announcer, journal=journal, facts=facts)
     settings.recorders[settings.key] = lambda: record_in(simulator.asked_state())

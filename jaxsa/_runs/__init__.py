@@ -4,11 +4,11 @@
 keeps one study's runs.
 """
 
-from jaxsa._runs.records import Legend, Points, Record, RowPoints, points_in, record_in
+from jaxsa._runs.records import InputLegend, Points, Record, RowPoints, points_in, record_in
 from jaxsa._runs.runs import Runs, apart_from, runs_of
 
 __all__ = [
-    "Legend",
+    "InputLegend",
     "Points",
     "Record",
     "RowPoints",

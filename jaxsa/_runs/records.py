@@ -11,7 +11,7 @@ from jaxsa._outputs import Outputs
 
 
 @storable("input legend")
-class Legend(NamedTuple):
+class InputLegend(NamedTuple):
     """What the numbers of a point stand for."""
 
     names: tuple[str, ...]
@@ -72,7 +72,7 @@ def points_in(batches: Sequence[Points], ids: np.ndarray, d: int) -> np.ndarray:
 
 @storable("record")
 class Record(NamedTuple):
-    legend: Legend
+    legend: InputLegend
     batches: tuple[Points, ...]
     outputs: Outputs
     y: np.ndarray

@@ -11,7 +11,7 @@ import numpy as np
 from jaxsa._checks import listing, suggestion
 from jaxsa._files import PathLike, archive, storable, write_table
 from jaxsa._recorded import ID, STATUS, InputColumns, as_ids, read_runs, statuses, table_of
-from jaxsa._runs.records import Legend, Record, points_in, record_in
+from jaxsa._runs.records import InputLegend, Record, points_in, record_in
 
 _KIND = "table of runs"
 _UNKNOWN_REASON = "no finite output"
@@ -37,7 +37,7 @@ class Runs:
         (256, ['a', 'b'], ['y'])
     """
 
-    _legend: Legend
+    _legend: InputLegend
     _outputs: tuple[str, ...]
     _ids: np.ndarray
     _x: np.ndarray
@@ -179,7 +179,7 @@ def runs_of(records: Sequence[Record]) -> Runs:
     options = {name: x for legend in legends for name, x in legend.labels.items()}
     integers = tuple(name for legend in legends for name in legend.integers)
     ids, x, y, aimed = map(np.concatenate, zip(*parts, strict=True))
-    return Runs(Legend(names, options, integers), outputs, ids, x, y, aimed, reasons)
+    return Runs(InputLegend(names, options, integers), outputs, ids, x, y, aimed, reasons)
 
 
 def _labels(record: Record, is_one_of_several: bool) -> list[str]:
@@ -237,6 +237,6 @@ def _of_table(path: PathLike, outputs: Sequence[str]) -> Runs:
         if texts[row] != statuses.status(False, None)
     }
     integers = tuple(name for name in found.values if x[name].dtype.kind in "iu")
-    legend = Legend(tuple(found.values), found.labels, integers)
+    legend = InputLegend(tuple(found.values), found.labels, integers)
     points = np.stack(list(found.values.values()), axis=1, dtype=np.float64)
     return Runs(legend, tuple(y), ids, points, values, statuses.are_aimed(texts), reasons)

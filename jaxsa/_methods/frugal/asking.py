@@ -13,8 +13,7 @@ from jaxsa._methods.frugal.ledger import Ledger
 from jaxsa._methods.frugal.study import Source, Study
 from jaxsa._recorded import ID, Portion, describe_runs, failures
 from jaxsa._results import announced, contents_of, with_info
-from jaxsa._runs import Legend as InputLegend
-from jaxsa._runs import Record, Runs, runs_of
+from jaxsa._runs import InputLegend, Record, Runs, runs_of
 from jaxsa._warnings import warn
 from jaxsa_kernels.arrays import with_usual_promotion
 

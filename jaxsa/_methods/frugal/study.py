@@ -13,7 +13,7 @@ from jaxsa._methods.frugal.batches import Batch
 from jaxsa._outputs import Outputs
 from jaxsa._recorded import failure_codes, failures, noise_warnings
 from jaxsa._results import with_records
-from jaxsa._runs import Legend, Record, points_in
+from jaxsa._runs import InputLegend, Record, points_in
 from jaxsa._warnings import Doubt
 
 R = TypeVar("R", covariant=True)
@@ -121,7 +121,7 @@ class Study(Generic[R]):
         assert self._source is not None
         (outputs, _, messages, *_), batches = self._source, tuple(x for x, _ in self._told)
         y, done = self.y[:, : outputs.size], np.ones(self.n_told, bool)
-        return Record(Legend.of(self.inputs), batches, outputs, y, done, dict(messages))
+        return Record(InputLegend.of(self.inputs), batches, outputs, y, done, dict(messages))
 
     def points(self, ids: np.ndarray) -> np.ndarray:
         """The inputs `(runs, d)` of any runs that have been asked for."""
