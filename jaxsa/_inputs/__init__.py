@@ -20,13 +20,14 @@ from jaxsa._inputs.resolution import input_warnings, output_warnings, spread_of,
 from jaxsa._inputs.space import MAX_ROWS, MAX_TABLE, InputSpace
 from jaxsa._inputs.stored import StoredInputs
 from jaxsa._inputs.transform import Transform
-from jaxsa._inputs.unordered import Choice, Draws, Noise
+from jaxsa._inputs.unordered import SEEDS, Choice, Draws, Noise
 
 __all__ = [
     "FEW",
     "MAX_ROWS",
     "MAX_TABLE",
     "NAMED",
+    "SEEDS",
     "Choice",
     "Draws",
     "GroupSpec",

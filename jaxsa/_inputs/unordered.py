@@ -15,7 +15,7 @@ from jaxsa._checks import is_pandas
 from jaxsa._inputs.distributions import Discrete, Distribution, Integer
 from jaxsa_kernels.arrays import Array, namespace
 
-_SEEDS = 2**24
+SEEDS = 2**24
 """Float32 holds each of them exactly."""
 
 
@@ -48,7 +48,7 @@ class Noise(Unordered):
     """
 
     def __init__(self) -> None:
-        self._law = Integer(0, _SEEDS - 1)
+        self._law = Integer(0, SEEDS - 1)
 
     def __repr__(self) -> str:
         return "Noise()"

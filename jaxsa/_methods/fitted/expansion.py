@@ -10,7 +10,7 @@ import numpy as np
 
 from jaxsa._checks import is_pandas, listing, unmasked
 from jaxsa._files import storable
-from jaxsa._inputs import InputSpace, in_given_order, name_of
+from jaxsa._inputs import SEEDS, InputSpace, in_given_order, name_of
 from jaxsa._outputs import Outputs
 from jaxsa._recorded import Data, Points, positions
 from jaxsa_kernels.arrays import Array, contract, is_traced, namespace, with_usual_promotion
@@ -18,6 +18,11 @@ from jaxsa_kernels.distributions.rules import Polynomials
 from jaxsa_kernels.fitted import chaos
 
 storable("polynomials")(Polynomials)
+
+_BY_NUMBER = (
+    "Give a Noise as a key or a seed, Draws as the number of a row, and a Choice of arrays or "
+    "objects as the position of an option."
+)
 
 
 @storable("form")
@@ -33,6 +38,8 @@ class Form(NamedTuple):
     """The options of each category. Inside a surrogate, their positions stand for them."""
     free: tuple[tuple[str, tuple[int, ...]], ...] = ()
     """For an array in which equal bounds fix some elements, the flat places of the others."""
+    numbered: tuple[str, ...] = ()
+    """The inputs that a surrogate knows only by a number: a seed, a row or an option's position."""
 
     @classmethod
     def of(cls, inputs: InputSpace) -> Self:
@@ -44,7 +51,9 @@ class Form(NamedTuple):
         shapes |= {i: part.shape for i, part in inputs.partly_fixed}
         leaves = tuple((name[i], shape) for i, shape in shapes.items())
         free = tuple((name[i], part.free) for i, part in inputs.partly_fixed)
-        return cls(inputs.names, leaves, len(inputs), tuple(inputs.labels().items()), free)
+        labels = inputs.labels()
+        numbered = tuple(name for name in inputs.unordered_names() if name not in labels)
+        return cls(inputs.names, leaves, len(inputs), tuple(labels.items()), free, numbered)
 
     @classmethod
     def of_table(cls, data: Data, x: Any) -> Self:
@@ -76,7 +85,8 @@ class Form(NamedTuple):
         if is_table or not self.leaves:
             return self._from_array(given)
         if missing := [path for path, _ in self.leaves if path not in found]:
-            raise TypeError(f"predict lacks the input {listing(missing)}. Call it as the model.")
+            remedy = _BY_NUMBER if set(missing) & set(self.numbered) else "Call it as the model."
+            raise TypeError(f"predict lacks the input {listing(missing)}. {remedy}")
         found = {path: self._coded(path, found[path]) for path, _ in self.leaves}
         xp, parts = namespace(list(found.values())), []
         for path, shape in self.leaves:
@@ -92,6 +102,8 @@ class Form(NamedTuple):
 
     def _coded(self, name: str, value: Any) -> Any:
         """A category's positions. A JAX model receives those too, unless options are numbers."""
+        if name in self.numbered:
+            return _number(name, value)
         options = dict(self.labels).get(name)
         if options is not None and not is_traced(value):
             return positions(name, value, options)
@@ -154,6 +166,14 @@ def _flat(expansion: Expansion, x: Array) -> Array:
 
 
 _compiled_flat = jax.jit(_flat)
+
+
+def _number(name: str, value: Any) -> Any:
+    if isinstance(value, jax.Array) and jnp.issubdtype(value.dtype, jax.dtypes.prng_key):
+        return jax.random.key_data(value)[..., -1] % SEEDS
+    if not is_traced(value) and np.any(np.asarray(unmasked(value), float) % 1 > 0):
+        raise ValueError(f"predict needs a whole number for {name}. {_BY_NUMBER}")
+    return unmasked(value)
 
 
 def _by_path(tree: Any) -> dict[str, Any]:

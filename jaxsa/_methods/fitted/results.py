@@ -26,8 +26,9 @@ class PredictingResult(VarianceResult):
         return self._expansion
 
     def __getitem__(self, key: str) -> Self:
-        expansion = self._expansion and self._expansion.select(key)
-        return type(self)(*contents_of(super().__getitem__(key)), expansion=expansion)
+        found = super().__getitem__(key)
+        vars(found).update(_expansion=self._expansion and self._expansion.select(key))
+        return found
 
     def _flatten(self) -> tuple[tuple[Any, ...], Any]:
         children, structure = super()._flatten()

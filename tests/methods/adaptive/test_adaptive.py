@@ -221,6 +221,29 @@ def test_the_edge_of_a_spike_is_looked_into(seed):
     close(result.first_order[0], 1 / (1 + 12 * spike), 0.02)
 
 
+def test_predict_takes_a_key_and_the_number_of_a_draw():
+    inputs = {"a": UNIT, "slope": jaxsa.Draws([2.5, 0.5]), "key": jaxsa.Noise()}
+    result = jaxsa.adaptive(lambda a, slope, key: a * slope, inputs, budget=64)
+    close(result.predict(a=0.5, slope=1, key=jax.random.key(2**23)), 0.25, 1e-5)
+    with pytest.raises(ValueError, match="number of a row"):
+        result.predict(a=0.5, slope=0.5, key=2**23)
+
+
+def test_one_output_keeps_its_runs():
+    result = jaxsa.adaptive(lambda x: {"u": x[0], "v": x[0] + x[1]}, 2 * [UNIT], budget=32)
+    runs = result["v"].to_runs()
+    assert list(runs.y) == ["v"]
+    close(runs.y["v"], runs.x.sum(axis=1), 1e-6)
+
+
+def test_an_earlier_code_for_failure_spoils_nothing():
+    model = jaxsa.BlackBox(lambda a, b: a + 2 * b, vectorized=True)
+    inputs = {"a": UNIT, "b": UNIT}
+    table = jaxsa.adaptive(model, inputs, budget=32).to_runs().to_pandas()
+    table.loc[3, "y"] = 1e300
+    close(jaxsa.adaptive(model, inputs, earlier=table, budget=32).total_order, [0.2, 0.8], 1e-6)
+
+
 def test_a_constant_is_doubted_before_it_is_reported():
     with pytest.warns(jaxsa.SensitivityWarning, match="constant"):
         result = jaxsa.adaptive(lambda x: 0 * x[0] + 0.1, 2 * [UNIT])

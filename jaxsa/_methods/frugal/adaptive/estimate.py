@@ -22,6 +22,8 @@ _CHEAP = 2**17
 _MOST_SAMPLED = 2**29
 _FEW, _WORTH_ALL = 300, 0.003
 """With fewer runs and more unexplained, it counts that each fold's surrogate lacks some."""
+_ABSURD = 1e12
+"""In standard deviations. Such an earlier output is a code for failure, and may overflow a fit."""
 _MOST_APART = 4
 """Up to so many outputs each get a surrogate of their own. More share their terms."""
 
@@ -65,7 +67,7 @@ class Correction:
         self.fits: dict[tuple[int, ...], CrossFit] = {}
         for bunch in bunches:
             own = lessons.of_outputs(bunch)
-            own = own.where(usable := np.isfinite(own.y).all(axis=0))
+            own = own.where(usable := (fold >= 0) | (abs(own.y) < _ABSURD).all(axis=0))
             before = earlier.fits[bunch].folds if earlier and bunch in earlier.fits else ()
             folds = learn_by_fold(own, fold[usable], problem.coordinates, before)
             whole = None
