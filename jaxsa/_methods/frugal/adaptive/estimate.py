@@ -19,7 +19,7 @@ EXACT = 1e-6
 """With less unexplained, a surrogate knows the tails, however few runs reach them."""
 _CHEAP = 2**17
 """Runs of a surrogate that cost about as much as its fit."""
-_MOST_SAMPLED = 2**29
+_MOST_SAMPLED, _OF_A_TOLERANCE = 2**29, 0.25
 _FEW, _WORTH_ALL = 300, 0.003
 """With fewer runs and more unexplained, it counts that each fold's surrogate lacks some."""
 _ABSURD = 1e12
@@ -143,14 +143,17 @@ def _sampled_enough(
         evidence = fit.evidence()
         found = correction.indices(evidence, confidence)
         reach = np.nan_to_num(found.reach[1:], nan=1).max()
-        if not fit.own.is_sampled or reach < enough:
+        if not fit.own.is_sampled:
             return evidence, found
         error, may_do = fit.own.error(confidence), (found.least[1:] < 0.9 * enough).all()
         limit = most if is_last or may_do else min(most, _CHEAP)
-        if most and may_do and error > 0.7 * reach:  # No run of the model would help.
+        # No run of the model would help then.
+        if most and may_do and reach > enough and error > 0.7 * reach:
             limit = max(limit, _MOST_SAMPLED)
         # Near the goal, the surrogate's runs are cheaper than any more of the model.
         is_small = error < (0.3 if is_last or reach < 1.5 * enough else 0.5) * reach
+        if reach < enough:  # A study that stops should owe little of its error to this.
+            is_small = error < _OF_A_TOLERANCE * enough
         if is_small or 2 * fit.own.n_rows * runs_per_row * found.value.shape[1] > limit:
             return evidence, found
         fit.own.sample_more()
