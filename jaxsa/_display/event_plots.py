@@ -19,7 +19,10 @@ def tail(curve: np.ndarray, sign: float, limit: float, result: Summary, _: int, 
     ax.plot(levels, values, color=plots.COLOURS[0], marker="." if len(levels) < 4 else None)
     ax.fill_between(levels, low, high, color=plots.COLOURS[0], alpha=0.2, lw=0)
     ax.axvline(limit, color=plots.COLOURS[3], linestyle="--")
-    ax.set_yscale("log")
+    if len(levels):
+        ax.set_yscale("log")
+    else:
+        ax.text(0.5, 0.5, "too few runs", ha="center", transform=ax.transAxes)
     ax.grid(color="#E5E5E5")
     side = "more" if sign > 0 else "less"
     plots.tidy(ax, plots.text(result.setting("output")), f"chance of this value or {side}")

@@ -174,9 +174,22 @@ def test_failed_runs_are_counted_both_ways():
 
 
 @quiet
+def test_runs_that_fail_by_chance_leave_the_estimate_alone():
+    def model(a, b, idle):
+        return jnp.where((1234.567 * idle) % 1 < 0.1, jnp.nan, a)
+
+    result = jaxsa.exceedance(model, INPUTS, above=4, on_failure="drop", budget=40_000)
+    assert result.probability == pytest.approx(beyond(4), rel=0.25)
+    assert holds(result, 0.1)
+
+
+@quiet
 def test_a_small_budget_is_kept_and_not_trusted():
     result = jaxsa.exceedance(box(plane), INPUTS, above=2, budget=30)
     assert (result.n_runs, result.converged, codes(result)) == (30, False, {"thin_sample"})
+    matplotlib.use("Agg")
+    result.plot().figure.canvas.draw()
+    plt.close("all")
 
 
 def test_one_heavy_run_widens_the_interval_upwards():

@@ -37,7 +37,7 @@ class Evidence:
         sizes = np.array([batch.size for batch, _ in judged])
         weight = np.concatenate([batch.weights for batch, _ in judged]) / sizes.sum()
         error = np.linalg.norm(sizes * [batch.ratio_error for batch, _ in judged]) / sizes.sum()
-        score = np.concatenate([_filled(score) for _, score in judged])
+        score = np.concatenate([_filled(stage) for stage in judged])
         self.failed = np.concatenate([np.isnan(score) for _, score in judged])
         self.tail = Tail(score, weight, float(error), confidence)
         self.level = question.level(score, weight)
@@ -60,8 +60,8 @@ class Evidence:
 
     @property
     def has_stray_run(self) -> bool:
-        for _, score in self.judged:
-            passed = self.passes(_filled(score))
+        for stage in self.judged:
+            passed = self.passes(_filled(stage))
             if passed.any() and (~passed[passed.argmax() :]).sum() > _STRAY * len(passed):
                 return True
         return False
@@ -71,7 +71,11 @@ class Evidence:
         return self.question.limit is not None and self.share.high < LEAST_PROBABILITY
 
 
-def _filled(score: np.ndarray) -> np.ndarray:
-    """A run that failed takes the score of the next, which was expected to be much the same."""
-    (known,) = np.nonzero(np.isfinite(score))
-    return score[known[np.searchsorted(known[:-1], np.arange(len(score)))]]
+def _filled(stage: Stage) -> np.ndarray:
+    """A run that failed takes the score of one like it: the next by stratum, or else by weight."""
+    batch, score = stage
+    if np.isfinite(score).all():
+        return score
+    order = np.arange(len(score)) if batch.ratio_error else np.argsort(batch.weights)
+    (known,) = np.nonzero(np.isfinite(score[order]))
+    return np.asarray(score[order[known[np.searchsorted(known[:-1], np.argsort(order))]]])
