@@ -19,6 +19,7 @@ storable("knots")(Knots)
 DEGREE = 24
 _NO_KNOTS = Knots(np.zeros(0, np.int32), *np.zeros((6, 0)))
 _ASINH, _ARCTAN = 1, 2
+_MOST_ROUNDING = 1e-6
 _WIDE = 4
 """A positive input whose large values are so many times its small ones may act by its logarithm."""
 
@@ -103,12 +104,26 @@ def _bases(parts: list[np.ndarray]) -> list[Basis]:
 
 def _side_by_side(x: np.ndarray, weights: np.ndarray, at_end: np.ndarray) -> list[np.ndarray]:
     """The arrays of all bases, for a measure `(values, inputs)`."""
-    *family, exists, heavy = polynomials_of(x, weights, at_end, DEGREE)
+    *plain, heavy = polynomials_of(x, weights, at_end, DEGREE)
     found = []
     for bend in _bends(x, weights, heavy):
-        own = polynomials_of(_bend(x, *bend), weights, at_end, DEGREE) if bend[0].any() else None
-        found.append([*(own[:5] if own else (*family, exists)), *bend])
+        z = _bend(x, *bend)
+        *family, exists = polynomials_of(z, weights, at_end, DEGREE)[:5] if bend[0].any() else plain
+        found.append([*family, exists * _are_sound(Polynomials(*family), z, weights), *bend])
     return [np.stack(same) for same in zip(*found, strict=True)]
+
+
+def _are_sound(family: Polynomials, x: np.ndarray, weights: np.ndarray) -> np.ndarray:
+    """`(1 + degree, inputs)`: whether each polynomial, as computed, is still orthonormal.
+
+    At a likely value that lies apart from the others, such as a count of zero, the recurrence
+    multiplies its rounding error with each degree.
+    """
+    with np.errstate(all="ignore"):
+        table = np.where(weights > 0, family.at(x) * np.sqrt(weights / weights.sum(axis=0)), 0)
+        gram = table.transpose(2, 0, 1) @ table.transpose(2, 1, 0)
+    errors = np.tril(abs(gram - np.eye(len(table)))).max(axis=-1).T
+    return np.logical_and.accumulate(errors < _MOST_ROUNDING)
 
 
 def _bends(x: np.ndarray, weights: np.ndarray, heavy: np.ndarray) -> Iterator[list[np.ndarray]]:

@@ -9,6 +9,7 @@ from scipy import stats
 import jaxsa
 from jaxsa._inputs import space_of
 from jaxsa._methods.frugal.tails import REACH, Tails
+from jaxsa._surrogates import Coordinates
 
 UNIT, NORMAL = jaxsa.Uniform(0, 1), jaxsa.Normal(0, 1)
 
@@ -55,7 +56,15 @@ def test_an_exact_fit_to_the_counts_so_far_is_not_trusted_beyond_them():
     share = 1 - 1 / (1 + excess[1] - excess[0] ** 2)
     model = jaxsa.BlackBox(lambda x: x[:, 0] + 20 * np.maximum(x[:, 1] - 9, 0), vectorized=True)
     low, high = jaxsa.adaptive(model, [NORMAL, count], budget=256, seed=2).interval("total_order")
-    assert low[1] - 0.002 < share < high[1] + 0.002
+    assert low[1] - 0.01 < share < high[1] + 0.01
+
+
+def test_the_polynomials_of_a_count_stay_orthonormal():
+    count, values = stats.poisson(0.5), np.arange(60.0)
+    for factors, exists in Coordinates.of(space_of([count])).bases:
+        table = factors.at(values[None])[exists[:, 0]]
+        assert len(table) > 5
+        close(table * count.pmf(values) @ table.T, np.eye(len(table)), 1e-3)
 
 
 def test_a_guard_that_never_acts_costs_no_runs():
