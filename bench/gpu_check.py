@@ -58,7 +58,6 @@ CASES = [
     ("sobol", "pendulum", {}),
     ("sobol", "wing", {}),
     ("sobol", "quadratic form", {}),
-    ("adaptive", "borehole", {}),
     ("kucherenko", "correlated", {}),
     ("fast", "borehole", {}),
     ("morris", "borehole", {"scaled": True, "levels": 4 * [4, 6]}),

@@ -64,7 +64,7 @@ def capture(function: Callable[[Array], Any], d: int, *, differentiable: bool) -
 
 def _read_once(traced: Any, outputs: Outputs) -> Program:
     """For a model in `jax.jit`, JAX gives the same inner graph again, which is slow to read."""
-    key = outputs, _outline(traced.jaxpr)
+    key = outputs, outputs.rows, _outline(traced.jaxpr)
     if (known := _READ.pop(key, None)) is None:
         known = traced.jaxpr, program_of(traced, outputs)
     if not known[1].graph.is_differentiable:

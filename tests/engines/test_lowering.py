@@ -12,8 +12,12 @@ import numpy as np
 import pytest
 
 import jaxsa
+from jaxsa._compiler import evaluate_rows
 from jaxsa._engines.on_device import compiled, traced
+from jaxsa._inputs import space_of
 from jaxsa._methods.catalogue import methods
+from jaxsa._simulators import traced_model
+from jaxsa_kernels.surrogates import network, process
 
 PLATFORMS = ("cuda", "rocm", "tpu")
 INPUTS = {"a": jaxsa.Uniform(0, 1), "b": jaxsa.Normal(0, 1), "c": jaxsa.Uniform(1, 2)}
@@ -25,7 +29,7 @@ CALLS = [
     *(
         (name, {})
         for name, record in methods("model").items()
-        if not (record.needs_system or record.of_event)
+        if not (record.needs_system or "earlier" in record.parameters)
     ),
     ("delta", {"method": "double_loop", "inputs": CORRELATED}),
     ("factorial", {"fraction": "III"}),
@@ -77,6 +81,15 @@ def lowered_program(method, /, model=model, inputs=INPUTS, **options):
 @pytest.mark.parametrize(("method", "options"), CALLS, ids=["-".join([m, *o]) for m, o in CALLS])
 def test_a_methods_program_stays_on_the_device(method, options):
     assert "stablehlo.sine" in lowered_program(method, **options)
+
+
+def test_a_frugal_methods_model_and_learners_stay_on_the_device():
+    program, x = traced_model(model, space_of(INPUTS)), np.ones((8, 3), np.float32)
+    assert "stablehlo.sine" in lowered(lambda own, x: evaluate_rows(own, x, False), program, x.T)
+    layers, y = network.first_guess(3, 1, np.random.default_rng(0)), x[:, :1]
+    batches = x[None], y[None], x[0, :1], x[0, 0], x[0, :2]
+    assert "stablehlo.dot" in lowered(network.trained, layers, network.at_rest(layers), *batches)
+    assert "stablehlo.exp" in lowered(process.misfit, *2 * [process.first_guess(3)], x, y, y[:, 0])
 
 
 @pytest.mark.parametrize("method", ["sobol", "factorial"])

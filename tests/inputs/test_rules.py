@@ -104,7 +104,7 @@ def test_a_gauss_rule_has_twice_its_size_less_one_and_stays_inside(family, count
     levels = levels_of(law, count, "gauss")
     assert levels.counts == [count]
     assert_has_moments(levels, moments[: 2 * count], 1e-6)
-    assert not any("support" in text for text in levels.warnings)
+    assert not any("support" in str(doubt) for doubt in levels.warnings)
 
 
 @given(st.floats(-9, 9), st.floats(0.01, 9), st.floats(-9, 9), st.floats(0, 99))
@@ -198,14 +198,14 @@ def test_a_discrete_input_with_few_values_uses_them(law, count, values, weights)
 def test_a_level_in_a_gap_is_warned_of(rule):
     law = jaxsa.Mixture([jaxsa.Uniform(-2, np.array([-1, 1])), jaxsa.Uniform(1, 2)], [1, 1])
     (warning,) = levels_of(law, 3, rule).warnings
-    assert "load[0] lies in a gap" in warning
-    assert "load[1]" not in warning
+    assert "load[0] lies in a gap" in warning.message
+    assert "load[1]" not in warning.message
 
 
 def test_levels_between_integers_are_warned_of():
     (warning,) = levels_of(jaxsa.Integer(1, 100)).warnings
-    assert "load" in warning
-    assert "floats" in warning
+    assert "load" in warning.message
+    assert "floats" in warning.message
 
 
 @pytest.mark.parametrize("spec", [[2, 5, 3], {"a": 2, "w[0]": 5}, {"w": 5, "a": 2, "w[1]": 3}])
