@@ -5,6 +5,9 @@ import jax
 import pytest
 from hypothesis import settings
 
+from jaxsa._surrogates import general
+from jaxsa_kernels.surrogates import network, process
+
 jax.config.update("jax_enable_x64", True)
 
 settings.register_profile("quick", max_examples=25, derandomize=True, deadline=None, database=None)
@@ -54,3 +57,24 @@ def optimised():
 def only_polynomials(monkeypatch):
     """For a model that no learner fits, where the others would only take time."""
     monkeypatch.setattr("jaxsa._surrogates.blend.GENERAL_LEARNERS", ())
+
+
+@pytest.fixture(autouse=True, scope="session")
+def _optimised_learners():
+    """They compile little and run long, so the optimiser pays."""
+
+    def optimising(function):
+        def wrapped(*arguments):
+            before = jax.config.read("jax_disable_most_optimizations")
+            jax.config.update("jax_disable_most_optimizations", False)
+            try:
+                return function(*arguments)
+            finally:
+                jax.config.update("jax_disable_most_optimizations", before)
+
+        return wrapped
+
+    with pytest.MonkeyPatch.context() as patch:
+        for module, name in (network, "trained"), (process, "misfit"), (general, "_scores"):
+            patch.setattr(module, name, optimising(getattr(module, name)))
+        yield

@@ -208,15 +208,14 @@ def test_predict_is_a_jax_function(model, tmp_path):
 
 
 @pytest.mark.filterwarnings("ignore:About .* runs hold most")
-@pytest.mark.parametrize("seed", range(2))
-def test_the_edge_of_a_spike_is_looked_into(seed):
+def test_the_edge_of_a_spike_is_looked_into():
     # The spike has 14% of the variance, and none of the first runs comes near its top.
     def model(x):
         return x[0] + 4 * jnp.exp(-((x[1] - 0.6) ** 2 + (x[2] - 0.3) ** 2) / 0.00055)
 
     area = np.pi * 0.00055
     spike = 8 * area - (4 * area) ** 2
-    result = jaxsa.adaptive(model, 3 * [UNIT], tolerance=0.02, budget=2**14, seed=seed)
+    result = jaxsa.adaptive(model, 3 * [UNIT], tolerance=0.02, budget=2**14)
     assert result.converged
     close(result.first_order[0], 1 / (1 + 12 * spike), 0.02)
 

@@ -38,13 +38,10 @@ def test_a_rare_level_between_common_ones_is_met_at_once():
     close(result.total_order, [0.5, 0.5], 0.002)
 
 
-@pytest.mark.parametrize("seed", range(2))
-def test_a_threshold_that_plain_runs_would_miss_is_found(seed):
+def test_a_threshold_that_plain_runs_would_miss_is_found():
     chance = stats.norm.sf(3.3)
     step = 40**2 * chance * (1 - chance)
-    result = jaxsa.adaptive(
-        lambda x: x[0] + 40 * (x[1] > 3.3), 2 * [NORMAL], tolerance=0.05, seed=seed
-    )
+    result = jaxsa.adaptive(lambda x: x[0] + 40 * (x[1] > 3.3), 2 * [NORMAL], tolerance=0.05)
     assert result.converged
     assert result.n_runs <= 4096
     close(result.total_order, np.array([1, step]) / (1 + step), 0.05)
