@@ -11,7 +11,9 @@ from jaxsa._surrogates.learner import Learnt, Lessons
 from jaxsa._surrogates.links import Link
 from jaxsa_kernels.arrays import Array, contract, namespace
 
-_MOST_COMPONENTS, _MOST_FEATURES = 16, 256
+_MOST_COMPONENTS = 16
+_FEW_FEATURES, _MOST_FEATURES, _RUNS_FOR_A_FEATURE = 48, 256, 16
+"""Many features are slow to sample, and pay only with many runs."""
 _FEW, _MANY = 512, 4096
 _ON_A_PLATEAU = 3
 """With so many runs at its least or its largest value, an output is taken to stop there."""
@@ -67,7 +69,8 @@ class Task(NamedTuple):
     @classmethod
     def of(cls, lessons: Lessons, features: Features) -> Self | None:
         """None if there is nothing to learn, or there are too many inputs."""
-        if not (0 < len(features.owner) <= _MOST_FEATURES and np.ptp(lessons.y, axis=1).any()):
+        most = np.clip(len(lessons.weight) / _RUNS_FOR_A_FEATURE, _FEW_FEATURES, _MOST_FEATURES)
+        if not (0 < len(features.owner) <= most and np.ptp(lessons.y, axis=1).any()):
             return None
         link, score = _evenly_spread(lessons)
         weight = np.sqrt(lessons.weight / lessons.weight.max())
