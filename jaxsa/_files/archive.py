@@ -17,7 +17,7 @@ import numpy as np
 from jaxsa._outputs import Outputs
 from jaxsa_kernels.arrays import is_traced
 
-VERSION = 2
+VERSION = 3
 """Version 2 only added records and fields, so version 1 is read as it is."""
 PathLike = str | os.PathLike[str]
 T = TypeVar("T", bound=type)

@@ -141,6 +141,34 @@ def test_what_the_command_saved_opens_too(folder, tmp_path):
     close(jaxsa.load(folder / "result-adaptive.npz").predict(x1=0.5, x2=1.0, x3=0.0), 2.5, 1e-6)
 
 
+def kinked(x1, x2, x3):
+    return np.maximum(x1 + x2, 2 * x3)
+
+
+@pytest.mark.parametrize("folder", FOLDERS[2:], ids=lambda folder: folder.name)
+def test_what_the_frugal_methods_saved_opens_too(folder):
+    result = jaxsa.load(folder / "result-learnt.npz")
+    close(result.predict(x1=0.2, x2=0.2, x3=0.8), 1.6, 0.05)
+    for runs in result.to_runs(), jaxsa.Runs.read(folder / "runs.npz"):
+        close(runs.y.to_numpy()[:, 0], kinked(*runs.x.to_numpy().T), 0)
+    # x1 + 2·x2 passes 3 − t with the chance t² / 4.
+    close(jaxsa.load(folder / "result-exceedance.npz").probability, 0.01, 0.002)
+    close(jaxsa.load(folder / "result-quantile.npz").value, 2.8, 0.03)
+
+
+@pytest.mark.parametrize("folder", FOLDERS[2:], ids=lambda folder: folder.name)
+def test_a_design_that_was_half_told_goes_on(folder):
+    design = jaxsa.load(folder / "design-adaptive.npz")
+    assert design.ask()["run"].tolist() == list(range(50, 128))
+    while not design.done:
+        design.tell(answered(design.ask()))
+    close(design.result()["y"].total_order, LINEAR_INDICES, 1e-9)
+
+
+def answered(runs):
+    return runs.assign(y=linear(runs.x1, runs.x2, runs.x3))
+
+
 def test_a_newer_version_is_told_to_upgrade(tmp_path):
     header = json.dumps({"format": "jaxsa", "version": VERSION + 1}).encode()
     np.savez(tmp_path / "new.npz", header=np.frombuffer(header, np.uint8))
@@ -166,6 +194,14 @@ if __name__ == "__main__":
         getattr(jaxsa.design, name)(UNIT, **options).save(FOLDERS[-1] / f"design-{name}.npz")
     for name, run in CHECKPOINTS.items():
         run(16, checkpoint=FOLDERS[-1] / f"checkpoint-{name}.npz")
+    learnt = jaxsa.adaptive(jaxsa.BlackBox(kinked, vectorized=True), UNIT, budget=96)
+    learnt.save(FOLDERS[-1] / "result-learnt.npz")
+    learnt.to_runs().save(FOLDERS[-1] / "runs.npz")
+    jaxsa.exceedance(BOX, UNIT, above=2.8).save(FOLDERS[-1] / "result-exceedance.npz")
+    jaxsa.quantile(BOX, UNIT, 0.99).save(FOLDERS[-1] / "result-quantile.npz")
+    staged = jaxsa.design.adaptive(UNIT)
+    staged.tell(answered(staged.ask()[:50]))
+    staged.save(FOLDERS[-1] / "design-adaptive.npz")
     with tempfile.TemporaryDirectory() as scratch, contextlib.chdir(scratch):
         np.savetxt("runs.txt", np.column_stack([SAMPLE, Y]), header="x1 x2 x3 y")
         Path("inputs.csv").write_text("name,low,high,options\ncoat,,,None|zinc\ndepth,0,1,\n")
