@@ -12,6 +12,8 @@ LEAST_PROBABILITY = 1e-10
 """The inputs' quantile tables end at 5e-12."""
 _RESAMPLED, _COMPONENTS, _OUTLIERS = 4, 24, 6
 _PLAIN, _WIDE, _OF_OUTLIERS = 0.05, 0.2, 0.06
+_FEW_INPUTS, _MOST_AXES, _OF_AXES = 5, 256, 0.2
+"""With more inputs, wide points weigh too unevenly to make up for a region that a fit has lost."""
 
 
 class Mixture(NamedTuple):
@@ -55,11 +57,17 @@ class Step(NamedTuple):
 
 
 def climb(
-    u: np.ndarray, score: np.ndarray, weight: np.ndarray, limit: float, random: np.random.Generator
+    u: np.ndarray,
+    score: np.ndarray,
+    weight: np.ndarray,
+    limit: float,
+    random: np.random.Generator,
+    is_wary: bool = False,
 ) -> Step:
     """Fits the highest level, up to the limit, that enough points have passed.
 
-    Only the ranks of the scores count. The weights add up to about one.
+    Only the ranks of the scores count. The weights add up to about one. A mixture that `is_wary`
+    guards against losing one of many regions, as it must if no surrogate remembers them.
     """
     order = np.argsort(-score)
     mass, squares = weight[order].cumsum(), (weight[order] ** 2).cumsum()
@@ -71,14 +79,27 @@ def climb(
     # A wide point then passes a plane that is as likely about one time in twenty.
     depth = np.sqrt(-2 * np.log(min(weight[elite].sum(), 0.5)))
     wide = Mixture.wide(len(u), float(np.clip(depth / 1.9, 2, 3)))
-    parts = [(np.array([_PLAIN, _WIDE]), *wide[1:]), *_fitted(u[:, elite], weight[elite], random)]
+    own = weight[elite]
+    if is_wary:  # A heavy point would crowd out the other regions.
+        own = np.minimum(own, own.sum() / _enough(len(u)))
+    parts = [(np.array([_PLAIN, _WIDE]), *wide[1:]), *_fitted(u[:, elite], own, random)]
     # A region that the climb has missed shows as a few heavy points beyond the limit.
     (passed,) = np.nonzero(score > limit)
     if len(heavy := passed[np.argsort(-weight[passed])[:_OUTLIERS]]):
         centres = u[:, heavy].T
         parts.append((np.full(len(heavy), _OF_OUTLIERS / len(heavy)), centres, 1 + 0 * centres))
+    if is_wary and len(u) > _FEW_INPUTS:
+        parts.append(_on_axes(u[:, elite], max(depth - 0.3, 1)))
     shares, centres, spreads = map(np.concatenate, zip(*parts, strict=True))
     return Step(Mixture(shares / shares.sum(), centres, spreads), level, bool(has_arrived))
+
+
+def _on_axes(u: np.ndarray, distance: float) -> Mixture:
+    """Each component sends one input far out, since any of many may cause the event by itself."""
+    side, axis = np.divmod(np.argsort(np.r_[u.min(axis=1), -u.max(axis=1)])[:_MOST_AXES], len(u))
+    centres = np.zeros((len(axis), len(u)))
+    centres[np.arange(len(axis)), axis] = distance * (2 * side - 1)
+    return Mixture(np.full(len(axis), _OF_AXES / len(axis)), centres, 1 + 0 * centres)
 
 
 def _fitted(u: np.ndarray, weight: np.ndarray, random: np.random.Generator) -> list[Mixture]:

@@ -80,6 +80,13 @@ def test_intervals_hold_about_as_often_as_they_should():
     assert np.mean([x.probability for x in found]) == pytest.approx(truth, rel=0.025)
 
 
+def test_any_of_many_inputs_may_cause_the_event():
+    model, inputs, truth = lambda x: abs(x).max(), 16 * [NORMAL], 32 * beyond(4.5)
+    found = [jaxsa.exceedance(model, inputs, above=4.5, seed=k, budget=40_000) for k in range(8)]
+    assert all(x.converged for x in found)
+    assert np.mean([x.probability for x in found]) == pytest.approx(truth, rel=0.08)
+
+
 def test_a_surrogate_counts_separate_regions():
     result = jaxsa.exceedance(box(lambda a, b, idle: abs(a)), INPUTS, above=4, **SURE)
     assert result.probability == pytest.approx(2 * beyond(4), rel=0.25)

@@ -59,7 +59,7 @@ class EventPolicy:
             count = DIRECT if self._is_cheap else max(_FIRST, min(2 * len(self._inputs), 256))
             return self._drawing.first(min(count, room), random)
         if self._is_cheap:
-            mixture = self._fitted(self._stages[-1:], random)
+            mixture = self._fitted(self._evidence.judged, random)
             count = min(max(self._n_runs // (4 * DIRECT), 1), 32) * DIRECT
             return self._drawing.direct(mixture, min(count, room), random)
         count = min(max(self._n_runs // (4 * _SMALLEST), 1) * _SMALLEST, _LARGEST)
@@ -76,7 +76,8 @@ class EventPolicy:
         u = np.hstack([np.asarray(batch.scores)[:, : batch.size] for batch, _ in stages])
         score = np.nan_to_num(np.concatenate([score for _, score in stages]), nan=-np.inf)
         weight = np.concatenate([batch.weights for batch, _ in stages]) / len(score)
-        return climb(u, score, weight, self._question.level(score, weight), random).mixture
+        level = self._question.level(score, weight)
+        return climb(u, score, weight, level, random, is_wary=True).mixture
 
     def learn(self, batch: Batch, y: np.ndarray, account: Account) -> None:
         self._has_budget = account.budget is not None
