@@ -87,7 +87,7 @@ class OnDemand:
         batches = functools.cache(functools.partial(Batches, program, self._settings.batch_size))
 
         def on_one_device(x: np.ndarray, first: int) -> np.ndarray:
-            is_many = len(x) >= (8 * _MANY if is_costly(graph) else _MANY)
+            is_many = len(x) >= (8 * _MANY if is_costly(graph) else 8 * _FEW)
             step = _MANY if is_many else _FEW
             # A callback would see the runs that pad a batch.
             own = batches(np.gcd(len(x), step).item() if calls_back(graph) else step)

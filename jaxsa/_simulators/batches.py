@@ -19,6 +19,7 @@ from jaxsa._compiler import (
     default_platform,
     evaluate_rows,
     in_threads,
+    is_costly,
     is_unpredictable,
     threads_for,
 )
@@ -26,6 +27,8 @@ from jaxsa_kernels.arrays import Array
 
 _MOST_PADDING = 1 / 8
 _FEW_RUNS = 32
+_SOON_DONE = 2048
+"""Runs of a cheap model, which take less time than threads do to start."""
 _LONGEST_BATCH = 1.0
 """In seconds."""
 _ERROR_LINE = re.compile(r"^[\w.]*(?:Error|Exception): .*", re.MULTILINE)
@@ -45,11 +48,16 @@ class Batches:
         # What prints or counts must see each run once, and vmap would copy it for each.
         self._most = 1 if self._graph.has_effects else most or best_batch(self._graph)
         self._size, self._is_settled = 0, most is not None or not is_unpredictable(self._graph)
+        self._codes: dict[int, Callable[[np.ndarray], Array]] = {}
 
     def run(self, x: np.ndarray) -> Iterator[tuple[np.ndarray, str | None]]:
         """For one batch of the points `(runs, d)` after another, the outputs and any error."""
         size = self._size = self._fitting(len(x))
-        code, threads = self._code(size), threads_for(self._graph, self._on_cpu)
+        if size not in self._codes:
+            self._codes[size] = self._code(size)
+        code, threads = self._codes[size], threads_for(self._graph, self._on_cpu)
+        if len(x) <= _SOON_DONE and not is_costly(self._graph):
+            threads = 1
         if not self._is_settled and len(x) > size * threads:
             self._is_settled, start = True, time.perf_counter()
             first = list(self.run(x[: size * threads]))

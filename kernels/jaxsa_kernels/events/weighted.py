@@ -45,7 +45,7 @@ class Tail(NamedTuple):
         terms = self.weight * chosen
         if not (value := float(terms.sum())):
             return Interval(0, 0, 0)
-        steps = np.diff(terms, prepend=terms[-1]) ** 2 / 2
+        steps = (terms - np.concatenate([terms[-1:], terms[:-1]])) ** 2 / 2
         freedom = max(effective_count(steps), 8)
         error = np.sqrt(steps.sum() / value**2 + self.error**2)
         factor = np.exp(stdtrit(freedom, (1 + self.confidence) / 2) * error)

@@ -3,14 +3,19 @@
 import functools
 from collections.abc import Callable
 
+import jax
 import numpy as np
 
-from jaxsa._inputs import InputSpace
+from jaxsa._inputs import InputSpace, Transform
 from jaxsa._methods.frugal.batches import Batch
 from jaxsa._methods.frugal.events.question import Question
 from jaxsa._surrogates import Belief, Features
+from jaxsa_kernels.arrays import Array
 from jaxsa_kernels.events.mixtures import Mixture, climb
+from jaxsa_kernels.special import computed_once
 
+DIRECT = 2048
+"""The runs in a stage without a surrogate."""
 _REACH = 6.8
 """In standard deviations. The quantile tables end here."""
 _FIRST_SPREAD, _ONE_PLAIN_IN = 2.2, 6
@@ -21,8 +26,8 @@ its near misses however sure it is, the whole pool, and the pool's wide points."
 
 
 class Drawing:
-    def __init__(self, inputs: InputSpace) -> None:
-        self._inputs, self.transform = inputs, inputs.transform()
+    def __init__(self, inputs: InputSpace, is_cheap: bool) -> None:
+        self._inputs, self.transform, self._is_cheap = inputs, inputs.transform(), is_cheap
 
     @functools.cached_property
     def features(self) -> Features:
@@ -35,7 +40,12 @@ class Drawing:
         if (copula := self.transform.copula) is not None:
             u, columns = u.copy(), list(copula.columns)
             u[columns] = np.asarray(copula.factor) @ u[columns]
-        return np.asarray(self.transform.marginals(ndtr(u.clip(-_REACH, _REACH))[None])[0])
+        u = u.clip(-_REACH, _REACH)
+        if not self._is_cheap or u.shape[1] % DIRECT:
+            return np.asarray(self.transform.marginals(ndtr(u)[None])[0])
+        with jax.enable_x64(True):
+            parts = np.hsplit(u, u.shape[1] // DIRECT)
+            return np.hstack([np.asarray(_at_scores(self.transform, own)) for own in parts])
 
     def first(self, count: int, random: np.random.Generator) -> Batch:
         """Wide points and a few plain ones, each kind a Latin hypercube."""
@@ -97,6 +107,11 @@ class Drawing:
 
     def _aimed(self, u: np.ndarray, ratio: np.ndarray) -> Batch:
         return Batch(self.values(u), len(ratio), np.ones(len(ratio), bool), ratio, scores=u)
+
+
+@jax.jit
+def _at_scores(transform: Transform, u: jax.Array) -> Array:
+    return transform.marginals(computed_once(jax.lax.erfc(-u * 0.5**0.5) / 2)[None])[0]
 
 
 def _climbed(

@@ -9,7 +9,7 @@ from jaxsa._files import PathLike
 from jaxsa._inputs import MAX_ROWS, InputSpace, space_of
 from jaxsa._methods.catalogue import catalogued
 from jaxsa._methods.frugal.asking import StagedDesign, staged_design
-from jaxsa._methods.frugal.events.policy import DIRECT
+from jaxsa._methods.frugal.events.drawing import DIRECT
 from jaxsa._methods.frugal.events.question import Question
 from jaxsa._methods.frugal.events.recipe import EventRecipe
 from jaxsa._methods.frugal.events.results import ExceedanceResult, QuantileResult

@@ -8,7 +8,7 @@ from jaxsa._inputs import InputSpace
 from jaxsa._methods.frugal.batches import Batch
 from jaxsa._methods.frugal.earlier import Earlier
 from jaxsa._methods.frugal.events import teaching
-from jaxsa._methods.frugal.events.drawing import Drawing
+from jaxsa._methods.frugal.events.drawing import DIRECT, Drawing
 from jaxsa._methods.frugal.events.estimate import Evidence, Stage
 from jaxsa._methods.frugal.events.question import Question
 from jaxsa._methods.frugal.events.reporting import Finding
@@ -19,8 +19,6 @@ from jaxsa._warnings import Doubt
 from jaxsa_kernels.events.mixtures import LEAST_PROBABILITY, Mixture, climb
 
 _FIRST, _SMALLEST, _LARGEST = 48, 32, 4096
-DIRECT = 2048
-"""The runs in a stage without a surrogate."""
 _LEAST_STAGES, _LEAST_PASSED = 5, 25
 _PATIENCE = 12
 """In stages: how long a limit that no run passes, or a stray run that does, is looked into."""
@@ -48,7 +46,7 @@ class EventPolicy:
         self._inputs, self._key, self._earlier = inputs, key.tolist(), earlier
         self._tolerance, self._confidence, self._is_cheap = tolerance, confidence, is_cheap
         self._asked = self._question = question
-        self._drawing = Drawing(inputs)
+        self._drawing = Drawing(inputs, is_cheap)
         self._stages: list[Stage] = []
         self._lessons: teaching.Runs | None = None
         self._n_runs, self._has_budget, self.is_done = 0, False, False

@@ -187,12 +187,15 @@ def _typical(found: Evidence, asked: Question) -> dict[str, np.ndarray]:
 def _curve(found: Evidence) -> dict[str, np.ndarray]:
     """Levels of the output, and the probability of each or a rarer one, with its interval."""
     tail = found.tail
-    levels = np.unique(np.quantile(tail.y, np.linspace(0, 0.98, 32), method="lower"))
-    rows = [
-        (found.question.sign * level, *np.minimum(tail.share(chosen), 1))
-        for level in levels
-        if effective_count(tail.weight[chosen := tail.y >= level]) >= _FEW / 2
-    ]
+    order = np.argsort(-tail.y)
+    falling, weight = tail.y[order], tail.weight[order]
+    levels = np.unique(falling[::-1][(np.linspace(0, 0.98, 32) * (len(order) - 1)).astype(int)])
+    last = np.searchsorted(-falling, -levels, "right") - 1
+    mass, squares = weight.cumsum()[last], (weight**2).cumsum()[last]
     # The runs were aimed at the limit, and say little of what is far likelier.
-    rows = [row for row in rows if row[1] <= _WIDEST_TAIL * (found.share.value or 1)]
+    is_near = np.minimum(mass, 1) <= _WIDEST_TAIL * (found.share.value or 1)
+    rows = [
+        (found.question.sign * level, *np.minimum(tail.share(tail.y >= level), 1))
+        for level in levels[is_near & (mass**2 >= _FEW / 2 * (squares + 1e-300))]
+    ]
     return {"tail": np.reshape(rows, (-1, 4)).T, "tail_sign": np.array(found.question.sign)}
