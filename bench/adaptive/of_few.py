@@ -19,7 +19,7 @@ fitted with its defaults to scrambled Sobol' points, and its surrogate is sample
 """
 
 
-def kriging(x, y):
+def kriging(x, y, _):
     from smt.surrogate_models import KRG
 
     model = KRG(print_global=False)
@@ -28,9 +28,10 @@ def kriging(x, y):
     return model.predict_values
 
 
-def process(x, y):
+def process(x, y, _):
     import openturns as ot
 
+    ot.Log.Show(ot.Log.NONE)
     # Without a scale for each input, the defaults would fit inputs of unlike sizes badly.
     kernel = ot.SquaredExponential(x.std(axis=0), [1.0])
     fitter = ot.GaussianProcessFitter(
@@ -42,12 +43,21 @@ def process(x, y):
     return regression.getResult().getMetaModel()
 
 
-def chaos(x, y):
+def chaos(x, y, laws):
+    """It is told the distributions: an input that is not uniform is given as its normal score."""
     import openturns as ot
 
-    fit = ot.FunctionalChaosAlgorithm(ot.Sample(x), ot.Sample(y[:, None]))
+    flat = [isinstance(law, jaxsa.Uniform) for law in laws]
+
+    def standard(x):
+        unit = np.column_stack([law.cdf(own) for law, own in zip(laws, x.T, strict=True)])
+        return np.where(flat, unit, stats.norm.ppf(unit.clip(1e-9, 1 - 1e-9)))
+
+    known = ot.JointDistribution([ot.Uniform(0, 1) if k else ot.Normal() for k in flat])
+    fit = ot.FunctionalChaosAlgorithm(ot.Sample(standard(x)), ot.Sample(y[:, None]), known)
     fit.run()
-    return fit.getResult().getMetaModel()
+    surrogate = fit.getResult().getMetaModel()
+    return lambda x: surrogate(standard(x))
 
 
 PEERS = {"SMT": ("smt", kriging), "OpenTURNS process": ("openturns", process)}
@@ -60,11 +70,12 @@ def peer_error(fit, case, runs, seed):
     x = case.cube.points(stats.qmc.Sobol(d, rng=seed).random(runs))
     try:
         with contextlib.redirect_stdout(io.StringIO()):
-            predict = fit(x, case.cube.run(x))
+            predict = fit(x, case.cube.run(x), case.inputs)
     except (RuntimeError, TypeError, np.linalg.LinAlgError):
         return 1.0
     box = jaxsa.BlackBox(lambda x: np.ravel(predict(x)), vectorized=True)
-    return abs(case.errors(indices_of(jaxsa.sobol(box, case.inputs, n=ROWS, scrambles=1)))).max()
+    result = jaxsa.sobol(box, case.inputs, n=ROWS, scrambles=1)
+    return abs(case.errors(indices_of(result))).max()
 
 
 def compared(case, runs, seeds):
