@@ -128,6 +128,18 @@ def test_a_run_on_the_limit_does_not_pass_it():
     assert holds(jaxsa.exceedance(lambda k: 1.0 * k, inputs, above=0, **SURE), 0.99)
 
 
+@pytest.mark.parametrize(("limit", "truth"), [({"above": 0.2}, 0.01), ({"below": 0.7}, 0.99)])
+def test_rounding_takes_no_run_across_the_limit(limit, truth, float32):
+    inputs = {"k": jaxsa.Discrete([0.1, 0.2, 0.7], [0.9, 0.09, 0.01])}
+    assert holds(jaxsa.exceedance(lambda k: k, inputs, **limit, **SURE), truth)
+
+
+@quiet
+def test_an_event_as_narrow_as_the_rounding_is_not_trusted(float32):
+    result = jaxsa.exceedance(lambda a: a, {"a": jaxsa.Uniform(10, 11)}, above=11 - 1e-6)
+    assert (codes(result), result.converged) == ({"rounding"}, False)
+
+
 def test_correlated_and_bounded_inputs_keep_their_law():
     inputs = jaxsa.Inputs(INPUTS, correlation={("a", "b"): 0.5})
     result = jaxsa.exceedance(lambda a, b, idle: a + b, inputs, above=7, **SURE)

@@ -80,6 +80,7 @@ class EventPolicy:
     def learn(self, batch: Batch, y: np.ndarray, account: Account) -> None:
         self._has_budget = account.budget is not None
         y = y[:, self._asked.place(account.source.outputs)]
+        y = self._asked.snapped(y, account.source.dtype)
         if not self._stages and (limit := self._asked.limit) is not None:
             # The rarer of an event and its opposite is the one to look for.
             plain = self._asked.sign * y[~batch.aimed]

@@ -72,6 +72,14 @@ class Question(NamedTuple):
         assert self.limit is not None
         return self._replace(sign=-self.sign, limit=-self.limit - max(math.ulp(self.limit), 1e-300))
 
+    def snapped(self, y: np.ndarray, dtype: Any) -> np.ndarray:
+        """An output that equals the limit in its own precision lies on it, and does not pass it."""
+        if self.limit is None:
+            return y
+        limit = self.sign * self.limit
+        with np.errstate(over="ignore"):
+            return np.where(y == float(np.array(limit).astype(dtype)), limit, y)
+
     def level(self, score: np.ndarray, weight: np.ndarray) -> float:
         """The limit, or what these runs say that it is."""
         return level_at(score, weight, self.probability) if self.limit is None else self.limit

@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from typing import Any
 
+import jax.numpy as jnp
 import numpy as np
 
 from jaxsa._inputs import Choice, InputSpace, output_warnings
@@ -21,6 +22,8 @@ _LEVELS = (np.arange(256) + 0.5) / 256
 _FEW = 10
 """Effective runs beyond the limit. With fewer, their scatter says little of their error."""
 _WIDEST_TAIL = 30
+_BLURRED = 0.1
+"""Of the event, within two roundings of the limit. About a quarter of that may be misplaced."""
 _UNSEEN = "A separate region that passes the limit, and that no run came near, is not counted."
 
 
@@ -35,7 +38,7 @@ class Finding:
         self._place = asked.place(outputs)
         self._label = label = outputs.labels()[self._place]
         self._doubts = [doubt for doubt in doubts if _is_relevant(doubt, label)]
-        self._doubts += _doubts(found, label, account.source.dtype)
+        self._doubts += [*_doubts(found, label), *_rounding(found, account.source.dtype)]
         self._answer = _answer(found, asked, both_ways=bool(account.n_failed))
         if account.n_failed:
             self._doubts.append(_failures(account, _answer(found, asked), self._answer))
@@ -109,7 +112,7 @@ def _failures(account: Account, by_chance: Interval, wider: Interval) -> Doubt:
     return Doubt("failed_near_limit", message)
 
 
-def _doubts(found: Evidence, label: str, dtype: np.dtype) -> Iterator[Doubt]:
+def _doubts(found: Evidence, label: str) -> Iterator[Doubt]:
     score = np.concatenate([score for _, score in found.stages])
     count = effective_count(found.tail.weight[found.passed])
     if not found.passes(score).any():
@@ -132,11 +135,16 @@ def _doubts(found: Evidence, label: str, dtype: np.dtype) -> Iterator[Doubt]:
             "interval cannot be trusted. Allow more runs.",
             voids=True,
         )
-    else:
-        beyond, weight = found.tail.y[found.passed], found.tail.weight[found.passed]
-        spread = np.average(abs(beyond - beyond.min()), weights=weight, keepdims=True)
-        rounding = output_warnings(_ONE_NUMBER, np.array([found.level]), (10 * spread) ** 2, dtype)
-        yield from (doubt for doubt in rounding if doubt.code == "rounding")
+
+
+def _rounding(found: Evidence, dtype: np.dtype) -> list[Doubt]:
+    """If the numbers next to the limit hold much of the event. A plateau on it is no fault."""
+    step = float(jnp.finfo(dtype).eps) * abs(found.level)
+    gap = abs(found.tail.y - found.level)
+    if not 0 < _BLURRED * found.share.value < found.tail.weight[(gap > 0) & (gap < 2 * step)].sum():
+        return []
+    doubts = output_warnings(_ONE_NUMBER, np.array([found.level]), np.square([step]), dtype)
+    return [doubt for doubt in doubts if doubt.code == "rounding"]
 
 
 def _drivers(found: Evidence, inputs: InputSpace) -> dict[str, np.ndarray]:
