@@ -38,7 +38,7 @@ class Finding:
         self._place = asked.place(outputs)
         self._label = label = outputs.labels()[self._place]
         self._doubts = [doubt for doubt in doubts if _is_relevant(doubt, label)]
-        self._doubts += [*_doubts(found, label), *_rounding(found, account.source.dtype)]
+        self._doubts += [*_doubts(found, label), *_rounding(found, asked, account.source.dtype)]
         self._answer = _answer(found, asked, both_ways=bool(account.n_failed))
         if account.n_failed:
             self._doubts.append(_failures(account, _answer(found, asked), self._answer))
@@ -137,13 +137,13 @@ def _doubts(found: Evidence, label: str) -> Iterator[Doubt]:
         )
 
 
-def _rounding(found: Evidence, dtype: np.dtype) -> list[Doubt]:
+def _rounding(found: Evidence, asked: Question, dtype: np.dtype) -> list[Doubt]:
     """If the numbers next to the limit hold much of the event. A plateau on it is no fault."""
-    step = float(jnp.finfo(dtype).eps) * abs(found.level)
-    gap = abs(found.tail.y - found.level)
+    limit = found.level if asked.limit is None else found.question.sign * asked.sign * asked.limit
+    step, gap = float(jnp.finfo(dtype).eps) * abs(limit), abs(found.tail.y - limit)
     if not 0 < _BLURRED * found.share.value < found.tail.weight[(gap > 0) & (gap < 2 * step)].sum():
         return []
-    doubts = output_warnings(_ONE_NUMBER, np.array([found.level]), np.square([step]), dtype)
+    doubts = output_warnings(_ONE_NUMBER, np.array([limit]), np.square([step]), dtype)
     return [doubt for doubt in doubts if doubt.code == "rounding"]
 
 
