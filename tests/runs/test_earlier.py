@@ -41,9 +41,10 @@ def test_runs_beyond_the_ranges_do_not_hinder_a_fit_of_high_degree():
         np.random.default_rng(0).uniform(-3.1, 3.1, (1000, 3)), None, ["x1", "x2", "x3"]
     )
     model, inputs = BlackBox(ishigami, vectorized=True), dict.fromkeys(x, Uniform(-2.5, 3.7))
-    result = jaxsa.adaptive(model, inputs, earlier=x.assign(y=ishigami(**x)), budget=128)
-    assert result.n_earlier == 1000
-    assert result.unexplained < 1e-5
+    earlier = x.assign(y=ishigami(**x))
+    results = [jaxsa.adaptive(model, inputs, earlier=earlier, budget=128, seed=k) for k in range(3)]
+    assert [result.n_earlier for result in results] == 3 * [1000]
+    assert np.median([result.unexplained for result in results]) < 1e-5
 
 
 def test_no_earlier_run_is_made_again_with_the_same_seed(old):

@@ -41,6 +41,9 @@ def _of_any_form(earlier: Candidate | None, bases: list[Basis], runs: Lessons) -
     ):
         if best.error > GOOD:
             best = min([best, *(fit for fit in fits if fit.error < bar)], key=_error)
+    if best is plain.fit and GOOD / 50 < best.error <= GOOD:  # High degrees may hide a kink.
+        sharp = (fit for fit in with_knots(plain, earlier) if fit.error < best.error / 10)
+        best = min([best, *sharp], key=_error)
     # A search can lose a feature that an earlier one found.
     if earlier and best.error > GOOD and (kept := _checked(earlier, runs)).error < best.error / 2:
         best = kept

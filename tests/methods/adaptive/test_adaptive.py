@@ -75,7 +75,7 @@ def test_an_exponential_of_many_inputs():
     close(result.first_order, exact["first_order"], 0.01)
 
 
-def test_an_event():
+def test_an_event(optimised):
     # Sheppard's formula gives the indices of a half-space of normals.
     w = np.array([0.8, 0.6, 0])
     result = jaxsa.adaptive(lambda x: x @ w > 0, 3 * [NORMAL], tolerance=0.03)
