@@ -50,8 +50,8 @@ def total_order(
     """First and total order from any sample of independent inputs, with no special design.
 
     It fits surrogates, and corrects each on the rows that it has not seen. What they miss, the
-    result's `unexplained`, may belong to any input, so a poor fit gives wide intervals and not
-    wrong ones. It needs 32 rows, and refuses columns that depend on each other.
+    result's `unexplained`, may belong to any input, so a poor fit gives wide intervals. It needs
+    32 rows, and refuses columns that depend on each other.
 
     Args:
         inputs: The distributions that `x` was drawn from, which narrow the intervals of a good
