@@ -106,8 +106,9 @@ def _learnt_by_fold(
         is_good = sum(x.errors[0, 0] - GOOD * variance * x.judges.weight.sum() for x in trials) < 0
         for learner in () if is_good else GENERAL_LEARNERS:
             trials[0].add(learner)
+            worthwhile = None if trials[0].last_is_useless else learner
             for trial in trials[1:]:
-                trial.add(None if trials[0].last_is_useless else learner)
+                trial.add(worthwhile)
     # A fold's own runs must not choose the surrogate that they are to judge.
     return [
         trial.blended([other for other in trials if other is not trial], bool((fold < 0).any()))

@@ -40,9 +40,6 @@ class Drawing:
         swapped = self.plan.choice(np.arange(self.plan.runs_per_row)) == 1
         return Batch(self._rows(start, stop), (stop - start) * len(swapped), swapped=swapped)
 
-    def plain_runs(self, start: int, count: int) -> Batch:
-        return Batch(self.plain(start, start + count)[0], count)
-
     def singles(
         self, start: int, count: int, weakness: Callable[[np.ndarray], np.ndarray] | None
     ) -> Batch:

@@ -8,6 +8,7 @@ from jaxsa._checkpoints import Checkpoint
 from jaxsa._methods.frugal.adaptive import schedule
 from jaxsa._methods.frugal.adaptive.drawing import Drawing
 from jaxsa._methods.frugal.adaptive.gradients import NO_DERIVATIVE
+from jaxsa._methods.frugal.batches import Batch
 
 
 def migrate(checkpoint: Checkpoint, drawing: Drawing) -> None:
@@ -16,7 +17,8 @@ def migrate(checkpoint: Checkpoint, drawing: Drawing) -> None:
         return
     identity, rows = plain["identity"], checkpoint.sections.get("rows")
     states = [_run_by_run(plain), *([_run_by_run(rows)] if rows else [])]
-    batches = [drawing.plain_runs(0, max(len(states[0]["y"]), schedule.FIRST.singles))]
+    count = max(len(states[0]["y"]), schedule.FIRST.singles)
+    batches = [Batch(drawing.plain(0, count)[0], count)]
     if rows:
         count = -(-len(states[1]["y"]) // drawing.plan.runs_per_row)
         batches.append(drawing.rows(0, max(count, schedule.LEAST_ROWS)))
